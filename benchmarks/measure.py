@@ -1,0 +1,54 @@
+"""The inputs, and the cost of one call in a process of its own."""
+
+import multiprocessing
+import os
+import resource
+import time
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from anndata import AnnData
+from scipy.spatial.distance import pdist
+from threadpoolctl import threadpool_limits
+
+import hgnb
+from hgnb.io.metadata import attach_metadata
+
+
+def load(shared: Path, name: str) -> AnnData:
+    stem = f"{shared}/data/oe/" if name == "oe" else f"{shared}/reference/inputs/{name}."
+    adata = hgnb.read_counts(f"{stem}counts.tsv.gz")
+    attach_metadata(adata, f"{stem}cells.tsv")
+    return adata
+
+
+def distance_correlation(a: np.ndarray, b: np.ndarray) -> float:
+    return float(np.corrcoef(pdist(a), pdist(b))[0, 1])
+
+
+def _peak_gigabytes() -> float:
+    # getrusage would report the parent's peak, which a new process inherits.
+    status = Path("/proc/self/status")
+    if not status.exists():
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
+    return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+
+
+def _measured(function: Callable[..., Any], arguments: tuple, threads: int) -> tuple[Any, dict]:
+    os.environ["OMP_NUM_THREADS"] = str(threads)
+    warnings.simplefilter("ignore")
+    cpu, wall = sum(os.times()[:4]), time.perf_counter()
+    with threadpool_limits(threads):
+        result = function(*arguments)
+    cost = {"cpu_s": sum(os.times()[:4]) - cpu, "wall_s": time.perf_counter() - wall}
+    return result, cost | {"peak_gb": _peak_gigabytes()}
+
+
+def measure(function: Callable[..., Any], *arguments: Any, threads: int = 1) -> tuple[Any, dict]:
+    """The result, with the call's CPU and wall seconds and the process's peak memory."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_measured, function, arguments, threads).result()

@@ -1,0 +1,100 @@
+"""The two samplers: the cost of a sweep, effective samples a second, and agreement of seeds."""
+
+import time
+import warnings
+from argparse import Namespace
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+import hgnb
+from benchmarks.measure import distance_correlation, load
+from hgnb.model import diagnostics, plain
+from hgnb.model.auto import AutoSampler
+from hgnb.model.data import Data
+from hgnb.model.paper import PaperSampler
+from hgnb.model.start import near_mode
+from hgnb.model.state import Randomness, State
+from hgnb.threads import Workers
+
+THREADS = 2
+
+
+def _median_seconds(step: Callable[[int], object], repeats: int) -> float:
+    times = []
+    for number in range(repeats):
+        began = time.perf_counter()
+        step(number)
+        times.append(time.perf_counter() - began)
+    return float(np.median(times))
+
+
+def sweep(options: Namespace) -> pd.DataFrame:
+    data = Data(load(options.shared, "s1ca1").X)
+    with Workers(THREADS) as workers:
+        sampler = PaperSampler(data, State.authors_start(data, 3), Randomness(0), workers)
+        fast = _median_seconds(sampler.sweep, 300)
+    counts, rng = data.counts.toarray().astype(int), np.random.default_rng(0)
+    slow = _median_seconds(lambda _: plain.sweep(sampler.state, data, counts, rng), 5)
+
+    oe, began = load(options.shared, "oe"), time.perf_counter()
+    with warnings.catch_warnings(action="ignore", category=hgnb.ConvergenceWarning):
+        hgnb.fit(oe, 50, cell_covariates="~ Batch", sampler="paper", n_threads=THREADS)
+    rows = [
+        ("s1ca1, K = 3: NumPy and polyagamma sweep, ms", 1000 * slow),
+        ("s1ca1, K = 3: kernel sweep, ms", 1000 * fast),
+        ("speed-up (target 100)", slow / fast),
+        ("oe, K = 50, ~ Batch: 2,000 sweeps, s (target 300)", time.perf_counter() - began),
+    ]
+    return pd.DataFrame(rows, columns=["quantity", "value"])
+
+
+def _ess_rates(sampler: PaperSampler | AutoSampler, burn_in: int, draws: int) -> np.ndarray:
+    """The median ESS a second, of 200 fitted log-means and of 200 dispersions."""
+    data, rng = sampler.data, np.random.default_rng(1)
+    cells, genes = rng.choice(data.n_cells, 200, False), rng.choice(data.n_genes, 200, False)
+    for number in range(burn_in):
+        sampler.step(number)
+    traces, began = np.empty((2, 1, draws, 200)), time.perf_counter()
+    for number in range(draws):
+        state, _ = sampler.step(burn_in + number)
+        terms = state.cell_terms(data, cells) * state.gene_terms(data, genes)
+        traces[:, 0, number] = terms.sum(axis=1), state.log_dispersion[cells]
+    seconds = time.perf_counter() - began
+    return np.array([np.median(diagnostics.ess(trace)) / seconds for trace in traces])
+
+
+def mixing(options: Namespace) -> pd.DataFrame:
+    """Both start near the mode, so that the paper's sampler is not charged for its long burn-in."""
+    rows = []
+    for name, k in ("mesc", 2), ("oe", 2), ("s1ca1", 3):
+        data = Data(load(options.shared, name).X)
+        with Workers(THREADS) as workers:
+            start = near_mode(data, k, workers)
+            paper = _ess_rates(PaperSampler(data, start.copy(), Randomness(0), workers), 300, 2000)
+            auto = _ess_rates(AutoSampler(data, start, Randomness(0), workers, 120), 120, 600)
+        rows += zip([name] * 2, ["log-means", "dispersions"], paper, auto, auto / paper, strict=True)
+    return pd.DataFrame(rows, columns=["data", "quantity", "paper_ess_s", "auto_ess_s", "ratio"])
+
+
+def seeds(options: Namespace) -> pd.DataFrame:
+    rows = []
+    for name, k, formula in ("s1ca1", 3, None), ("mesc", 2, None), ("oe", 50, "~ Batch"):
+        adata, began = load(options.shared, name), time.perf_counter()
+        with warnings.catch_warnings(action="ignore", category=hgnb.ConvergenceWarning):
+            a, b = (
+                hgnb.HGNB(k, random_state=seed, n_threads=THREADS).fit(adata, cell_covariates=formula)
+                for seed in (0, 1)
+            )
+        rows.append(
+            {
+                "data": name,
+                "k": k,
+                "distance_correlation": distance_correlation(a.embedding_, b.embedding_),
+                "sweeps": f"{a.n_iter_}, {b.n_iter_}",
+                "converged": a.converged_ + b.converged_,
+                "mean_wall_s": (time.perf_counter() - began) / 2,
+            }
+        )
+    return pd.DataFrame(rows)

@@ -1,0 +1,1 @@
+"""Each method on an AnnData, in place, in scanpy's slots. The command line and workflow use these."""

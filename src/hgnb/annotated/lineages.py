@@ -1,0 +1,80 @@
+"""Slingshot on an AnnData."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from hgnb.annotated.clusters import embedding_of
+from hgnb.errors import InputError, check_choice, note
+from hgnb.prepare.problem import spread
+from hgnb.rbridge import methods as in_r
+from hgnb.trajectory.slingshot import slingshot
+
+
+def mds_axes(points: np.ndarray, fitted: np.ndarray, dimensions: int) -> np.ndarray:
+    """Classical scaling of Euclidean distances, which is PCA, by the `fitted` points."""
+    centred = points - points[fitted].mean(axis=0)
+    axes = np.linalg.eigh(centred[fitted].T @ centred[fitted])[1][:, ::-1][:, :dimensions]
+    return centred @ (axes * np.sign(axes[np.abs(axes).argmax(axis=0), range(axes.shape[1])]))
+
+
+def lineage(
+    adata: AnnData,
+    start: str,
+    *,
+    use: str = "X_hgnb",
+    clusters: str = "rsec",
+    ends: Sequence[str] = (),
+    exclude: Sequence[str] = (),
+    dimensions: int = 4,
+    backend: str = "python",
+) -> None:
+    """Writes `obsm["pseudotime"]`, `obsm["lineage_weights"]`, `obsm["X_mds"]`, `uns["slingshot"]`.
+
+    Cells of the cluster "-1", of none, or of one in `exclude` get no pseudotime.
+    """
+    check_choice("backend", backend, ["python", "r"])
+    points = embedding_of(adata, use)
+    if clusters == "rsec" and clusters not in adata.obs:
+        raise InputError("This holds no RSEC clusters. Run `hgnb cluster`, or name --clusters.")
+    check_choice("column of clusters", clusters, adata.obs.columns)
+    column = adata.obs[clusters].astype("category").cat.remove_unused_categories()
+    column = column.cat.rename_categories(str)
+    present = [name for name in column.cat.categories if name != "-1"]
+    for name in exclude:
+        check_choice("cluster", name, present)
+    names = [name for name in present if name not in exclude]
+    if not names:
+        raise InputError(f"No cell has a cluster in {clusters!r}, so there are no lineages.")
+    check_choice("start cluster", start, names)
+    for end in ends:
+        check_choice("end cluster", end, [name for name in names if name != start])
+    if dimensions < 1:
+        raise InputError(f"The number of dimensions must be at least 1, not {dimensions}.")
+    if len(names) == 1:
+        note("There is one cluster, so the lineage is its principal curve, in either direction.")
+
+    labels = pd.Index(names).get_indexer(column)
+    kept = labels >= 0
+    axes = mds_axes(points, kept, dimensions)
+    method = in_r.slingshot if backend == "r" else slingshot
+    found = method(axes[kept], labels[kept], names.index(start), {names.index(e) for e in ends})
+    titles = [f"Lineage{number + 1}" for number in range(len(found.paths))]
+    adata.obsm["X_mds"] = axes
+    for key, values, fill in ("pseudotime", found.pseudotime, np.nan), ("lineage_weights", found.weights, 0):
+        adata.obsm[key] = pd.DataFrame(spread(values, kept, fill), adata.obs_names, titles)
+    params = {"use": use, "clusters": clusters, "start": start, "dimensions": axes.shape[1]}
+    adata.uns["slingshot"] = {
+        "backend": backend,
+        "params": params | {"ends": list(ends), "exclude": list(exclude)},
+        "paths": {t: [names[c] for c in path] for t, path in zip(titles, found.paths, strict=True)},
+        "curves": dict(zip(titles, found.curves, strict=True)),
+    }
+
+
+def paths_of(adata: AnnData) -> dict[str, list[str]]:
+    """Each lineage's clusters, in the order of the pseudotime's columns."""
+    paths = adata.uns["slingshot"]["paths"]
+    return {title: [str(name) for name in paths[title]] for title in adata.obsm["pseudotime"]}

@@ -1,0 +1,167 @@
+"""Linear algebra on panels: LANES independent small problems, one in each lane.
+
+Symmetric and triangular matrices are packed by rows, with (i, j) at `triangle(i) + j`.
+"""
+
+import numpy as np
+
+from hgnb.compiled import allocator, inline, routine
+from hgnb.compiled.functions import maximum
+from hgnb.compiled.simd import LANES, Vector, element, load, singles, sqrt, store, where
+
+CHUNK = 64  # rows handled at a time, so that they stay in the first-level cache
+
+
+@inline
+def triangle(size: int) -> int:
+    return size * (size + 1) // 2
+
+
+@allocator
+def new_panel(rows: int) -> np.ndarray:
+    """Zeros, with each row on its own cache line."""
+    memory = np.zeros((rows + 1) * LANES, np.float32)
+    skip = (LANES - np.int64(memory.ctypes.data) // 4 % LANES) % LANES
+    return memory[skip : skip + rows * LANES].reshape(rows, LANES)
+
+
+@inline
+def clear(panel: np.ndarray) -> None:
+    for row in range(len(panel)):
+        store(panel, row, 0.0)
+
+
+@inline
+def copy(source: np.ndarray, target: np.ndarray) -> None:
+    for row in range(len(source)):
+        store(target, row, load(source, row))
+
+
+@inline
+def copy_where(mask: Vector, source: np.ndarray, target: np.ndarray) -> None:
+    for row in range(len(source)):
+        store(target, row, where(mask, load(source, row), load(target, row)))
+
+
+@inline
+def add_scaled(target: np.ndarray, scale: Vector, source: np.ndarray) -> None:
+    for row in range(len(source)):
+        store(target, row, load(target, row) + scale * load(source, row))
+
+
+@inline
+def dot(a: np.ndarray, b: np.ndarray) -> Vector:
+    total = singles(0.0)
+    for row in range(len(a)):
+        total += load(a, row) * load(b, row)
+    return total
+
+
+@routine
+def gather_rows(matrix: np.ndarray, first: int, panel: np.ndarray) -> None:
+    """Put rows `first` onwards of `matrix` in the lanes. Spare lanes repeat the last row."""
+    for lane in range(LANES):
+        row = min(first + lane, len(matrix) - 1)
+        for column in range(matrix.shape[1]):
+            panel[column, lane] = matrix[row, column]
+
+
+@routine
+def scatter_rows(panel: np.ndarray, matrix: np.ndarray, first: int) -> None:
+    for lane in range(min(LANES, len(matrix) - first)):
+        for column in range(len(panel)):
+            matrix[first + lane, column] = panel[column, lane]
+
+
+@inline
+def multiply(out: np.ndarray, matrix: np.ndarray, panel: np.ndarray, add: bool) -> None:
+    """out = matrix @ panel, or out += that."""
+    rows, depth = matrix.shape
+    zero = singles(0.0)
+    for i in range(0, rows, 4):
+        # Past the end, the last row is computed again and stored again, unchanged.
+        j, k, m = min(i + 1, rows - 1), min(i + 2, rows - 1), min(i + 3, rows - 1)
+        a = b = c = d = e = f = g = h = zero
+        for n in range(0, depth - 1, 2):
+            x, y = load(panel, n), load(panel, n + 1)
+            a, e = a + x * element(matrix, i, n), e + y * element(matrix, i, n + 1)
+            b, f = b + x * element(matrix, j, n), f + y * element(matrix, j, n + 1)
+            c, g = c + x * element(matrix, k, n), g + y * element(matrix, k, n + 1)
+            d, h = d + x * element(matrix, m, n), h + y * element(matrix, m, n + 1)
+        if depth % 2:
+            n = depth - 1
+            x = load(panel, n)
+            a, b = a + x * element(matrix, i, n), b + x * element(matrix, j, n)
+            c, d = c + x * element(matrix, k, n), d + x * element(matrix, m, n)
+        if add:
+            e, f, g, h = e + load(out, i), f + load(out, j), g + load(out, k), h + load(out, m)
+        store(out, i, a + e)
+        store(out, j, b + f)
+        store(out, k, c + g)
+        store(out, m, d + h)
+
+
+@routine
+def set_product(out: np.ndarray, matrix: np.ndarray, panel: np.ndarray) -> None:
+    """out = matrix @ panel."""
+    multiply(out, matrix, panel, False)
+
+
+@routine
+def add_projection(out: np.ndarray, matrix: np.ndarray, columns: int, panel: np.ndarray) -> None:
+    """out += matrix[:, :columns].T @ panel."""
+    multiply(out, matrix.T[:columns], panel, True)
+
+
+@routine
+def add_gram(
+    gram: np.ndarray, features: np.ndarray, size: int, weights: np.ndarray, scratch: np.ndarray
+) -> None:
+    """gram += the weighted sum of the outer products of the rows of features[:, :size]."""
+    for i in range(size):
+        for row in range(len(features)):
+            store(scratch, row, load(weights, row) * element(features, row, i))
+        add_projection(gram[triangle(i) :], features, i + 1, scratch)
+
+
+@routine
+def factorise(matrix: np.ndarray, size: int) -> None:
+    """Replace a matrix by its Cholesky factor L, whose diagonal is stored inverted."""
+    for j in range(size):
+        top = triangle(j)
+        diagonal = load(matrix, top + j)
+        pivot = diagonal - dot(matrix[top : top + j], matrix[top : top + j])
+        # Rounding must not make a nearly singular matrix indefinite.
+        inverse = 1 / sqrt(maximum(pivot, 1e-6 * diagonal))
+        store(matrix, top + j, inverse)
+        for i in range(j + 1, size, 4):
+            p, q = triangle(i), triangle(min(i + 1, size - 1))
+            r, s = triangle(min(i + 2, size - 1)), triangle(min(i + 3, size - 1))
+            a, b = load(matrix, p + j), load(matrix, q + j)
+            c, d = load(matrix, r + j), load(matrix, s + j)
+            for k in range(j):
+                x = load(matrix, top + k)
+                a, b = a - x * load(matrix, p + k), b - x * load(matrix, q + k)
+                c, d = c - x * load(matrix, r + k), d - x * load(matrix, s + k)
+            store(matrix, p + j, a * inverse)
+            store(matrix, q + j, b * inverse)
+            store(matrix, r + j, c * inverse)
+            store(matrix, s + j, d * inverse)
+
+
+@routine
+def solve_lower(factor: np.ndarray, x: np.ndarray) -> None:
+    """x = inverse(L) @ x."""
+    for i in range(len(x)):
+        top = triangle(i)
+        store(x, i, (load(x, i) - dot(factor[top : top + i], x)) * load(factor, top + i))
+
+
+@routine
+def solve_upper(factor: np.ndarray, x: np.ndarray) -> None:
+    """x = inverse(L.T) @ x."""
+    for i in range(len(x) - 1, -1, -1):
+        top = triangle(i)
+        value = load(x, i) * load(factor, top + i)
+        store(x, i, value)
+        add_scaled(x, -value, factor[top : top + i])

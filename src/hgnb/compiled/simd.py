@@ -1,0 +1,261 @@
+"""A numba type for sixteen numbers at once.
+
+Kernels write ordinary arithmetic on a `Vector`, with scalars broadcast, and LLVM turns it into
+whatever the CPU has (AVX-512, AVX2, NEON). Unlike a loop left to the auto-vectoriser, it cannot
+fall back to scalar code unnoticed. A *panel* is an array of shape (rows, LANES): one vector a row.
+Nothing here checks bounds.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 16
+Vector: TypeAlias = Any
+_INT32 = ir.IntType(32)
+
+
+class VectorType(types.Type):
+    def __init__(self, element: Any) -> None:
+        self.element = element
+        super().__init__(f"{element}x{LANES}")
+
+
+@register_model(VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: VectorType) -> None:
+        element = manager.lookup(vector.element).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, LANES))
+
+
+_MASK = VectorType(types.boolean)
+
+
+def _indices(values: Any) -> Any:
+    return ir.Constant(ir.VectorType(_INT32, LANES), list(values))
+
+
+def _broadcast(context: Any, builder: Any, value: Any, kind: Any, vector: VectorType) -> Any:
+    if isinstance(kind, VectorType):
+        return value
+    blank = ir.Constant(context.get_value_type(vector), ir.Undefined)
+    scalar = context.cast(builder, value, kind, vector.element)
+    first = builder.insert_element(blank, scalar, _INT32(0))
+    return builder.shuffle_vector(first, blank, _indices([0] * LANES))
+
+
+def _common(*kinds: Any) -> VectorType | None:
+    vectors = {kind for kind in kinds if isinstance(kind, VectorType)}
+    return vectors.pop() if len(vectors) == 1 else None
+
+
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    signature = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+
+
+def _binary(functions: list[Any], real: Any, whole: Any, gives_mask: bool = False) -> None:
+    def typer(left, right):  # type: ignore[no-untyped-def]  # numba rejects annotations here
+        vector = _common(left, right)
+        return _MASK if vector and gives_mask else vector
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = _common(*signature.args)
+        assert vector is not None
+        pairs = zip(values, signature.args, strict=True)
+        operands = [_broadcast(context, builder, value, kind, vector) for value, kind in pairs]
+        return (real if isinstance(vector.element, types.Float) else whole)(builder, *operands)
+
+    for function in functions:
+        type_callable(function)(lambda _: typer)
+        for scalar in (types.Number, VectorType):
+            lower_builtin(function, VectorType, scalar)(lower)
+        lower_builtin(function, types.Number, VectorType)(lower)
+
+
+def _fusable(name: str) -> Callable[..., Any]:
+    return lambda builder, a, b: getattr(builder, name)(a, b, flags=["contract"])
+
+
+def _comparison(function: Any, symbol: str) -> None:
+    _binary(
+        [function],
+        lambda builder, a, b: builder.fcmp_ordered(symbol, a, b),
+        lambda builder, a, b: builder.icmp_unsigned(symbol, a, b),
+        gives_mask=True,
+    )
+
+
+_Builder = ir.IRBuilder
+_binary([operator.add, operator.iadd], _fusable("fadd"), _Builder.add)
+_binary([operator.sub, operator.isub], _fusable("fsub"), _Builder.sub)
+_binary([operator.mul, operator.imul], _fusable("fmul"), _Builder.mul)
+_binary([operator.truediv], _Builder.fdiv, None)
+_binary([operator.and_], None, _Builder.and_)
+_binary([operator.or_], None, _Builder.or_)
+_binary([operator.xor], None, _Builder.xor)
+_binary([operator.lshift], None, _Builder.shl)
+_binary([operator.rshift], None, _Builder.lshr)
+_comparison(operator.lt, "<")
+_comparison(operator.le, "<=")
+_comparison(operator.gt, ">")
+_comparison(operator.ge, ">=")
+
+
+def _unary(function: Any, emit: Callable[..., Any]) -> None:
+    type_callable(function)(lambda _: lambda x: x if isinstance(x, VectorType) else None)
+    lower_builtin(function, VectorType)(lambda _, builder, __, values: emit(builder, values[0]))
+
+
+def _llvm_math(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, x: Any) -> Any:
+        return _call(builder, f"llvm.{name}.v{LANES}{x.type.element.intrinsic_name}", x.type, x)
+
+    return emit
+
+
+_unary(operator.neg, _Builder.fneg)
+_unary(operator.invert, _Builder.not_)
+_unary(abs, _llvm_math("fabs"))
+
+
+@intrinsic
+def sqrt(_: Any, x: Any) -> Any:
+    return x(x), lambda _, builder, __, values: _llvm_math("sqrt")(builder, values[0])
+
+
+@intrinsic
+def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
+    vector = _common(yes, no) or VectorType(types.float32)
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        chosen = _broadcast(context, builder, values[1], yes, vector)
+        return builder.select(
+            values[0], chosen, _broadcast(context, builder, values[2], no, vector)
+        )
+
+    return vector(mask, yes, no), emit
+
+
+def _converter(element: Any) -> Any:
+    """A function that broadcasts, or converts a vector. Only words below 2^31 make floats."""
+    vector = VectorType(element)
+
+    @intrinsic
+    def convert(_: Any, x: Any) -> Any:
+        def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            if not isinstance(x, VectorType) or x == vector:
+                return _broadcast(context, builder, values[0], x, vector)
+            if isinstance(element, types.Integer):
+                change = builder.zext if element == types.uint64 else builder.trunc
+            elif isinstance(x.element, types.Integer):
+                change = builder.sitofp
+            else:
+                change = builder.fpext if element == types.float64 else builder.fptrunc
+            return change(values[0], context.get_value_type(vector))
+
+        return vector(x), emit
+
+    return convert
+
+
+singles = _converter(types.float32)
+doubles = _converter(types.float64)
+words = _converter(types.uint32)
+long_words = _converter(types.uint64)
+
+_SAME_WIDTH = {types.float32: types.uint32, types.float64: types.uint64}
+_SAME_WIDTH |= {whole: real for real, whole in _SAME_WIDTH.items()}
+
+
+@intrinsic
+def reinterpret(_: Any, x: Any) -> Any:
+    """The bits of floats as unsigned integers, or the reverse."""
+    result = VectorType(_SAME_WIDTH[x.element])
+    return result(x), lambda context, builder, _, values: builder.bitcast(
+        values[0], context.get_value_type(result)
+    )
+
+
+@intrinsic
+def lane_numbers(_: Any) -> Any:
+    return VectorType(types.uint32)(), lambda *_: _indices(range(LANES))
+
+
+@intrinsic
+def lane_bits(_: Any, mask: Any) -> Any:
+    """A mask as an integer, with bit i set if lane i is."""
+    return types.int64(mask), lambda _, builder, __, values: builder.zext(
+        builder.bitcast(values[0], ir.IntType(LANES)), ir.IntType(64)
+    )
+
+
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    return bits(bits), lambda _, builder, __, values: builder.cttz(values[0], cgutils.false_bit)
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, *index: Any) -> Any:
+    view = context.make_array(kind)(context, builder, array)
+    return cgutils.get_item_pointer(context, builder, kind, view, index, wraparound=False)
+
+
+def _row(context: Any, builder: Any, kind: Any, panel: Any, row: Any) -> Any:
+    data = context.make_array(kind)(context, builder, panel).data
+    start = builder.gep(data, [builder.mul(row, row.type(LANES))])
+    return builder.bitcast(start, context.get_value_type(VectorType(kind.dtype)).as_pointer())
+
+
+@intrinsic
+def element(_: Any, matrix: Any, row: Any, column: Any) -> Any:
+    """`matrix[row, column]`, without the test for negative indices."""
+    return matrix.dtype(matrix, types.intp, types.intp), lambda context, builder, _, values: (
+        builder.load(_address(context, builder, matrix, *values))
+    )
+
+
+@intrinsic
+def load(_: Any, panel: Any, row: Any) -> Any:
+    return VectorType(panel.dtype)(panel, types.intp), lambda context, builder, _, values: (
+        builder.load(_row(context, builder, panel, *values), align=4)
+    )
+
+
+@intrinsic
+def store(_: Any, panel: Any, row: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
+        value = _broadcast(context, builder, values[2], vector, VectorType(panel.dtype))
+        builder.store(value, _row(context, builder, panel, *values[:2]), align=4)
+
+    return types.void(panel, types.intp, vector), emit
+
+
+@intrinsic
+def transpose(_: Any, source: Any, source_row: Any, target: Any, target_row: Any) -> Any:
+    """Copy LANES rows from one panel to another, with rows and lanes exchanged."""
+    half = LANES // 2
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
+        def rows(kind: Any, panel: Any, first: Any) -> list[Any]:
+            numbers = [builder.add(first, first.type(i)) for i in range(LANES)]
+            return [_row(context, builder, kind, panel, number) for number in numbers]
+
+        block = [builder.load(row, align=4) for row in rows(source, *values[:2])]
+        zips = [
+            _indices(start + i // 2 + LANES * (i % 2) for i in range(LANES)) for start in (0, half)
+        ]
+        for _ in range(LANES.bit_length() - 1):
+            block = [
+                builder.shuffle_vector(block[i], block[i + half], order)
+                for i in range(half)
+                for order in zips
+            ]
+        for vector, row in zip(block, rows(target, *values[2:]), strict=True):
+            builder.store(vector, row, align=4)
+
+    return types.void(source, types.intp, target, types.intp), emit

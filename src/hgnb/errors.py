@@ -1,0 +1,34 @@
+"""What hgnb raises and warns with."""
+
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """The input cannot be used. The message gives the cause and the remedy."""
+
+
+class DataWarning(UserWarning):
+    """Part of the input was left out, renamed or is too thin to say much."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A fit stopped before its diagnostics were good."""
+
+
+def first_few(names: Iterable[object], limit: int = 5) -> str:
+    """List offenders for a message, as in `'a', 'b' and 7 more`."""
+    quoted = [repr(str(name)) for name in names]
+    shown = ", ".join(quoted[:limit])
+    return shown if len(quoted) <= limit else f"{shown} and {len(quoted) - limit:,} more"
+
+
+def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
+    valid = list(choices)
+    if value not in valid:
+        raise InputError(f"There is no {name} {value!r}. Choose from {first_few(valid, 100)}.")
+
+
+def note(message: str) -> None:
+    """Tell the user of something that was done to their data."""
+    warnings.warn(message, DataWarning, stacklevel=3)

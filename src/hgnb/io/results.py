@@ -1,0 +1,55 @@
+"""Result files: `.h5ad` for each stage, and TSV for tables."""
+
+import os
+import warnings
+from pathlib import Path
+
+import anndata
+import pandas as pd
+
+from hgnb import __version__
+from hgnb.errors import InputError, note
+from hgnb.io.atomic import atomic_path
+from hgnb.io.versions import FORMAT_VERSION, check_version
+
+PathLike = str | os.PathLike[str]
+
+
+def read_result(path: PathLike) -> anndata.AnnData:
+    """Read any `.h5ad` file, unless a later hgnb wrote it in a later format."""
+    if not Path(path).is_file():
+        raise InputError(f"{path}: there is no such file.")
+    try:
+        with warnings.catch_warnings():
+            # anndata remarks on old layouts, which it reads well, and on repeated names.
+            warnings.simplefilter("ignore")
+            adata = anndata.read_h5ad(path)
+    except (OSError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path} is not a whole .h5ad file ({error}).") from error
+    check_version(int(adata.uns.get("hgnb", {}).get("format_version", 0)), path)
+    return adata
+
+
+def _storable(table: pd.DataFrame) -> pd.DataFrame:
+    """HDF5 takes a slash in a name for a folder, and anndata reserves the index's name."""
+    for name in table.columns:
+        if "/" in name or name == "_index":
+            safe = name.replace("/", "_")
+            while safe in table.columns:
+                safe += "_"
+            note(f"The column {name!r} is saved as {safe!r}.")
+            table = table.rename(columns={name: safe})
+    text = {name: "category" for name in table.columns if table[name].dtype == object}
+    return table.astype(text).rename_axis(None)
+
+
+def write_result(adata: anndata.AnnData, path: PathLike) -> None:
+    adata.uns.setdefault("hgnb", {}).update(format_version=FORMAT_VERSION, version=__version__)
+    adata.obs, adata.var = _storable(adata.obs), _storable(adata.var)
+    with atomic_path(path) as scratch:
+        adata.write_h5ad(scratch)
+
+
+def write_table(table: pd.DataFrame, path: PathLike, *, index: bool = False) -> None:
+    with atomic_path(path) as scratch:
+        table.to_csv(scratch, sep="\t", index=index, float_format="%.7g")

@@ -1,0 +1,1 @@
+"""The hGNB model: arrays in, arrays out."""

@@ -1,0 +1,100 @@
+"""Rank-normalised split R-hat and bulk effective sample size (Vehtari et al. 2021).
+
+Draws are chains x draws x quantities. All quantities are done at once, since a fit checks
+hundreds of them many times; the tests compare the results with ArviZ's.
+"""
+
+import numpy as np
+from scipy import fft
+from scipy.special import ndtri
+
+RHAT_LIMIT = 1.05
+ESS_TARGET = 100
+SHARE_GOOD = 0.95  # among hundreds of quantities, a few look bad by chance
+FEWEST_DRAWS = 8
+
+
+def _split(draws: np.ndarray) -> np.ndarray:
+    half = draws.shape[1] // 2
+    return np.concatenate([draws[:, :half], draws[:, -half:]])
+
+
+def _normal_scores(draws: np.ndarray) -> np.ndarray:
+    columns = np.ascontiguousarray(draws.reshape(-1, draws.shape[2]).T)
+    count = columns.shape[1]
+    # Rejected moves repeat a value, so ties take their average rank.
+    table = ndtri((np.arange(2, 2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4))
+    for column in columns:
+        _, inverse, ties = np.unique(column, return_inverse=True, return_counts=True)
+        column[:] = table[2 * np.cumsum(ties) - ties - 1][inverse]
+    return columns.T.reshape(draws.shape)
+
+
+def _variances(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Within chains, and pooled."""
+    within = np.maximum(draws.var(axis=1, ddof=1).mean(axis=0), 1e-12)
+    return within, within * (1 - 1 / draws.shape[1]) + draws.mean(axis=1).var(axis=0, ddof=1)
+
+
+def rhat(draws: np.ndarray) -> np.ndarray:
+    halves = _split(draws)
+    folded = np.abs(halves - np.median(halves, axis=(0, 1)))
+    variances = [_variances(_normal_scores(values)) for values in (halves, folded)]
+    return np.sqrt(np.max([pooled / within for within, pooled in variances], axis=0))
+
+
+def ess(draws: np.ndarray) -> np.ndarray:
+    scores = _normal_scores(_split(draws))
+    chains, length, _ = scores.shape
+    padded = fft.next_fast_len(2 * length)
+    spectrum = fft.rfft(scores - scores.mean(axis=1, keepdims=True), padded, axis=1)
+    covariance = fft.irfft((np.abs(spectrum) ** 2).mean(axis=0), padded, axis=0)[:length] / length
+    within, pooled = _variances(scores)
+    correlation = 1 - (within - covariance) / pooled
+    correlation[0] = 1
+    # Geyer's rule: sum pairs of lags while they stay positive, and never let them rise.
+    pairs = correlation[0 : length - 1 : 2] + correlation[1:length:2]
+    time = 2 * np.minimum.accumulate(np.maximum(pairs, 0)).sum(axis=0) - 1
+    return chains * length / np.maximum(time, 1 / np.log10(chains * length))
+
+
+def diagnose(traces: dict[str, np.ndarray]) -> dict[str, dict[str, float]]:
+    """For each group of quantities, the medians, and the values that SHARE_GOOD of them reach."""
+    summary = {}
+    for name, draws in traces.items():
+        enough = draws.shape[1] >= FEWEST_DRAWS
+        rhats, sizes = (rhat(draws), ess(draws)) if enough else np.full((2, 1), np.nan)
+        summary[name] = {
+            "rhat": float(np.quantile(rhats, SHARE_GOOD)),
+            "ess": float(np.quantile(sizes, 1 - SHARE_GOOD)),
+            "median_rhat": float(np.median(rhats)),
+            "median_ess": float(np.median(sizes)),
+        }
+    return summary
+
+
+def shortfalls(summary: dict[str, dict[str, float]]) -> list[str]:
+    """A phrase for each group that is not yet good."""
+    return [
+        f"{name.replace('_', ' ')}: R-hat {group['rhat']:.2f}, ESS {group['ess']:.0f}"
+        for name, group in summary.items()
+        if not (group["rhat"] <= RHAT_LIMIT and group["ess"] >= ESS_TARGET)
+    ]
+
+
+def advice(summary: dict[str, dict[str, float]], sampler: str, sweeps: int) -> str:
+    """The warning for a fit that has not converged."""
+    late = shortfalls(summary)
+    if sampler == "paper":
+        remedy = "The paper's sampler is slow to mix: use the sampler 'auto'."
+    elif len(late) == 1 and late[0].startswith("log likelihood"):
+        remedy = (
+            "The fitted means and dispersions are good. The likelihood lags when spare factors "
+            f"fade in and out: lower K, or run {4 * sweeps:,} iterations."
+        )
+    else:
+        remedy = f"Run {4 * sweeps:,} iterations with a longer burn-in, or lower K."
+    return (
+        f"The fit has not converged after {sweeps:,} sweeps ({'; '.join(late)}; "
+        f"wanted R-hat {RHAT_LIMIT} or less and ESS {ESS_TARGET} or more). {remedy}"
+    )

@@ -1,0 +1,308 @@
+"""`HGNB`: the model as a scikit-learn estimator."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted
+
+from hgnb.errors import ConvergenceWarning, InputError, check_choice
+from hgnb.io.checkpoint import CheckpointFolder
+from hgnb.memory import require_memory
+from hgnb.model import diagnostics, fitting
+from hgnb.model.data import Data
+from hgnb.model.estimate import Cells, Genes, log_means, log_probability, variance_share
+from hgnb.model.paper import POLYA_GAMMA_TERMS
+from hgnb.model.projection import Population, project
+from hgnb.model.settings import Settings
+from hgnb.prepare.design import Covariates
+from hgnb.prepare.problem import (
+    Counts,
+    Problem,
+    fitted_columns,
+    prepare_new_cells,
+    prepare_problem,
+    spread,
+)
+from hgnb.prepare.validation import check_components
+from hgnb.progress import progress_display
+from hgnb.threads import blocks
+
+_BLOCK_ENTRIES = 2_000_000
+
+
+def sampler_data(problem: Problem) -> tuple[Data, np.ndarray, np.ndarray]:
+    """The non-empty cells and genes with covariates of unit scale, and the two sets of scales."""
+    x, z = problem.cell_design[problem.cells], problem.gene_design[problem.genes]
+    x_scale, z_scale = np.abs(x).max(axis=0), np.abs(z).max(axis=0)
+    return Data(problem.fitted_counts(), x / x_scale, z / z_scale), x_scale, z_scale
+
+
+class HGNB(TransformerMixin, BaseEstimator):
+    """The hierarchical gamma-negative binomial factor model of raw counts (cells x genes).
+
+    Parameters
+    ----------
+    n_components : the number of factors, K.
+    sampler : "auto" samples until its diagnostics are good, and reports posterior means.
+        "paper" is the paper's Gibbs sampler, and reports its draw of highest likelihood.
+    n_iterations : sweeps to run, with the burn-in. By default 2,000 for "paper".
+    burn_in : sweeps to discard. By default 100 + 8 K for "auto", and half for "paper".
+    n_chains : chains to run and pool.
+    random_state : the seed. The result does not depend on `n_threads`.
+    n_threads : by default, all that the job was given.
+    polya_gamma_terms : exact terms in each Polya-Gamma draw of "paper".
+    checkpoint_dir : a folder for checkpoints. A killed fit resumes from it when run again.
+    verbose : show progress.
+
+    Attributes
+    ----------
+    embedding_, embedding_sd_ : cells x K; the scores, theta. SDs are None for "paper".
+    components_ : K x genes; the loadings, phi. Zero for genes left out.
+    variance_share_ : K; each factor's share of the variation that the factors explain.
+    dispersion_ : cells; r. The variance of a count is mean + mean^2 / r.
+    gene_effects_, gene_effects_sd_ : genes x cell covariates; beta, with the baseline first.
+    cell_effects_, cell_effects_sd_ : cells x gene covariates; delta, with the log size first.
+    cell_covariate_names_, gene_covariate_names_ : the columns of those two.
+    fitted_genes_ : genes; False for those left out.
+    converged_, diagnostics_, traces_, n_iter_ : how the sampling went.
+    """
+
+    def __init__(
+        self,
+        n_components: int = 10,
+        *,
+        sampler: str = "auto",
+        n_iterations: int | None = None,
+        burn_in: int | None = None,
+        n_chains: int = 1,
+        random_state: int | np.random.RandomState | None = 0,
+        n_threads: int | None = None,
+        polya_gamma_terms: int = POLYA_GAMMA_TERMS,
+        checkpoint_dir: str | os.PathLike[str] | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.sampler = sampler
+        self.n_iterations = n_iterations
+        self.burn_in = burn_in
+        self.n_chains = n_chains
+        self.random_state = random_state
+        self.n_threads = n_threads
+        self.polya_gamma_terms = polya_gamma_terms
+        self.checkpoint_dir = checkpoint_dir
+        self.verbose = verbose
+
+    def fit(
+        self,
+        counts: Counts,
+        y: None = None,
+        *,
+        cell_covariates: Covariates = None,
+        gene_covariates: Covariates = None,
+        cell_metadata: pd.DataFrame | None = None,
+        gene_metadata: pd.DataFrame | None = None,
+    ) -> Self:
+        """Fit an array, sparse matrix, data frame or AnnData of counts.
+
+        Covariates are a matrix, a data frame, or a formula such as "~ batch" over the metadata
+        (for an AnnData, `obs` and `var`). The intercepts are added for you.
+        """
+        return self._fit(
+            prepare_problem(counts, cell_covariates, gene_covariates, cell_metadata, gene_metadata)
+        )
+
+    def fit_transform(self, counts: Counts, y: None = None, **covariates: Any) -> np.ndarray:
+        return self.fit(counts, **covariates).embedding_
+
+    def transform(
+        self,
+        counts: Counts,
+        *,
+        cell_covariates: Covariates = None,
+        cell_metadata: pd.DataFrame | None = None,
+    ) -> np.ndarray:
+        """The scores of new cells (cells x K), with the genes' parameters held fixed."""
+        return self._project(counts, cell_covariates, cell_metadata)[1].scores
+
+    def score(
+        self,
+        counts: Counts,
+        y: None = None,
+        *,
+        cell_covariates: Covariates = None,
+        cell_metadata: pd.DataFrame | None = None,
+    ) -> float:
+        """The mean log-likelihood of a cell, once projected. It rises with K: see `select_k`."""
+        data, cells = self._project(counts, cell_covariates, cell_metadata)
+        total = 0.0
+        for rows, fitted in self._log_means(cells, data.cell_design):
+            seen = data.counts[rows].toarray().astype(float)
+            total += log_probability(seen, fitted, cells.dispersion[rows, None]).sum()
+        return float(total / data.n_cells)
+
+    def expected_counts(self, *, remove_covariates: bool = False) -> np.ndarray:
+        """The fitted means (cells x genes).
+
+        With `remove_covariates`, each cell has the average cell's covariates, so that batch
+        effects are gone. It keeps its own size factor.
+        """
+        check_is_fitted(self)
+        design = self._cell_design
+        if remove_covariates:
+            design = np.broadcast_to(self._average_covariates, design.shape)
+        expected = self._dense_output()
+        for rows, fitted in self._log_means(self._cells(), design):
+            expected[rows, self.fitted_genes_] = np.exp(fitted)
+        return expected
+
+    def residuals(self, counts: Counts, *, kind: str = "pearson") -> np.ndarray:
+        """The "pearson" or "deviance" residuals (cells x genes) of the fitted counts."""
+        check_is_fitted(self)
+        check_choice("kind of residual", kind, ["pearson", "deviance"])
+        matrix = self._own_genes(counts)
+        if matrix.shape[0] != len(self.embedding_):
+            raise InputError(
+                f"Residuals need the {len(self.embedding_):,} cells of the fit, "
+                f"not {matrix.shape[0]:,}."
+            )
+        residuals = self._dense_output()
+        for rows, fitted in self._log_means(self._cells(), self._cell_design):
+            n, r = matrix[rows].toarray().astype(float), self.dispersion_[rows, None]
+            mean = np.exp(fitted)
+            if kind == "pearson":
+                values = (n - mean) / np.sqrt(mean + mean**2 / r)
+            else:
+                gap = n * (np.log(np.maximum(n, 1)) - fitted) - (n + r) * np.log((n + r) / (mean + r))
+                values = np.sign(n - mean) * np.sqrt(2 * np.maximum(gap, 0))
+            residuals[rows, self.fitted_genes_] = values
+        return residuals
+
+    def get_feature_names_out(self, input_features: object = None) -> np.ndarray:
+        return np.array([f"hgnb_{k + 1}" for k in range(len(self.components_))], dtype=object)
+
+    def _settings(self) -> Settings:
+        seed = self.random_state
+        if seed is None or isinstance(seed, np.random.RandomState):
+            seed = int(check_random_state(seed).randint(2**31 - 1))
+        return Settings.choose(
+            self.n_components,
+            self.sampler,
+            self.n_iterations,
+            self.burn_in,
+            self.n_chains,
+            seed,
+            self.polya_gamma_terms,
+        )
+
+    def _fit(self, problem: Problem) -> Self:
+        data, x_scale, z_scale = sampler_data(problem)
+        check_components(self.n_components, data.counts.shape)
+        self._used_settings = settings = self._settings()
+        folder = None if self.checkpoint_dir is None else CheckpointFolder(self.checkpoint_dir)
+        with progress_display(self.verbose) as report:
+            result = fitting.fit(data, settings, self.n_threads, folder, report)
+        cells, genes = result.cells, result.genes
+        for part, scale in (cells, z_scale), (genes, x_scale):
+            part.effects = part.effects / scale
+            part.effect_sd = None if part.effect_sd is None else part.effect_sd / scale
+
+        self._recipe, self._gene_names = problem.cell_recipe, problem.gene_names
+        self._cell_design, self._gene_design = problem.cell_design, problem.gene_design
+        self._average_covariates = problem.cell_design.mean(axis=0)
+        self._population = Population.of(cells)
+        self.cell_covariate_names_ = problem.cell_recipe.columns
+        self.gene_covariate_names_ = problem.gene_recipe.columns
+        self.fitted_genes_, self.n_features_in_ = problem.genes, len(problem.genes)
+        self.components_ = spread(genes.loadings, problem.genes).T
+        self.gene_effects_ = spread(genes.effects, problem.genes)
+        self.gene_effects_sd_ = (
+            None if genes.effect_sd is None else spread(genes.effect_sd, problem.genes)
+        )
+        self.variance_share_ = variance_share(cells.scores, genes.loadings)
+        self._set_cells(self._with_empty_cells(cells, problem))
+        self.traces_, self.diagnostics_ = result.traces, result.diagnostics
+        self.n_iter_ = result.traces["log_likelihood"].shape[1]
+        self.converged_ = not diagnostics.shortfalls(result.diagnostics)
+        if not self.converged_:
+            advice = diagnostics.advice(result.diagnostics, settings.sampler, self.n_iter_)
+            warnings.warn(advice, ConvergenceWarning, stacklevel=3)
+        return self
+
+    def _with_empty_cells(self, cells: Cells, problem: Problem) -> Cells:
+        """An empty cell says nothing of its type: it gets the average, with the whole spread."""
+        if problem.cells.all():
+            return cells
+        totals = problem.counts.sum(axis=1, dtype=float)[problem.cells]
+        effects = cells.effects.mean(axis=0)
+        effects[0] += np.log(0.5) - np.log(totals).mean()
+        sd = np.sqrt(np.diag(self._population.covariance))[1:]
+        fills = {
+            "scores": cells.scores.mean(axis=0),
+            "effects": effects,
+            "dispersion": np.median(cells.dispersion),
+            "score_sd": sd[len(effects) :],
+            "effect_sd": sd[: len(effects)],
+        }
+        known = {name: values for name, values in vars(cells).items() if values is not None}
+        return Cells(**{name: spread(known[name], problem.cells, fills[name]) for name in known})
+
+    def _set_cells(self, cells: Cells) -> None:
+        self.embedding_, self.embedding_sd_ = cells.scores, cells.score_sd
+        self.cell_effects_, self.cell_effects_sd_ = cells.effects, cells.effect_sd
+        self.dispersion_ = cells.dispersion
+
+    def _adopt(self, cells: Cells, design: np.ndarray, gene_names: pd.Index) -> None:
+        """Describe projected cells, whose genes include the fitted ones, in place of its own."""
+        self._set_cells(cells)
+        self._cell_design = design
+        assert self._gene_names is not None
+        if gene_names.equals(self._gene_names):
+            return
+        fitted = np.flatnonzero(self.fitted_genes_)
+        places = self._gene_names[fitted].get_indexer(gene_names)
+        self._gene_names, self.fitted_genes_ = gene_names, places >= 0
+
+        def moved(values: np.ndarray) -> np.ndarray:
+            return spread(values[fitted[places[places >= 0]]], places >= 0)
+
+        self.components_ = moved(self.components_.T).T
+        self.gene_effects_, self._gene_design = moved(self.gene_effects_), moved(self._gene_design)
+        if self.gene_effects_sd_ is not None:
+            self.gene_effects_sd_ = moved(self.gene_effects_sd_)
+
+    def _cells(self) -> Cells:
+        return Cells(self.embedding_, self.cell_effects_, self.dispersion_)
+
+    def _genes(self) -> Genes:
+        return Genes(self.components_.T[self.fitted_genes_], self.gene_effects_[self.fitted_genes_])
+
+    def _own_genes(self, counts: Counts) -> sparse.csr_array:
+        return fitted_columns(counts, self._gene_names, self.fitted_genes_)
+
+    def _project(
+        self, counts: Counts, covariates: Covariates, metadata: pd.DataFrame | None
+    ) -> tuple[Data, Cells]:
+        check_is_fitted(self)
+        matrix = self._own_genes(counts)
+        design = prepare_new_cells(counts, matrix, self._recipe, covariates, metadata)
+        data = Data(matrix, design, self._gene_design[self.fitted_genes_])
+        return data, project(data, self._genes(), self._population, self.n_threads)
+
+    def _log_means(self, cells: Cells, design: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+        """For the fitted genes, a block of cells at a time."""
+        genes, gene_design = self._genes(), self._gene_design[self.fitted_genes_]
+        for rows in blocks(len(design), 1 + _BLOCK_ENTRIES // len(gene_design)):
+            yield rows, log_means(cells, design, genes, gene_design, rows)
+
+    def _dense_output(self) -> np.ndarray:
+        shape = len(self.embedding_), self.n_features_in_
+        job = f"A dense table of {shape[0]:,} cells and {shape[1]:,} genes"
+        require_memory(8 * shape[0] * shape[1], job, "Ask for fewer cells at a time.")
+        return np.zeros(shape)

@@ -1,0 +1,104 @@
+"""Exact moves along directions that the likelihood cannot see.
+
+Updates of one cell or gene at a time only creep along these. Each move here draws from the
+posterior restricted to a group of transformations (Liu and Sabatti 2000).
+"""
+
+import numpy as np
+
+from hgnb.model.data import Data
+from hgnb.model.state import Hyperprior, State, column_squares
+
+
+def _trade(
+    left: np.ndarray,
+    left_precision: np.ndarray,
+    left_direction: np.ndarray,
+    right: np.ndarray,
+    right_precision: np.ndarray,
+    right_direction: np.ndarray,
+    rng: np.random.Generator | None,
+) -> None:
+    """left += left_direction @ C and right -= right_direction @ C.T, with C normal.
+
+    Its precision is a Kronecker sum, which two small eigendecompositions make diagonal.
+    """
+
+    def axes(direction: np.ndarray, precision: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        scale = precision**-0.5
+        values, vectors = np.linalg.eigh(direction.T @ direction * scale * scale[:, None])
+        return np.maximum(values, 0), vectors * scale[:, None]
+
+    row_values, rows = axes(left_direction, right_precision)
+    column_values, columns = axes(right_direction, left_precision)
+    pull = right_precision[:, None] * (right.T @ right_direction)
+    pull -= (left_direction.T @ left) * left_precision
+    precision = row_values[:, None] + column_values
+    # Where both directions are degenerate, the trade changes nothing.
+    precision[precision < 1e-12 * precision.max()] = np.inf
+    whitened = rows.T @ pull @ columns / precision
+    if rng is not None:
+        whitened += rng.standard_normal(precision.shape) / np.sqrt(precision)
+    change = rows @ whitened @ columns.T
+    left += left_direction @ change
+    right -= right_direction @ change.T
+
+
+def shift(state: State, data: Data, rng: np.random.Generator | None) -> None:
+    """Trade (delta, theta) against beta, then phi against delta. With no `rng`, go to the mode."""
+    cells = np.concatenate([state.cell_effects, state.scores], axis=1)
+    _trade(
+        cells,
+        state.cell_precision(),
+        data.cell_design,
+        state.gene_effects,
+        state.gene_effect_precision,
+        np.concatenate([data.gene_design, state.loadings], axis=1),
+        rng,
+    )
+    split = state.cell_effects.shape[1]
+    state.cell_effects[:], state.scores[:] = cells[:, :split], cells[:, split:]
+    _trade(
+        state.loadings,
+        np.ones(state.loadings.shape[1]),
+        data.gene_design,
+        state.cell_effects,
+        state.cell_effect_precision,
+        state.scores,
+        rng,
+    )
+
+
+def rescale(state: State, hyperprior: Hyperprior, rng: np.random.Generator) -> None:
+    """Trade each factor's scale between phi and theta, taking theta's precision along."""
+    n_genes, n_factors = state.loadings.shape
+    rate = column_squares(state.loadings) / 2 + hyperprior.rate * state.score_precision
+    squared = rng.standard_gamma(n_genes / 2 + hyperprior.shape, n_factors) / rate
+    state.loadings *= np.sqrt(squared)
+    state.scores /= np.sqrt(squared)
+    state.score_precision *= squared
+
+
+def best_rotation(points: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """The orthogonal matrix that takes `points` closest to `target`."""
+    left, _, right = np.linalg.svd((points.T @ target).astype(float))
+    return left @ right
+
+
+def unit_loadings(loadings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Write `loadings` as `basis @ mix.T`, where basis has orthogonal columns of mean square 1."""
+    basis, upper = np.linalg.qr(loadings)
+    return basis * np.sqrt(len(loadings)), upper.T / np.sqrt(len(loadings))
+
+
+def principal_axes(scores: np.ndarray, loadings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The SVD of the factor term, as (`scores @ change`) @ `new_loadings.T`.
+
+    Axes are ordered by variation, and each one's largest loading is positive.
+    """
+    basis, mix = unit_loadings(loadings)
+    rotation = np.linalg.eigh(mix.T @ (scores.T @ scores) @ mix)[1][:, ::-1]
+    rotated = basis @ rotation
+    largest = rotated[np.abs(rotated).argmax(axis=0), np.arange(rotated.shape[1])]
+    signs = np.where(largest < 0, -1.0, 1.0)
+    return mix @ rotation * signs, rotated * signs

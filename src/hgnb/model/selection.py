@@ -1,0 +1,71 @@
+"""Choose K by the likelihood of entries that the fit has not seen."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from hgnb.model.data import Data
+from hgnb.model.diagnostics import shortfalls
+from hgnb.model.estimate import log_means, log_probability
+from hgnb.model.fitting import Fit, Report, fit
+from hgnb.model.kernels.tiles import HELD_OUT
+from hgnb.model.settings import Settings
+from hgnb.threads import blocks
+
+HELD_OUT_SHARE = 0.1
+_BLOCK = 1024
+
+
+def hold_out(counts: sparse.csr_array, seed: int) -> sparse.csr_array:
+    """Mark a random share of all entries, zeros too. Each cell and gene keeps its largest."""
+    rng = np.random.default_rng(seed)
+    top_cell = np.asarray(counts.argmax(axis=0)).ravel()
+    pieces = []
+    for rows in blocks(counts.shape[0], _BLOCK):
+        block = counts[rows].toarray()
+        hidden = rng.random(block.shape) < HELD_OUT_SHARE
+        hidden[np.arange(len(block)), block.argmax(axis=1)] = False
+        hidden &= np.arange(rows.start, rows.stop)[:, None] != top_cell
+        pieces.append(sparse.csr_array(np.where(hidden, np.float32(HELD_OUT), block)))
+    return sparse.vstack(pieces, format="csr")
+
+
+def _held_out_likelihood(result: Fit, whole: Data, masked: Data) -> np.ndarray:
+    """For each cell."""
+    totals = []
+    for rows in blocks(whole.n_cells, _BLOCK):
+        fitted = log_means(result.cells, whole.cell_design, result.genes, whole.gene_design, rows)
+        cell, gene = np.nonzero(masked.counts[rows].toarray() == HELD_OUT)
+        seen = whole.counts[rows].toarray()[cell, gene].astype(float)
+        values = log_probability(seen, fitted[cell, gene], result.cells.dispersion[rows][cell])
+        totals.append(np.bincount(cell, values, len(fitted)))
+    return np.concatenate(totals)
+
+
+def compare_factor_counts(
+    data: Data, candidates: Sequence[Settings], threads: int | None, report: Report
+) -> pd.DataFrame:
+    """A row for each candidate. The smallest within two standard errors of the best is chosen."""
+    masked = Data(hold_out(data.counts, candidates[0].seed), data.cell_design, data.gene_design)
+    hidden = max(np.count_nonzero(masked.counts.data == HELD_OUT), 1)
+    per_cell, converged = [], []
+    for settings in candidates:
+
+        def named(phase: str, done: int, total: int, k: int = settings.n_factors) -> None:
+            report(f"K = {k}: {phase}", done, total)
+
+        result = fit(masked, settings, threads, report=named)
+        per_cell.append(_held_out_likelihood(result, data, masked) * data.n_cells / hidden)
+        converged.append(not shortfalls(result.diagnostics))
+    scores = np.array(per_cell)
+    behind = scores[scores.mean(axis=1).argmax()] - scores
+    error = behind.std(axis=1, ddof=1) / np.sqrt(data.n_cells)
+    table = pd.DataFrame({"k": [settings.n_factors for settings in candidates]})
+    return table.assign(
+        log_likelihood=scores.mean(axis=1),
+        standard_error=error,
+        converged=converged,
+        chosen=table["k"] == table["k"][behind.mean(axis=1) <= 2 * error].min(),
+    )

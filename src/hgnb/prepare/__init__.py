@@ -1,0 +1,1 @@
+"""Checking counts, choosing genes and building design matrices."""

@@ -1,0 +1,140 @@
+"""Turn what a user passes into the arrays of one fit."""
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy import sparse
+
+from hgnb.errors import InputError, first_few, note
+from hgnb.prepare.design import Covariates, Recipe, check_aliasing
+from hgnb.prepare.genes import most_variable
+from hgnb.prepare.validation import check_components, counts_of, validate_counts
+
+Counts: TypeAlias = Any  # an array, a sparse matrix, a data frame or an AnnData: cells x genes
+
+
+@dataclass
+class Problem:
+    counts: sparse.csr_array
+    cells: np.ndarray  # masks of those that are fitted
+    genes: np.ndarray
+    gene_names: pd.Index | None
+    cell_design: np.ndarray
+    gene_design: np.ndarray
+    cell_recipe: Recipe
+    gene_recipe: Recipe
+
+    def fitted_counts(self) -> sparse.csr_array:
+        counts = self.counts if self.genes.all() else self.counts[:, self.genes]
+        return counts if self.cells.all() else counts[self.cells]
+
+
+def spread(values: np.ndarray, mask: np.ndarray, fill: Any = 0.0) -> np.ndarray:
+    """Put rows back among those that a mask left out."""
+    full = np.full((len(mask), *values.shape[1:]), fill, dtype=float)
+    full[mask] = values
+    return full
+
+
+def _names(counts: Counts) -> tuple[pd.Index | None, pd.Index | None]:
+    if isinstance(counts, AnnData):
+        return counts.obs_names, counts.var_names
+    if isinstance(counts, pd.DataFrame):
+        return counts.index, counts.columns
+    return None, None
+
+
+def _numbered(names: pd.Index | None, length: int) -> pd.Index:
+    return pd.RangeIndex(length) if names is None else names
+
+
+def _validated(counts: Counts, layer: str | None) -> sparse.csr_array:
+    if isinstance(counts, AnnData):
+        return counts_of(counts, layer)
+    return validate_counts(counts, *_names(counts))
+
+
+def _note_empty_cells(names: pd.Index, filled: np.ndarray) -> None:
+    if not filled.all():
+        note(
+            f"{(~filled).sum():,} cells have no counts in the fitted genes: "
+            f"{first_few(names[~filled])}. They are kept, but their scores mean nothing."
+        )
+
+
+def prepare_problem(
+    counts: Counts,
+    cell_covariates: Covariates = None,
+    gene_covariates: Covariates = None,
+    cell_metadata: pd.DataFrame | None = None,
+    gene_metadata: pd.DataFrame | None = None,
+    *,
+    layer: str | None = None,
+    top_genes: int | None = None,
+) -> Problem:
+    matrix = _validated(counts, layer)
+    given_cells, given_genes = _names(counts)
+    cell_names = _numbered(given_cells, matrix.shape[0])
+    gene_names = _numbered(given_genes, matrix.shape[1])
+    if isinstance(counts, AnnData):
+        cell_metadata = counts.obs if cell_metadata is None else cell_metadata
+        gene_metadata = counts.var if gene_metadata is None else gene_metadata
+
+    detected = np.zeros(matrix.shape[1], bool)
+    detected[matrix.indices] = True
+    genes = detected if top_genes is None else detected & most_variable(matrix, top_genes)
+    cells = matrix @ genes.astype(np.float32) > 0
+    check_components(1, (int(cells.sum()), int(genes.sum())))
+
+    cell_recipe, x = Recipe.learn(cell_covariates, cell_metadata, cell_names, "cell")
+    check_aliasing(x[cells], cell_recipe.columns, "cell")
+    # Genes that are not fitted need no covariates, if ids can tell which they are.
+    by_id = isinstance(counts, AnnData) and isinstance(gene_covariates, str) and gene_names.is_unique
+    wanted = genes if by_id else np.ones_like(genes)
+    gene_recipe, z = Recipe.learn(gene_covariates, gene_metadata, gene_names[wanted], "gene")
+    z = spread(z, wanted)
+    check_aliasing(z[genes], gene_recipe.columns, "gene")
+
+    if not detected.all():
+        empty = first_few(gene_names[~detected])
+        note(f"{(~detected).sum():,} genes have no counts and are left out of the fit: {empty}.")
+    _note_empty_cells(cell_names, cells)
+    return Problem(matrix, cells, genes, given_genes, x, z, cell_recipe, gene_recipe)
+
+
+def fitted_columns(counts: Counts, names: pd.Index | None, fitted: np.ndarray) -> sparse.csr_array:
+    """The counts of a fit's genes, in its order: by name if both sides have names."""
+    matrix, given = _validated(counts, None), _names(counts)[1]
+    if names is None or given is None or names.equals(given):
+        if matrix.shape[1] != len(fitted):
+            raise InputError(f"The fit has {len(fitted):,} genes, not {matrix.shape[1]:,}.")
+        return matrix if fitted.all() else matrix[:, fitted]
+    wanted = names[fitted]
+    missing = wanted[~wanted.isin(given)]
+    if len(missing):
+        raise InputError(
+            f"The new cells lack {len(missing):,} genes of the fit: {first_few(missing)}. "
+            "Count them against the same annotation, or fit again on the genes that both have."
+        )
+    if given.has_duplicates or wanted.has_duplicates:
+        raise InputError("Gene names repeat, so they cannot be matched. Make them unique.")
+    return matrix[:, given.get_indexer(wanted)].sorted_indices()
+
+
+def prepare_new_cells(
+    counts: Counts,
+    matrix: sparse.csr_array,
+    recipe: Recipe,
+    covariates: Covariates,
+    metadata: pd.DataFrame | None,
+) -> np.ndarray:
+    """The design of new cells, whose fitted genes are `matrix`."""
+    names = _numbered(_names(counts)[0], matrix.shape[0])
+    if metadata is None and isinstance(counts, AnnData):
+        metadata = counts.obs
+    design = recipe.apply(covariates, metadata, names)
+    _note_empty_cells(names, np.diff(matrix.indptr) > 0)
+    return design

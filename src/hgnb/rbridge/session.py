@@ -1,0 +1,82 @@
+"""Call the functions in this folder's R files, with arrays in and arrays out."""
+
+import io
+import os
+import shutil
+import warnings
+from contextlib import redirect_stdout
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from hgnb.errors import InputError
+from hgnb.threads import thread_count
+
+_HOW_TO_INSTALL = (
+    "Install R, then rpy2 (pip install '.[r]' in hgnb's folder), or make the conda environment "
+    "in envs/r.yaml. The python backend needs neither."
+)
+
+
+@cache
+def _r() -> Any:
+    if not (shutil.which("R") or os.environ.get("R_HOME")):
+        raise InputError(f"This needs R, which was not found. {_HOW_TO_INSTALL}")
+    try:
+        with warnings.catch_warnings(), redirect_stdout(io.StringIO()):
+            warnings.simplefilter("ignore")
+            from rpy2 import robjects
+    except (ImportError, OSError, RuntimeError, ValueError) as error:
+        raise InputError(f"rpy2 did not load ({error}). {_HOW_TO_INSTALL}") from error
+    return robjects
+
+
+def require_package(package: str) -> None:
+    if not _r().r["requireNamespace"](package, quietly=True)[0]:
+        raise InputError(
+            f"The r backend needs the R package {package}. In R, run "
+            f"BiocManager::install('{package}'), or make the conda environment in envs/r.yaml."
+        )
+
+
+def package_version(package: str) -> str:
+    return str(_r().r["getNamespaceVersion"](package)[0])
+
+
+def _to_r(value: Any) -> Any:
+    robjects = _r()
+    if isinstance(value, str | bool):
+        return value
+    array = np.asarray(value, dtype=float)
+    vector = robjects.FloatVector(array.ravel(order="F"))
+    return robjects.r["matrix"](vector, nrow=len(array)) if array.ndim == 2 else vector
+
+
+def _from_r(value: Any) -> Any:
+    robjects = _r()
+    if value is robjects.NULL:
+        return None
+    if isinstance(value, robjects.vectors.ListVector):
+        items = [_from_r(item) for item in value]
+        return items if value.names is robjects.NULL else dict(zip(value.names, items, strict=True))
+    if isinstance(value, robjects.vectors.StrVector):
+        return [None if text is robjects.NA_Character else str(text) for text in value]
+    return np.array(value)
+
+
+def call(script: str, threads: int | None = None, **arguments: Any) -> Any:
+    """Run the function that `<script>.R` evaluates to. Its lists come back as dicts or lists."""
+    robjects = _r()
+    function = robjects.r(Path(__file__).with_name(f"{script}.R").read_text())
+    guarded = robjects.r(
+        "function(f, ...) tryCatch(suppressMessages(list(value = f(...))),"
+        " error = function(e) list(error = conditionMessage(e)))"
+    )
+    with threadpool_limits(thread_count(threads)):
+        result = _from_r(guarded(function, **{name: _to_r(v) for name, v in arguments.items()}))
+    if "error" in result:
+        raise InputError(f"R stopped in {script}: {result['error'][0]}")
+    return result["value"]

@@ -1,0 +1,1 @@
+"""The paper: its data sets, simulation, scores and claims."""

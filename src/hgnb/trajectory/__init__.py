@@ -1,0 +1,1 @@
+"""Clusters and lineages from an embedding. Arrays in, arrays out."""
