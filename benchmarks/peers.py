@@ -25,6 +25,7 @@ K = 3
 # Two runs of different lengths, so that start-up cancels.
 _AUTHORS_SWEEP = """
 counts <- as.matrix(read.delim(commandArgs(TRUE)[1], row.names = 1))
+library(foreach)
 for (file in list.files(pattern = "[.]R$")) source(file)
 seconds <- function(sweeps) system.time(capture.output(scnbr_v4(
   counts, matrix(1, 1, ncol(counts)), matrix(1, 1, nrow(counts)), K = 3, ncores = 1,

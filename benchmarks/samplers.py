@@ -74,7 +74,9 @@ def mixing(options: Namespace) -> pd.DataFrame:
             start = near_mode(data, k, workers)
             paper = _ess_rates(PaperSampler(data, start.copy(), Randomness(0), workers), 300, 2000)
             auto = _ess_rates(AutoSampler(data, start, Randomness(0), workers, 120), 120, 600)
-        rows += zip([name] * 2, ["log-means", "dispersions"], paper, auto, auto / paper, strict=True)
+        rows += zip(
+            [name] * 2, ["log-means", "dispersions"], paper, auto, auto / paper, strict=True
+        )
     return pd.DataFrame(rows, columns=["data", "quantity", "paper_ess_s", "auto_ess_s", "ratio"])
 
 
@@ -84,7 +86,9 @@ def seeds(options: Namespace) -> pd.DataFrame:
         adata, began = load(options.shared, name), time.perf_counter()
         with warnings.catch_warnings(action="ignore", category=hgnb.ConvergenceWarning):
             a, b = (
-                hgnb.HGNB(k, random_state=seed, n_threads=THREADS).fit(adata, cell_covariates=formula)
+                hgnb.HGNB(k, random_state=seed, n_threads=THREADS).fit(
+                    adata, cell_covariates=formula
+                )
                 for seed in (0, 1)
             )
         rows.append(

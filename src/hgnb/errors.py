@@ -1,7 +1,10 @@
 """What hgnb raises and warns with."""
 
+import os
+import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -32,3 +35,32 @@ def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
 def note(message: str) -> None:
     """Tell the user of something that was done to their data."""
     warnings.warn(message, DataWarning, stacklevel=3)
+
+
+@contextmanager
+def plain_warnings() -> Iterator[list[str]]:
+    """Print warnings as single lines, and collect hgnb's own."""
+    collected: list[str] = []
+
+    def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+        print(f"warning: {message}", file=sys.stderr, flush=True)
+        if issubclass(category, DataWarning | ConvergenceWarning):
+            collected.append(str(message))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", DataWarning)
+        warnings.simplefilter("always", ConvergenceWarning)
+        warnings.showwarning = show
+        yield collected
+
+
+@contextmanager
+def concerning(*paths: str | os.PathLike[str] | None) -> Iterator[None]:
+    """Put the files' names on refusals from code that saw only their contents."""
+    names = [str(path) for path in paths if path is not None]
+    try:
+        yield
+    except InputError as error:
+        if any(name in str(error) for name in names):
+            raise
+        raise InputError(f"{', '.join(names)}: {error}") from error

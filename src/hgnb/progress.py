@@ -30,7 +30,9 @@ class _Lines:
             return
         line = f"{phase}: {done} of {total}"
         if self.first < done < total:
-            line += f", about {(now - self.began) * (total - done) / (done - self.first):.0f} s left"
+            line += (
+                f", about {(now - self.began) * (total - done) / (done - self.first):.0f} s left"
+            )
         print(line, file=sys.stderr, flush=True)
         self.printed = now
 

@@ -1,1 +1,1 @@
-"""Each method on an AnnData, in place, in scanpy's slots. The command line and workflow use these."""
+"""Each method on an AnnData, in place and in scanpy's slots, for the commands and the workflow."""

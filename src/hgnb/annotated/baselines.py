@@ -77,19 +77,26 @@ def baseline(
     `sizes` are library sizes for "tc", if they were taken before genes were dropped.
     """
     check_choice("baseline", method, ["pca", "zifa", "zinbwave"])
-    check_choice(f"backend of {method} named", backend, ["python", "r"][: 1 + (method == "zinbwave")])
+    check_choice(
+        f"backend of {method} named", backend, ["python", "r"][: 1 + (method == "zinbwave")]
+    )
     check_choice("dispersion", dispersion, ["common", "gene"])
     if method == "zinbwave":
         if normalize == "tc":
             raise InputError("ZINB-WaVE models raw counts, so it takes no normalisation.")
         params = {"dispersion": dispersion}
-        params |= {"cell_covariates": cell_covariates or "~ 1", "gene_covariates": gene_covariates or "~ 1"}
+        params |= {
+            "cell_covariates": cell_covariates or "~ 1",
+            "gene_covariates": gene_covariates or "~ 1",
+        }
     else:
         if cell_covariates or gene_covariates or dispersion != "common":
             raise InputError(f"{method} takes no covariates or dispersion. ZINB-WaVE does.")
         params = {"normalize": normalize or "tc"}
         check_choice("normalisation", params["normalize"], ["raw", "tc"])
-    problem = prepare_problem(adata, cell_covariates, gene_covariates, layer=layer, top_genes=top_genes)
+    problem = prepare_problem(
+        adata, cell_covariates, gene_covariates, layer=layer, top_genes=top_genes
+    )
     shape = int(problem.cells.sum()), int(problem.genes.sum())
     check_components(n_components, shape)
     width = 1 if method == "pca" else n_components + problem.cell_design.shape[1]
@@ -98,7 +105,9 @@ def baseline(
 
     with Workers(n_threads):
         if method == "zinbwave":
-            parts = _zinbwave(adata, problem, n_components, backend, dispersion == "common", n_threads)
+            parts = _zinbwave(
+                adata, problem, n_components, backend, dispersion == "common", n_threads
+            )
         elif method == "zifa":
             parts = _zifa(_logs(problem, params["normalize"], sizes), n_components)
         else:

@@ -63,7 +63,10 @@ def lineage(
     found = method(axes[kept], labels[kept], names.index(start), {names.index(e) for e in ends})
     titles = [f"Lineage{number + 1}" for number in range(len(found.paths))]
     adata.obsm["X_mds"] = axes
-    for key, values, fill in ("pseudotime", found.pseudotime, np.nan), ("lineage_weights", found.weights, 0):
+    for key, values, fill in (
+        ("pseudotime", found.pseudotime, np.nan),
+        ("lineage_weights", found.weights, 0),
+    ):
         adata.obsm[key] = pd.DataFrame(spread(values, kept, fill), adata.obs_names, titles)
     params = {"use": use, "clusters": clusters, "start": start, "dimensions": axes.shape[1]}
     adata.uns["slingshot"] = {

@@ -65,7 +65,9 @@ class _Em:
         new = np.linalg.solve(total, cross.T).T
         variances = (self.squares + hidden_squares - (new * cross).sum(axis=1)) / n_cells
         decay = self.best_decay(hidden_squares.sum(), fit.decay) if inflated else fit.decay
-        return ZifaFit(scores, new[:, :-1], new[:, -1], np.maximum(variances, _LEAST_VARIANCE), decay)
+        return ZifaFit(
+            scores, new[:, :-1], new[:, -1], np.maximum(variances, _LEAST_VARIANCE), decay
+        )
 
     def best_decay(self, hidden_squares: float, decay: float) -> float:
         """Maximise sum log(1 - exp(-lambda y^2)) - lambda sum E[x^2], by Newton's method."""

@@ -214,15 +214,17 @@ def _row(context: Any, builder: Any, kind: Any, panel: Any, row: Any) -> Any:
 @intrinsic
 def element(_: Any, matrix: Any, row: Any, column: Any) -> Any:
     """`matrix[row, column]`, without the test for negative indices."""
-    return matrix.dtype(matrix, types.intp, types.intp), lambda context, builder, _, values: (
-        builder.load(_address(context, builder, matrix, *values))
-    )
+    return matrix.dtype(
+        matrix, types.intp, types.intp
+    ), lambda context, builder, _, values: builder.load(_address(context, builder, matrix, *values))
 
 
 @intrinsic
 def load(_: Any, panel: Any, row: Any) -> Any:
-    return VectorType(panel.dtype)(panel, types.intp), lambda context, builder, _, values: (
-        builder.load(_row(context, builder, panel, *values), align=4)
+    return VectorType(panel.dtype)(
+        panel, types.intp
+    ), lambda context, builder, _, values: builder.load(
+        _row(context, builder, panel, *values), align=4
     )
 
 

@@ -5,6 +5,7 @@ import warnings
 from pathlib import Path
 
 import anndata
+import h5py
 import pandas as pd
 
 from hgnb import __version__
@@ -15,7 +16,13 @@ from hgnb.io.versions import FORMAT_VERSION, check_version
 PathLike = str | os.PathLike[str]
 
 
-def read_result(path: PathLike) -> anndata.AnnData:
+def _read_annotations(path: PathLike) -> anndata.AnnData:
+    with h5py.File(path) as file:
+        slots = "obs", "var", "obsm", "varm", "uns"
+        return anndata.AnnData(**{slot: anndata.io.read_elem(file[slot]) for slot in slots})
+
+
+def read_result(path: PathLike, *, with_counts: bool = True) -> anndata.AnnData:
     """Read any `.h5ad` file, unless a later hgnb wrote it in a later format."""
     if not Path(path).is_file():
         raise InputError(f"{path}: there is no such file.")
@@ -23,14 +30,14 @@ def read_result(path: PathLike) -> anndata.AnnData:
         with warnings.catch_warnings():
             # anndata remarks on old layouts, which it reads well, and on repeated names.
             warnings.simplefilter("ignore")
-            adata = anndata.read_h5ad(path)
+            adata = anndata.read_h5ad(path) if with_counts else _read_annotations(path)
     except (OSError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path} is not a whole .h5ad file ({error}).") from error
     check_version(int(adata.uns.get("hgnb", {}).get("format_version", 0)), path)
     return adata
 
 
-def _storable(table: pd.DataFrame) -> pd.DataFrame:
+def storable(table: pd.DataFrame) -> pd.DataFrame:
     """HDF5 takes a slash in a name for a folder, and anndata reserves the index's name."""
     for name in table.columns:
         if "/" in name or name == "_index":
@@ -45,7 +52,7 @@ def _storable(table: pd.DataFrame) -> pd.DataFrame:
 
 def write_result(adata: anndata.AnnData, path: PathLike) -> None:
     adata.uns.setdefault("hgnb", {}).update(format_version=FORMAT_VERSION, version=__version__)
-    adata.obs, adata.var = _storable(adata.obs), _storable(adata.var)
+    adata.obs, adata.var = storable(adata.obs), storable(adata.var)
     with atomic_path(path) as scratch:
         adata.write_h5ad(scratch)
 

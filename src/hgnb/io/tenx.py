@@ -60,7 +60,9 @@ def read_matrix_market(path: Path, cells_in_rows: bool) -> AnnData:
 
 
 def read_tenx_hdf5(file: h5py.File, path: Path) -> AnnData:
-    groups = [name for name in file if isinstance(file[name], h5py.Group) and "indptr" in file[name]]
+    groups = [
+        name for name in file if isinstance(file[name], h5py.Group) and "indptr" in file[name]
+    ]
     if len(groups) != 1:
         found = f"several genomes ({first_few(groups)})" if groups else "no count matrix"
         raise InputError(f"{path} has {found}. Give the 10x matrix folder instead.")

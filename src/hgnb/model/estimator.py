@@ -179,7 +179,9 @@ class HGNB(TransformerMixin, BaseEstimator):
             if kind == "pearson":
                 values = (n - mean) / np.sqrt(mean + mean**2 / r)
             else:
-                gap = n * (np.log(np.maximum(n, 1)) - fitted) - (n + r) * np.log((n + r) / (mean + r))
+                gap = n * (np.log(np.maximum(n, 1)) - fitted) - (n + r) * np.log(
+                    (n + r) / (mean + r)
+                )
                 values = np.sign(n - mean) * np.sqrt(2 * np.maximum(gap, 0))
             residuals[rows, self.fitted_genes_] = values
         return residuals

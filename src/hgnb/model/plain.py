@@ -14,7 +14,9 @@ from hgnb.model.state import PAPER_HYPERPRIOR, Hyperprior, State, draw_precision
 PolyaGamma = Callable[[np.ndarray, np.ndarray, np.random.Generator], np.ndarray]
 
 
-def library_polya_gamma(shape: np.ndarray, tilt: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def library_polya_gamma(
+    shape: np.ndarray, tilt: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
     return random_polyagamma(np.maximum(shape, 1e-3), tilt, random_state=rng)
 
 

@@ -92,7 +92,9 @@ def prepare_problem(
     cell_recipe, x = Recipe.learn(cell_covariates, cell_metadata, cell_names, "cell")
     check_aliasing(x[cells], cell_recipe.columns, "cell")
     # Genes that are not fitted need no covariates, if ids can tell which they are.
-    by_id = isinstance(counts, AnnData) and isinstance(gene_covariates, str) and gene_names.is_unique
+    by_id = (
+        isinstance(counts, AnnData) and isinstance(gene_covariates, str) and gene_names.is_unique
+    )
     wanted = genes if by_id else np.ones_like(genes)
     gene_recipe, z = Recipe.learn(gene_covariates, gene_metadata, gene_names[wanted], "gene")
     z = spread(z, wanted)

@@ -119,3 +119,13 @@ def check_components(n_components: object, shape: tuple[int, int]) -> None:
             f"K must be a whole number from 1 to {min(shape) - 1:,}, not {n_components!r}: "
             f"there are {shape[0]:,} cells and {shape[1]:,} genes to fit."
         )
+
+
+def add_rounded_layer(adata: AnnData, layer: str | None) -> str:
+    """Round estimated counts into a new layer, and return its name. The originals stay."""
+    estimates = as_sparse(layer_of(adata, layer)).astype(float)
+    # Negative values stay as they are, to be refused.
+    np.rint(estimates.data, out=estimates.data, where=estimates.data > 0)
+    estimates.eliminate_zeros()
+    adata.layers["rounded_counts"] = sparse.csr_matrix(estimates)
+    return "rounded_counts"

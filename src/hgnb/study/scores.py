@@ -1,13 +1,10 @@
-"""How well an embedding separates known labels, and how well a fit predicts the counts."""
+"""How well an embedding separates known labels."""
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 from sklearn import config_context
 from sklearn.metrics import silhouette_score
-
-from hgnb.annotated.slots import load_model
-from hgnb.prepare.validation import counts_of
 
 SILHOUETTE_CELLS = 10_000
 
@@ -31,20 +28,8 @@ def silhouette(scores: np.ndarray, labels: np.ndarray) -> tuple[float, int]:
         return float(silhouette_score(scores[rows], codes[rows])), len(rows)
 
 
-def goodness_of_fit(fitted: AnnData) -> pd.DataFrame:
-    """For each fitted gene, its observed and expected log1p(mean count) and share of zeros."""
-    model = load_model(fitted)
-    counts = counts_of(fitted, fitted.uns["hgnb"]["params"].get("layer"))[:, model.fitted_genes_]
-    means, zeros = np.zeros((2, counts.shape[1]))
-    for rows, log_mean in model._log_means(model._cells(), model._cell_design):
-        mean, r = np.exp(log_mean), model.dispersion_[rows, None]
-        means += mean.sum(axis=0)
-        zeros += np.exp(-r * np.log1p(mean / r)).sum(axis=0)
-    n_cells = fitted.n_obs
-    columns = {
-        "observed_mean": np.log1p(np.bincount(counts.indices, counts.data, len(means)) / n_cells),
-        "expected_mean": np.log1p(means / n_cells),
-        "observed_zeros": 1 - np.bincount(counts.indices, minlength=len(means)) / n_cells,
-        "expected_zeros": zeros / n_cells,
-    }
-    return pd.DataFrame(columns, index=fitted.var_names[model.fitted_genes_].rename("gene"))
+def labels_of(adata: AnnData) -> pd.Series:
+    """The data set's first column of labels; all missing if it has none."""
+    for column in adata.uns["study"]["labels"]:
+        return adata.obs[column]
+    return pd.Series(np.nan, adata.obs_names, dtype="category", name="label")

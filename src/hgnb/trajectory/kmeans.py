@@ -67,7 +67,11 @@ def _change(points: np.ndarray, i: int, clusters: _Clusters, cluster: int, sign:
     rate = where(chosen, sign / size, 0.0)
     for k in range(dimensions):
         centre = load(clusters.centres, group * dimensions + k)
-        store(clusters.centres, group * dimensions + k, centre + rate * (element(points, i, k) - centre))
+        store(
+            clusters.centres,
+            group * dimensions + k,
+            centre + rate * (element(points, i, k) - centre),
+        )
 
 
 @routine
@@ -89,7 +93,9 @@ def _descend(points: np.ndarray, clusters: _Clusters, k: int) -> float:
         quiet, total = quiet + 1, total + distance
         least = 0.99999 * distance * size / (size - 1) if size > 1 else 0.0
         for group in range(len(clusters.sizes)):
-            bits = lane_bits(load(clusters.distances, group) * load(clusters.joining, group) < least)
+            bits = lane_bits(
+                load(clusters.distances, group) * load(clusters.joining, group) < least
+            )
             while bits:
                 c = group * LANES + lowest_bit(bits)
                 cost = element(clusters.distances, 0, c) * element(clusters.joining, 0, c)
@@ -116,14 +122,18 @@ def _label_all(points: np.ndarray, samples: np.ndarray, starts: np.ndarray) -> n
     groups = (k + LANES - 1) // LANES
     centres, kept = new_panel(groups * dimensions), new_panel(groups * dimensions)
     own_labels = np.empty(samples.shape[1], np.int64)
-    clusters = _Clusters(centres, new_panel(groups), new_panel(groups), new_panel(groups), own_labels)
+    clusters = _Clusters(
+        centres, new_panel(groups), new_panel(groups), new_panel(groups), own_labels
+    )
     labels = np.empty((len(points), len(samples)), np.uint8)
     for draw in range(len(samples)):
         sample, least = points[samples[draw]], np.inf
         for start in starts[draw]:
             for c in range(k):
                 for dimension in range(dimensions):
-                    centres[c // LANES * dimensions + dimension, c % LANES] = sample[start[c], dimension]
+                    centres[c // LANES * dimensions + dimension, c % LANES] = sample[
+                        start[c], dimension
+                    ]
             squares = _descend(sample, clusters, k)
             if squares < least:
                 least = squares

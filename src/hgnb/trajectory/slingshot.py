@@ -73,7 +73,9 @@ def _branches(
         return _Branch(curves[next(iter(paths))], list(paths), [])
     ordered = sorted(paths, key=lambda lineage: paths[lineage][depth])
     groups = [list(group) for _, group in groupby(ordered, lambda lineage: paths[lineage][depth])]
-    children = [_branches(points, curves, {n: paths[n] for n in group}, depth + 1) for group in groups]
+    children = [
+        _branches(points, curves, {n: paths[n] for n in group}, depth + 1) for group in groups
+    ]
     if len(children) == 1:
         return children[0]
     grid = np.linspace(0, min(child.curve.times.max() for child in children), VERTICES)
@@ -99,7 +101,9 @@ def slingshot(
     paths = lineage_paths(cluster_distances(points, labels), start, ends)
     centres = cluster_centres(points, labels)
     weights = np.column_stack([np.isin(labels, path) for path in paths]).astype(float)
-    curves = [_first_curve(points, weights[:, n] > 0, centres[path]) for n, path in enumerate(paths)]
+    curves = [
+        _first_curve(points, weights[:, n] > 0, centres[path]) for n, path in enumerate(paths)
+    ]
 
     def distances() -> np.ndarray:
         return np.column_stack([curve.distances for curve in curves])

@@ -33,7 +33,9 @@ def lineage_paths(distances: np.ndarray, start: int, ends: Collection[int] = ())
     inner = np.setdiff1d(np.arange(len(distances)), list(ends))
     edges = np.zeros_like(distances)
     # SciPy reads 0 as no edge; adding 1 to every edge leaves the tree the same.
-    edges[np.ix_(inner, inner)] = minimum_spanning_tree(distances[np.ix_(inner, inner)] + 1).toarray()
+    edges[np.ix_(inner, inner)] = minimum_spanning_tree(
+        distances[np.ix_(inner, inner)] + 1
+    ).toarray()
     for end in ends:
         edges[end, inner[distances[end, inner].argmin()]] = 1
     parents = breadth_first_order(edges, start, directed=False)[1]

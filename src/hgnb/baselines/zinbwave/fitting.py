@@ -79,7 +79,9 @@ class _Fitter:
             offsets[MU] -= zeta
             counts = dense_block(self.by_cell, rows)
             every_zeta = np.broadcast_to(_single(zeta), counts.shape)
-            return Regressions(counts, features, _single(offsets), every_zeta, ridge).solve(start[rows])
+            return Regressions(counts, features, _single(offsets), every_zeta, ridge).solve(
+                start[rows]
+            )
 
         found = np.vstack(self.workers.map(solve, self.cell_blocks))
         model.cell_effects = np.array(np.hsplit(found[:, : 2 * v.shape[1]], 2))
@@ -108,7 +110,10 @@ class _Fitter:
         for _ in range(4):
             zeta = self.model.log_inverse_dispersion
             below, here, above = self.gene_likelihoods([-_PROBE, 0.0, _PROBE])
-            slope, curvature = (above - below) / (2 * _PROBE), (2 * here - above - below) / _PROBE**2
+            slope, curvature = (
+                (above - below) / (2 * _PROBE),
+                (2 * here - above - below) / _PROBE**2,
+            )
             if common:
                 step = slope.sum() / max(curvature.sum(), abs(slope.sum()), 1e-9)
             else:

@@ -39,7 +39,9 @@ class ZinbModel:
 
     def predictor(self, part: int, rows: slice = slice(None)) -> np.ndarray:
         """log mu or logit pi, cells x genes."""
-        cells = np.hstack([self.cell_design[rows], self.cell_effects[part, rows], self.scores[rows]])
+        cells = np.hstack(
+            [self.cell_design[rows], self.cell_effects[part, rows], self.scores[rows]]
+        )
         return cells @ np.hstack([self.gene_effects[part], self.gene_design, self.loadings[part]]).T
 
     def penalty(self) -> float:

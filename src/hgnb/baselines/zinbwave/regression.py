@@ -51,7 +51,9 @@ class Regressions:
         hessian = np.tile(np.diag(self.ridge), (len(rows), 1, 1))
         used = [np.flatnonzero(features.any(axis=0)) for features in self.features]
         for a, b, weights in (MU, MU, mu_mu), (PI, PI, pi_pi), (MU, PI, mu_pi):
-            gram = weighted_grams(weights, self.features[a][:, used[a]], self.features[b][:, used[b]])
+            gram = weighted_grams(
+                weights, self.features[a][:, used[a]], self.features[b][:, used[b]]
+            )
             hessian[:, used[a][:, None], used[b]] += gram
             if a != b:
                 hessian[:, used[b][:, None], used[a]] += gram.transpose(0, 2, 1)

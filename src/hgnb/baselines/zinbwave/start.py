@@ -38,7 +38,9 @@ def initial_model(
         log_inverse_dispersion=np.zeros(n_genes),
     )
     seen = pattern(counts)
-    logs = sparse.csr_array((np.log(counts.data, dtype=float), seen.indices, seen.indptr), seen.shape)
+    logs = sparse.csr_array(
+        (np.log(counts.data, dtype=float), seen.indices, seen.indptr), seen.shape
+    )
     gene_ridge = np.append(model.gene_effect_ridge()[MU], np.ones(n_factors))
     cell_ridge = np.append(model.cell_effect_ridge()[MU], np.full(n_factors, model.cell_ridge))
 

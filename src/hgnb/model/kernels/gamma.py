@@ -8,7 +8,17 @@ import numpy as np
 from hgnb.compiled import allocator, inline, routine
 from hgnb.compiled.functions import decay, log, maximum
 from hgnb.compiled.panels import new_panel
-from hgnb.compiled.simd import LANES, Vector, lane_bits, load, lowest_bit, reinterpret, sqrt, store, where
+from hgnb.compiled.simd import (
+    LANES,
+    Vector,
+    lane_bits,
+    load,
+    lowest_bit,
+    reinterpret,
+    sqrt,
+    store,
+    where,
+)
 from hgnb.model.kernels.random import (
     NEXT_PURPOSE,
     POLYA_GAMMA,

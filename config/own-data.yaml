@@ -1,0 +1,18 @@
+# Your own cells. Copy this file, edit it, and run: scripts/run --configfile your-copy.yaml
+# Relative paths start from the top of the repository.
+name: own
+datasets: [my_cells]
+methods: [pca_tc, zifa_tc, zinbwave, hgnb]
+seeds: 1
+
+settings:
+  my_cells:
+    title: My cells
+    counts: my_data/filtered_feature_bc_matrix # or a table, .h5, .loom or .h5ad
+    cell_metadata: my_data/cells.csv # a row for each barcode
+    cell_covariates: "~ batch" # null if there are no batches
+    labels: [cell_type] # [] if no types are known
+    top_genes: 2000
+    k: 10
+    clusters: true
+    # lineage: { start: stem cell }

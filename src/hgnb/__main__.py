@@ -1,0 +1,3 @@
+from hgnb.cli import main
+
+main()

@@ -1,0 +1,66 @@
+"""The `hgnb` command. Heavy libraries load only once a command runs, so `--help` is quick."""
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from hgnb import __version__
+from hgnb.cli import exploring, fitting, trajectories
+from hgnb.errors import InputError, plain_warnings
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"hgnb {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _overview(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Factor analysis of raw single-cell RNA-seq counts.
+
+    \b
+    Example:
+      hgnb fit filtered_feature_bc_matrix -k 10 --top-genes 2000 -o fit.h5ad
+      hgnb cluster fit.h5ad -o clusters.h5ad
+      hgnb export clusters.h5ad -o tables
+    """
+
+
+for _command in (
+    fitting.fit,
+    fitting.transform,
+    fitting.select_k,
+    fitting.baseline,
+    trajectories.cluster,
+    trajectories.lineage,
+    exploring.top_genes,
+    exploring.export,
+):
+    app.command()(_command)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    try:
+        with plain_warnings():
+            app(arguments, prog_name="hgnb")
+    except (InputError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(1)
+    except MemoryError as error:
+        print(f"error: out of memory ({error}). Use fewer genes or cells.", file=sys.stderr)
+        sys.exit(1)

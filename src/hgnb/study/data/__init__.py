@@ -1,0 +1,1 @@
+"""Getting each data set: downloads, upstream layouts and quality control."""

@@ -1,0 +1,98 @@
+"""From a data set's files to the counts that every method is given."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy import sparse
+
+from hgnb.annotated.loading import load_cells
+from hgnb.errors import check_choice
+from hgnb.prepare.genes import expressed, library_sizes, most_variable
+from hgnb.prepare.validation import counts_of
+from hgnb.study.data.download import fetch
+from hgnb.study.data.quality import Ledger
+from hgnb.study.data.upstream import READERS, cortical_layers
+from hgnb.study.plan.catalog import PUBLISHED, Download
+
+Settings = dict[str, Any]
+
+
+def _downloaded(receipt: Path) -> Path:
+    record = json.loads(receipt.read_text())
+    return fetch(Download(**record["source"]), Path(record["folder"]))
+
+
+def only_counts(adata: AnnData, layer: str | None) -> AnnData:
+    return AnnData(sparse.csr_matrix(counts_of(adata, layer)), obs=adata.obs, var=adata.var)
+
+
+def read_dataset(sources: list[Path], loading: Settings, ledger: Ledger) -> AnnData:
+    """`sources` are the receipts of the downloads, unless the counts are local."""
+    if not loading["counts"]:
+        reader: Any = READERS[loading["source"]]
+        return only_counts(reader(*map(_downloaded, sources), ledger=ledger), None)
+    keys = "counts", "cell_metadata", "gene_metadata", "layer", "cells_in_rows", "round"
+    return only_counts(*load_cells(*(loading[key] for key in keys)))
+
+
+def _as_text(column: pd.Series) -> pd.Series:
+    return column.astype(object).map(str, na_action="ignore")
+
+
+def label_and_filter_cells(adata: AnnData, loading: Settings, ledger: Ledger) -> AnnData:
+    for name, values in loading["keep_cells"].items():
+        check_choice("column of cell metadata named", name, adata.obs.columns)
+        kept = _as_text(adata.obs[name]).isin(values).to_numpy()
+        adata = ledger.keep_cells(adata, f"{name} is {' or '.join(values)}", kept)
+    if loading["source"] == "v1" and "Primary.Type" in adata.obs:
+        adata.obs["layer"] = cortical_layers(adata.obs["Primary.Type"])
+    for name in loading["labels"]:
+        check_choice("column of labels named", name, adata.obs.columns)
+        labels = _as_text(adata.obs[name]).map(lambda text: loading["merge_labels"].get(text, text))
+        adata.obs[name] = labels.mask(labels.isin(loading["unlabelled"])).astype("category")
+    return adata
+
+
+def drop_genes(adata: AnnData, loading: Settings, ledger: Ledger) -> AnnData:
+    if not (pattern := loading["drop_genes"]):
+        return adata
+    dropped = np.array([re.search(pattern, name) is not None for name in adata.var_names])
+    return ledger.keep_genes(adata, f"name does not match {pattern}", ~dropped)
+
+
+def select_genes(adata: AnnData, selecting: Settings, ledger: Ledger) -> AnnData:
+    count, cells, top = selecting["min_count"], selecting["min_cells"], selecting["top_genes"]
+    rule = f"count of {count} or more in {cells} or more cells"
+    adata = ledger.keep_genes(adata, rule, expressed(sparse.csr_array(adata.X), count, cells))
+    counts = sparse.csr_array(adata.X)
+    adata.obs["library_size"] = library_sizes(counts)
+    if top is None:
+        return adata
+    chosen = most_variable(counts, top, scaled=selecting["variance_of"] == "tc")
+    return ledger.keep_genes(adata, f"among the {top:,} most variable", chosen)
+
+
+def provenance(name: str, adata: AnnData, genes_read: int, loading: Settings) -> tuple[str, bool]:
+    """What the data are, in a phrase for figures and tables, and whether they fall short."""
+    size = f"{adata.n_obs:,} cells, {genes_read:,} genes"
+    published, note = PUBLISHED.get(name), f"; {loading['note']}" if loading["note"] else ""
+    if published is None:
+        return f"{loading['note'] or 'own data'} ({size})", False
+    sizes = adata.obs[loading["labels"][0]].value_counts().tolist() if loading["labels"] else []
+    usual_labels, gaps = loading["labels"] == published.settings["labels"], []
+    if adata.n_obs != published.cells:
+        gaps.append(f"{adata.n_obs:,} cells where the paper has {published.cells:,}")
+    elif usual_labels and published.class_sizes and sizes != list(published.class_sizes):
+        gaps.append(f"classes of {sizes} where the paper has {list(published.class_sizes)}")
+    if genes_read < published.least_genes:
+        gaps.append(f"only {genes_read:,} of the genes")
+    is_copy = bool(loading["counts"]) or loading["source"] != name
+    if gaps:
+        kind = "partial copy" if is_copy else "download that differs from the paper's data"
+        return f"{kind} ({'; '.join(gaps)}){note}", True
+    return f"{'local copy' if is_copy else 'download'} of the paper's size ({size}){note}", False

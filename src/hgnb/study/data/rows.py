@@ -1,0 +1,68 @@
+"""Read chosen cells of an `.h5ad` file, and none of the others' counts."""
+
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from anndata.io import read_elem, sparse_dataset
+from scipy import sparse
+
+from hgnb.errors import InputError, check_choice, concerning
+from hgnb.io.assemble import tidy
+from hgnb.io.metadata import attach_metadata
+from hgnb.prepare.design import Recipe
+from hgnb.prepare.validation import add_rounded_layer
+from hgnb.study.data.dataset import Settings, label_and_filter_cells, only_counts
+from hgnb.study.data.quality import Ledger
+
+ROW = "row_in_file"
+_BLOCK_ROWS = 5000
+_CELLS_OF_EACH_BATCH = 20
+
+
+def read_cells(loading: Settings, ledger: Ledger) -> AnnData:
+    """The cells that pass the filters, with their metadata and ROW, but no counts."""
+    with h5py.File(loading["counts"]) as file:
+        cells = tidy(
+            AnnData(obs=read_elem(file["obs"]), var=pd.DataFrame(index=["-"])), file.filename
+        )
+    attach_metadata(cells, loading["cell_metadata"])
+    cells.obs[ROW] = np.arange(cells.n_obs)
+    return label_and_filter_cells(cells, loading, ledger)
+
+
+def _matrix(file: h5py.File, layer: str | None) -> Any:
+    if layer is not None:
+        check_choice("layer", layer, file.get("layers", []))
+    stored = file["X"] if layer is None else file["layers"][layer]
+    if stored.attrs.get("encoding-type") == "csc_matrix":
+        raise InputError("The counts are stored by gene. Save them by cell, as CSR.")
+    return sparse_dataset(stored) if isinstance(stored, h5py.Group) else stored
+
+
+def read_rows(cells: pd.DataFrame, reading: Settings) -> AnnData:
+    """The counts of `cells`, whose ROW must ascend."""
+    path, rows = Path(reading["counts"]), cells[ROW].to_numpy()
+    with h5py.File(path) as file, concerning(path):
+        matrix = _matrix(file, reading["layer"])
+        groups = np.split(rows, np.flatnonzero(np.diff(rows // _BLOCK_ROWS)) + 1)
+        pieces = [sparse.csr_matrix(matrix[g[0] : g[-1] + 1][g - g[0]]) for g in groups]
+        counts = sparse.vstack(pieces, format="csr")
+        del pieces
+        adata = tidy(AnnData(counts, obs=cells, var=read_elem(file["var"])), path)
+        return only_counts(adata, add_rounded_layer(adata, None) if reading["round"] else None)
+
+
+def sample_cells(cells: pd.DataFrame, size: int, formula: str | None, seed: int) -> np.ndarray:
+    """A random mask, with some cells of every batch, so that all cells can be projected later."""
+    order = np.random.default_rng(seed).permutation(len(cells))
+    design = Recipe.learn(formula, cells, cells.index, "cell")[1]
+    indicators = design[:, np.isin(design, (0, 1)).all(axis=0)].astype(bool)
+    batches = np.unique(np.packbits(indicators, axis=1), axis=0, return_inverse=True)[1][order]
+    needed = pd.Series(batches).groupby(batches).cumcount().to_numpy() < _CELLS_OF_EACH_BATCH
+    chosen = np.zeros(len(cells), bool)
+    chosen[order[np.argsort(~needed, kind="stable")[: max(size, needed.sum())]]] = True
+    return chosen

@@ -1,0 +1,78 @@
+"""The measurements of a fit that the claims are judged by."""
+
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from sklearn.cluster import KMeans
+from skmisc.loess import loess
+
+from hgnb.annotated.lineages import mds_axes
+from hgnb.annotated.slots import load_model
+from hgnb.prepare.validation import counts_of
+from hgnb.study.scores import silhouette
+
+_FEWEST_FOR_LOESS = 20
+
+
+def principal_plane(scores: np.ndarray) -> np.ndarray:
+    return mds_axes(scores, np.ones(len(scores), bool), 2)
+
+
+def _loess(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """R's default: local quadratics over three quarters of the points. NaN if there is no line."""
+    if len(np.unique(x)) >= _FEWEST_FOR_LOESS:
+        with suppress(ValueError):
+            line = loess(x, y, statistics="none")
+            line.fit()
+            return np.array(line.outputs.fitted_values)
+    return np.full(len(x), np.nan)
+
+
+def goodness_of_fit(fitted: AnnData) -> pd.DataFrame:
+    """For each fitted gene, its observed and expected log1p(mean count) and share of zeros."""
+    model = load_model(fitted)
+    counts = counts_of(fitted, fitted.uns["hgnb"]["params"].get("layer"))[:, model.fitted_genes_]
+    means, zeros = np.zeros((2, counts.shape[1]))
+    for rows, log_mean in model._log_means(model._cells(), model._cell_design):
+        mean, r = np.exp(log_mean), model.dispersion_[rows, None]
+        means += mean.sum(axis=0)
+        zeros += np.exp(-r * np.log1p(mean / r)).sum(axis=0)
+    n_cells = fitted.n_obs
+    columns = {
+        "observed_mean": np.log1p(np.bincount(counts.indices, counts.data, len(means)) / n_cells),
+        "expected_mean": np.log1p(means / n_cells),
+        "observed_zeros": 1 - np.bincount(counts.indices, minlength=len(means)) / n_cells,
+        "expected_zeros": zeros / n_cells,
+    }
+    for level in "mean", "zeros":
+        observed, expected = columns[f"observed_{level}"], columns[f"expected_{level}"]
+        columns[f"loess_{level}"] = _loess((observed + expected) / 2, observed - expected)
+    return pd.DataFrame(columns, index=fitted.var_names[model.fitted_genes_].rename("gene"))
+
+
+def md_departures(genes: pd.DataFrame) -> dict[str, float]:
+    departures = {}
+    for level in "mean", "zeros":
+        average = genes[f"observed_{level}"] + genes[f"expected_{level}"]
+        middle = average.between(*average.quantile([0.025, 0.975]))
+        departures[f"md_{level}"] = genes.loc[middle, f"loess_{level}"].abs().max()
+    return departures
+
+
+def class_measures(scores: np.ndarray, labels: pd.Series) -> dict[str, float]:
+    """Silhouettes in the drawn plane, and those of the classes that the paper singles out."""
+    plane, names = principal_plane(scores), labels.astype(object)
+    measures = {"plane": silhouette(plane, names.to_numpy())[0]}
+    pair = names.where(names.isin(["microglia", "endothelial-mural"]))
+    if pair.nunique() == 2:
+        measures["microglia"] = silhouette(plane, pair.to_numpy())[0]
+    rbp4, scnn1a = (plane[names.astype(str).str.startswith(line)] for line in ("Rbp4", "Scnn1a"))
+    if len(rbp4) > 2 and len(scnn1a):
+        halves = KMeans(2, n_init=10, random_state=0).fit(rbp4)
+        centres = halves.cluster_centers_
+        nearest = np.linalg.norm(centres - scnn1a.mean(axis=0), axis=1).min()
+        measures["rbp4_split"] = silhouette(rbp4, halves.labels_)[0]
+        measures["rbp4_near_scnn1a"] = nearest / np.linalg.norm(centres[0] - centres[1])
+    return measures

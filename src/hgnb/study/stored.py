@@ -1,0 +1,21 @@
+"""Read back what earlier jobs of a run stored."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+_TEXT = ["dataset", "method", "cluster", "cell_type", "end_cell_type", "path", "labels", "gene"]
+
+
+def fit_identity(path: Path) -> dict[str, Any]:
+    """From a path such as fits/<dataset>/<method>.<repeat>.h5ad."""
+    method, repeat = path.stem.split(".")
+    return {"dataset": path.parent.name, "method": method, "repeat": int(repeat)}
+
+
+def read_tables(paths: list[Path]) -> pd.DataFrame:
+    """One above the other. Only an empty field is missing: a label `NA` is a label."""
+    options = {"dtype": dict.fromkeys(_TEXT, str), "keep_default_na": False, "na_values": [""]}
+    tables = [pd.read_csv(path, sep="\t", **options) for path in paths if path.stat().st_size > 1]
+    return pd.concat(tables or [pd.DataFrame()], ignore_index=True)

@@ -1,0 +1,2 @@
+#!/usr/bin/env bash
+if [ "$HGNB_SCHEDULER" = lsf ]; then exec bkill "$@"; else exec qdel "$@"; fi

@@ -1,0 +1,372 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+type: object
+description: The config of the hgnb workflow.
+additionalProperties: false
+properties:
+  name:
+    type: string
+    description: Outputs go to `results/<name>/`.
+    pattern: ^[A-Za-z][A-Za-z0-9_-]*$
+  datasets:
+    type: array
+    description: 'The data sets to run: built-in ones, or keys of `settings`.'
+    default: [s1ca1, mesc, v1, oe]
+    items:
+      type: string
+      pattern: ^[A-Za-z][A-Za-z0-9_-]*$
+    minItems: 1
+    uniqueItems: true
+  methods:
+    type: array
+    description: The methods to compare.
+    default: [pca_raw, pca_tc, zifa_raw, zifa_tc, zinbwave, hgnb_paper, hgnb]
+    items:
+      enum: [pca_raw, pca_tc, zifa_raw, zifa_tc, zinbwave, hgnb_paper, hgnb]
+    minItems: 1
+  seed:
+    type: integer
+    description: Every job's seed derives from this.
+    default: 0
+    minimum: 0
+  seeds:
+    type: integer
+    description: How many times each real-data hGNB fit is repeated.
+    default: 3
+    minimum: 1
+  local_data:
+    type: [string, 'null']
+    description: Take each data set from `<folder>/<name>/counts.tsv.gz` and `cells.tsv`.
+    default: null
+  download_folder:
+    type: string
+    description: Where downloads are kept, or put by hand.
+    default: resources
+  downloads:
+    type: object
+    description: Other mirrors for the built-in downloads, by name.
+    default: {}
+    additionalProperties:
+      type: object
+      description: One download.
+      additionalProperties: false
+      properties:
+        urls:
+          type: array
+          description: Tried in order; by default the built-in ones.
+          items:
+            type: string
+        sha256:
+          type: [string, 'null']
+          description: By default the built-in checksum, if there is one.
+  settings:
+    type: object
+    description: Settings by data set. For a built-in one they amend those of the paper.
+    default: {}
+    propertyNames:
+      pattern: ^[A-Za-z][A-Za-z0-9_-]*$
+    additionalProperties:
+      type: object
+      description: One data set.
+      additionalProperties: false
+      properties:
+        title:
+          type: string
+          description: Its name on figures; by default its key.
+        note:
+          type: [string, 'null']
+          description: What the data are, for figures and tables.
+          default: null
+        source:
+          type: [string, 'null']
+          description: A built-in download to take the counts from.
+          default: null
+          enum: [s1ca1, s1ca1_wheel, mesc, v1, oe, null]
+        counts:
+          type: [string, 'null']
+          description: Local counts, in any format that `hgnb fit` reads.
+          default: null
+        cell_metadata:
+          type: [string, 'null']
+          description: A table with a row for each cell.
+          default: null
+        gene_metadata:
+          type: [string, 'null']
+          description: A table with a row for each gene.
+          default: null
+        layer:
+          type: [string, 'null']
+          description: The layer that holds the counts.
+          default: null
+        cells_in_rows:
+          type: boolean
+          description: The counts table has a row for each cell.
+          default: false
+        round:
+          type: boolean
+          description: Round estimated counts.
+          default: false
+        labels:
+          type: array
+          description: Columns of known classes. The first colours figures and names clusters.
+          default: []
+          items:
+            type: string
+        unlabelled:
+          type: array
+          description: Labels that mean no label.
+          default: []
+          items:
+            type: string
+        merge_labels:
+          type: object
+          description: Labels to rename, old to new.
+          default: {}
+          additionalProperties:
+            type: string
+        keep_cells:
+          type: object
+          description: For each column named, the values of the cells to keep.
+          default: {}
+          additionalProperties:
+            type: array
+            items:
+              type: string
+        drop_genes:
+          type: [string, 'null']
+          description: A regular expression for gene names to drop.
+          default: null
+          format: regex
+        min_count:
+          type: integer
+          description: Keep genes with this count or more in `min_cells` cells.
+          default: 1
+          minimum: 1
+        min_cells:
+          type: integer
+          description: See `min_count`.
+          default: 1
+          minimum: 1
+        top_genes:
+          type: [integer, 'null']
+          description: Then keep this many of the most variable.
+          default: null
+          minimum: 2
+        variance_of:
+          type: string
+          description: Rank genes by log1p of total-count-scaled (tc) or raw counts.
+          default: tc
+          enum: [tc, raw]
+        k:
+          type: integer
+          description: The number of factors.
+          default: 10
+          minimum: 1
+        cell_covariates:
+          type: [string, 'null']
+          description: A formula for hGNB and ZINB-WaVE, such as `~ batch`.
+          default: null
+        gene_covariates:
+          type: [string, 'null']
+          description: A formula over the gene metadata.
+          default: null
+        methods:
+          type: array
+          description: Methods for this data set; if empty, those of the run.
+          default: []
+          items:
+            enum: [pca_raw, pca_tc, zifa_raw, zifa_tc, zinbwave, hgnb_paper, hgnb]
+        clusters:
+          type: boolean
+          description: Cluster the scores of hGNB with RSEC.
+          default: false
+        lineage:
+          type: [object, 'null']
+          description: Find lineages among the clusters.
+          default: null
+          additionalProperties: false
+          properties:
+            start:
+              type: string
+              description: The cell type of the start cluster.
+            ends:
+              type: array
+              description: Cell types whose clusters must end a lineage.
+              default: []
+              items:
+                type: string
+            dimensions:
+              type: integer
+              description: How many MDS axes slingshot sees.
+              default: 4
+              minimum: 1
+            drop_marker:
+              type: [string, 'null']
+              description: Leave out clusters in which most cells are in the top 5% for this gene.
+              default: null
+          required: [start]
+        shards:
+          type: integer
+          description: If above 0, fit a sample and project all cells in this many jobs.
+          default: 0
+          minimum: 0
+        sample_cells:
+          type: integer
+          description: The size of that sample.
+          default: 20000
+          minimum: 2
+  hgnb:
+    type: object
+    description: hGNB with the auto sampler.
+    default: {}
+    additionalProperties: false
+    properties:
+      n_iterations:
+        type: [integer, 'null']
+        description: Sweeps with the burn-in; by default until converged.
+        default: null
+        minimum: 1
+      burn_in:
+        type: [integer, 'null']
+        description: By default 100 + 8 K.
+        default: null
+        minimum: 0
+      n_chains:
+        type: integer
+        description: Chains to pool.
+        default: 1
+        minimum: 1
+  hgnb_paper:
+    type: object
+    description: hGNB with the paper's sampler.
+    default: {}
+    additionalProperties: false
+    properties:
+      n_iterations:
+        type: integer
+        description: Sweeps with the burn-in.
+        default: 2000
+        minimum: 1
+      burn_in:
+        type: [integer, 'null']
+        description: By default half of them.
+        default: null
+        minimum: 0
+      polya_gamma_terms:
+        type: integer
+        description: Exact terms in each Polya-Gamma draw.
+        default: 1
+        minimum: 0
+        maximum: 20
+  zinbwave:
+    type: object
+    description: ZINB-WaVE.
+    default: {}
+    additionalProperties: false
+    properties:
+      backend:
+        type: string
+        description: python, or r to call the R package zinbwave.
+        default: python
+        enum: [python, r]
+      dispersion:
+        type: string
+        description: One dispersion (common), or one for each gene (gene).
+        default: common
+        enum: [common, gene]
+  rsec:
+    type: object
+    description: Clustering.
+    default: {}
+    additionalProperties: false
+    properties:
+      backend:
+        type: string
+        description: python, or r to call the R package clusterExperiment.
+        default: python
+        enum: [python, r]
+      k0s:
+        type: array
+        description: Each sequence's first k.
+        default: [4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15]
+        items:
+          type: integer
+          minimum: 2
+          maximum: 200
+        minItems: 1
+      subsamples:
+        type: integer
+        description: Subsamples in each step.
+        default: 100
+        minimum: 2
+      max_cells:
+        type: integer
+        description: Above this, cluster a sample and assign the other cells.
+        default: 3000
+        minimum: 30
+  slingshot:
+    type: object
+    description: Lineages.
+    default: {}
+    additionalProperties: false
+    properties:
+      backend:
+        type: string
+        description: python, or r to call the R package slingshot.
+        default: python
+        enum: [python, r]
+  simulation:
+    type: object
+    description: The simulation study. It runs if its data set is among `datasets`.
+    default: {}
+    additionalProperties: false
+    properties:
+      dataset:
+        type: [string, 'null']
+        description: The data set to learn its model from.
+        default: s1ca1
+      genes:
+        type: integer
+        description: Genes to sample.
+        default: 1000
+        minimum: 3
+      zeros:
+        type: array
+        description: Target shares of zeros.
+        default: [0.4, 0.6, 0.8]
+        items:
+          type: number
+          exclusiveMinimum: 0
+          exclusiveMaximum: 1
+        minItems: 1
+        uniqueItems: true
+      replicates:
+        type: object
+        description: For each number of cells, the data sets at each share of zeros.
+        default:
+          100: 10
+          1000: 10
+        propertyNames:
+          pattern: ^[1-9][0-9]+$
+        additionalProperties:
+          type: integer
+          minimum: 1
+        minProperties: 1
+  figures:
+    type: object
+    description: Figures.
+    default: {}
+    additionalProperties: false
+    properties:
+      formats:
+        type: array
+        description: PNG is always written.
+        default: [png, pdf]
+        items:
+          enum: [png, pdf, svg]
+        uniqueItems: true
+      dpi:
+        type: integer
+        description: Dots per inch.
+        default: 200
+        minimum: 30
+required: [name]
