@@ -13,7 +13,7 @@ rule qc_table:
         mem_mb=needs.memory(0, 500),
         runtime=needs.minutes(0),
     params:
-        job=job("scoring.filters"),
+        job=job("tabulating.filters"),
     script:
         "../scripts/step.py"
 
@@ -37,7 +37,7 @@ rule silhouette_table:
         mem_mb=needs.memory(0, 500),
         runtime=needs.minutes(0),
     params:
-        job=job("scoring.silhouettes"),
+        job=job("tabulating.silhouettes"),
     script:
         "../scripts/step.py"
 
@@ -61,7 +61,7 @@ rule simulation_table:
         mem_mb=needs.memory(0, 500),
         runtime=needs.minutes(0),
     params:
-        job=job("scoring.simulation"),
+        job=job("tabulating.simulation"),
     script:
         "../scripts/step.py"
 
@@ -85,7 +85,7 @@ rule trajectory_tables:
         mem_mb=needs.memory(3),
         runtime=needs.minutes(0.01),
     params:
-        job=job("scoring.trajectories"),
+        job=job("tabulating.trajectories"),
     script:
         "../scripts/step.py"
 
@@ -111,6 +111,6 @@ rule claims_table:
         mem_mb=needs.memory(0, 500),
         runtime=needs.minutes(0),
     params:
-        job=job("scoring.claims"),
+        job=job("tabulating.claims"),
     script:
         "../scripts/step.py"

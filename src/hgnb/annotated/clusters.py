@@ -7,25 +7,16 @@ import pandas as pd
 from anndata import AnnData
 from sklearn.neighbors import KNeighborsClassifier
 
+from hgnb.annotated.access import embedding_of
 from hgnb.errors import InputError, check_choice, first_few, note
 from hgnb.memory import require_memory
 from hgnb.rbridge import methods as in_r
 from hgnb.threads import thread_count
-from hgnb.trajectory.rsec import FEWEST_CELLS, UNASSIGNED, RsecSettings, rsec
+from hgnb.trajectory.consensus import UNASSIGNED
+from hgnb.trajectory.rsec import FEWEST_CELLS, RsecSettings, rsec
 
 MAX_CELLS = 3000
 _NEIGHBOURS = 10
-
-
-def embedding_of(adata: AnnData, use: str) -> np.ndarray:
-    if not adata.obsm:
-        raise InputError("This holds no embedding. Run `hgnb fit` first.")
-    check_choice("embedding", use, adata.obsm)
-    points = np.asarray(adata.obsm[use], dtype=float).reshape(adata.n_obs, -1)
-    broken = ~np.isfinite(points).all(axis=1)
-    if broken.any():
-        raise InputError(f"{use} is not finite for the cells {first_few(adata.obs_names[broken])}.")
-    return points
 
 
 def _check(settings: RsecSettings, n_cells: int) -> None:

@@ -6,18 +6,12 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from hgnb.annotated.clusters import embedding_of
+from hgnb.annotated.access import embedding_of
 from hgnb.errors import InputError, check_choice, note
 from hgnb.prepare.problem import spread
 from hgnb.rbridge import methods as in_r
+from hgnb.trajectory.scaling import mds_axes
 from hgnb.trajectory.slingshot import slingshot
-
-
-def mds_axes(points: np.ndarray, fitted: np.ndarray, dimensions: int) -> np.ndarray:
-    """Classical scaling of Euclidean distances, which is PCA, by the `fitted` points."""
-    centred = points - points[fitted].mean(axis=0)
-    axes = np.linalg.eigh(centred[fitted].T @ centred[fitted])[1][:, ::-1][:, :dimensions]
-    return centred @ (axes * np.sign(axes[np.abs(axes).argmax(axis=0), range(axes.shape[1])]))
 
 
 def lineage(
@@ -75,9 +69,3 @@ def lineage(
         "paths": {t: [names[c] for c in path] for t, path in zip(titles, found.paths, strict=True)},
         "curves": dict(zip(titles, found.curves, strict=True)),
     }
-
-
-def paths_of(adata: AnnData) -> dict[str, list[str]]:
-    """Each lineage's clusters, in the order of the pseudotime's columns."""
-    paths = adata.uns["slingshot"]["paths"]
-    return {title: [str(name) for name in paths[title]] for title in adata.obsm["pseudotime"]}

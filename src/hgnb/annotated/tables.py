@@ -4,7 +4,7 @@ import pandas as pd
 from anndata import AnnData
 
 from hgnb.annotated import factors
-from hgnb.annotated.clusters import embedding_of
+from hgnb.annotated.access import embedding_of
 
 
 def export_tables(

@@ -68,6 +68,7 @@ def lineage(
       hgnb lineage clusters.h5ad --start 1 -o lineages.h5ad
     """
     from hgnb.annotated import lineages
+    from hgnb.annotated.access import paths_of
     from hgnb.cli.files import check_output, finish
     from hgnb.io.results import read_result
 
@@ -84,5 +85,5 @@ def lineage(
             dimensions=dimensions,
             backend=backend,
         )
-    paths = lineages.paths_of(adata)
+    paths = paths_of(adata)
     finish(adata, output, *(f"{name}: {' > '.join(path)}" for name, path in paths.items()))

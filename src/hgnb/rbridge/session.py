@@ -67,10 +67,10 @@ def _from_r(value: Any) -> Any:
     return np.array(value)
 
 
-def call(script: str, threads: int | None = None, **arguments: Any) -> Any:
-    """Run the function that `<script>.R` evaluates to. Its lists come back as dicts or lists."""
+def evaluate(code: str, threads: int | None = None, **arguments: Any) -> Any:
+    """Call the function that `code` defines. Its lists come back as dicts or lists."""
     robjects = _r()
-    function = robjects.r(Path(__file__).with_name(f"{script}.R").read_text())
+    function = robjects.r(code)
     guarded = robjects.r(
         "function(f, ...) tryCatch(suppressMessages(list(value = f(...))),"
         " error = function(e) list(error = conditionMessage(e)))"
@@ -78,5 +78,10 @@ def call(script: str, threads: int | None = None, **arguments: Any) -> Any:
     with threadpool_limits(thread_count(threads)):
         result = _from_r(guarded(function, **{name: _to_r(v) for name, v in arguments.items()}))
     if "error" in result:
-        raise InputError(f"R stopped in {script}: {result['error'][0]}")
+        raise InputError(f"R stopped: {result['error'][0]}")
     return result["value"]
+
+
+def call(script: str, threads: int | None = None, **arguments: Any) -> Any:
+    """Call the function in `<script>.R`."""
+    return evaluate(Path(__file__).with_name(f"{script}.R").read_text(), threads, **arguments)

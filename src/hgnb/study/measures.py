@@ -8,16 +8,12 @@ from anndata import AnnData
 from sklearn.cluster import KMeans
 from skmisc.loess import loess
 
-from hgnb.annotated.lineages import mds_axes
 from hgnb.annotated.slots import load_model
 from hgnb.prepare.validation import counts_of
 from hgnb.study.scores import silhouette
+from hgnb.trajectory.scaling import principal_plane
 
 _FEWEST_FOR_LOESS = 20
-
-
-def principal_plane(scores: np.ndarray) -> np.ndarray:
-    return mds_axes(scores, np.ones(len(scores), bool), 2)
 
 
 def _loess(x: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -2,16 +2,12 @@
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
 from sklearn import config_context
 from sklearn.metrics import silhouette_score
 
+from hgnb.study.stored import sample_rows
+
 SILHOUETTE_CELLS = 10_000
-
-
-def sample_rows(count: int, limit: int) -> np.ndarray:
-    """All rows, or the same random `limit` of them each time."""
-    return np.sort(np.random.default_rng(0).permutation(count)[:limit])
 
 
 def silhouette(scores: np.ndarray, labels: np.ndarray) -> tuple[float, int]:
@@ -26,10 +22,3 @@ def silhouette(scores: np.ndarray, labels: np.ndarray) -> tuple[float, int]:
         return np.nan, len(rows)
     with config_context(working_memory=128):
         return float(silhouette_score(scores[rows], codes[rows])), len(rows)
-
-
-def labels_of(adata: AnnData) -> pd.Series:
-    """The data set's first column of labels; all missing if it has none."""
-    for column in adata.uns["study"]["labels"]:
-        return adata.obs[column]
-    return pd.Series(np.nan, adata.obs_names, dtype="category", name="label")

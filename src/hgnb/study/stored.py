@@ -3,7 +3,9 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from anndata import AnnData
 
 _TEXT = ["dataset", "method", "cluster", "cell_type", "end_cell_type", "path", "labels", "gene"]
 
@@ -19,3 +21,15 @@ def read_tables(paths: list[Path]) -> pd.DataFrame:
     options = {"dtype": dict.fromkeys(_TEXT, str), "keep_default_na": False, "na_values": [""]}
     tables = [pd.read_csv(path, sep="\t", **options) for path in paths if path.stat().st_size > 1]
     return pd.concat(tables or [pd.DataFrame()], ignore_index=True)
+
+
+def labels_of(adata: AnnData) -> pd.Series:
+    """The data set's first column of labels; all missing if it has none."""
+    for column in adata.uns["study"]["labels"]:
+        return adata.obs[column]
+    return pd.Series(np.nan, adata.obs_names, dtype="category", name="label")
+
+
+def sample_rows(count: int, limit: int) -> np.ndarray:
+    """All rows, or the same random `limit` of them each time."""
+    return np.sort(np.random.default_rng(0).permutation(count)[:limit])

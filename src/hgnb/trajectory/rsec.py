@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.cluster.hierarchy import fcluster, linkage, to_tree
-from scipy.spatial.distance import squareform
+from scipy.cluster.hierarchy import fcluster, linkage
 
 from hgnb.threads import Workers
+from hgnb.trajectory.consensus import UNASSIGNED, consensus
 from hgnb.trajectory.kmeans import disagreements, subsampled_kmeans
 
-UNASSIGNED = -1
 FEWEST_CELLS = 30  # a sequence stops under this many
 _SAMPLED_SHARE = 0.7
 _STARTS = 10
@@ -69,47 +68,6 @@ def _sequence(points: np.ndarray, k0: int, settings: RsecSettings) -> np.ndarray
     return labels
 
 
-def co_clustering(sequences: np.ndarray) -> np.ndarray:
-    """For each pair of cells, the share of sequences that join them, of those that assign both."""
-    assigned = (sequences != UNASSIGNED).astype(np.float32)
-    joined = np.zeros((len(sequences), len(sequences)), np.float32)
-    for labels in sequences.T:
-        joined += (labels[:, None] == labels) & (labels != UNASSIGNED)
-    joined /= np.maximum(assigned @ assigned.T, 1)
-    return joined
-
-
-def numbered_by_size(labels: np.ndarray) -> np.ndarray:
-    """Renumber clusters from 1, largest first."""
-    names, first, sizes = np.unique(labels, return_index=True, return_counts=True)
-    ranked = [name for name in names[np.lexsort((first, -sizes))] if name != UNASSIGNED]
-    numbered = np.full(len(labels), UNASSIGNED)
-    for number, name in enumerate(ranked, start=1):
-        numbered[labels == name] = number
-    return numbered
-
-
-def consensus(sequences: np.ndarray, settings: RsecSettings) -> np.ndarray:
-    """The tree is by average linkage: with complete linkage, ties make the cells' order matter."""
-    labels = np.full(len(sequences), UNASSIGNED)
-    cells = np.flatnonzero((sequences == UNASSIGNED).mean(axis=1) < 0.5)
-    if len(cells) < max(2, settings.min_size):
-        return labels
-    cells = cells[np.lexsort(sequences[cells].T)]
-    similarity = co_clustering(sequences[cells])
-    nodes = [to_tree(linkage(squareform(1 - similarity, checks=False), "average"))]
-    while nodes:
-        node = nodes.pop()
-        if node.count < settings.min_size:
-            continue
-        members = node.pre_order()
-        if similarity[np.ix_(members, members)].mean(axis=1).min() >= settings.consensus - 1e-6:
-            labels[cells[members]] = node.id
-        else:
-            nodes += [node.left, node.right]
-    return numbered_by_size(labels)
-
-
 def rsec(
     points: np.ndarray, settings: RsecSettings, threads: int | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -117,4 +75,4 @@ def rsec(
     with Workers(threads) as workers:
         longest_first = workers.map(lambda k0: _sequence(points, k0, settings), settings.k0s[::-1])
         sequences = np.column_stack(longest_first[::-1])
-        return consensus(sequences, settings), sequences
+        return consensus(sequences, settings.consensus, settings.min_size), sequences

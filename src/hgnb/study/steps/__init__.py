@@ -1,5 +1,6 @@
 """The workflow's jobs. Each is a function of named files and settings, which a rule supplies."""
 
+import gc
 import inspect
 import json
 import resource
@@ -33,7 +34,10 @@ def run_step(snakemake: Any) -> None:
             redirect_stderr(stream),
             plain_warnings() as warnings,
         ):
+            gc.disable()  # collecting while libraries load takes a quarter of the start-up
             step = getattr(import_module(f"{__name__}.{module}"), name)
+            gc.freeze()
+            gc.enable()
             arguments = _paths(snakemake.input) | _paths(snakemake.output) | job["settings"]
             if "threads" in inspect.signature(step).parameters:
                 arguments["threads"] = snakemake.threads

@@ -7,16 +7,15 @@ import numpy as np
 from anndata import AnnData
 from matplotlib.figure import Figure
 
-from hgnb.annotated.lineages import paths_of
+from hgnb.annotated.access import paths_of
 from hgnb.io.results import read_result
 from hgnb.plots import charts, embeddings, fits, trajectories
 from hgnb.plots.style import message_figure, save
 from hgnb.study.cell_types import cluster_table
-from hgnb.study.measures import principal_plane
 from hgnb.study.plan.methods import LABELS, METHODS, Method
-from hgnb.study.scores import labels_of, sample_rows
-from hgnb.study.stored import fit_identity, read_tables
-from hgnb.trajectory.rsec import co_clustering
+from hgnb.study.stored import fit_identity, labels_of, read_tables, sample_rows
+from hgnb.trajectory.consensus import co_clustering
+from hgnb.trajectory.scaling import principal_plane
 
 Titles = dict[str, str]
 _DRAWN_CELLS = 20_000

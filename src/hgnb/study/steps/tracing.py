@@ -9,7 +9,7 @@ from hgnb.annotated import clusters, lineages
 from hgnb.errors import note
 from hgnb.io.results import read_result, write_result
 from hgnb.study.cell_types import cluster_of_type, cluster_table, contaminants
-from hgnb.study.scores import labels_of
+from hgnb.study.stored import labels_of
 from hgnb.trajectory.rsec import RsecSettings
 
 

@@ -1,0 +1,21 @@
+# For `--sdm conda`. scripts/run needs no conda: it installs the pins of requirements.txt.
+channels: [conda-forge, nodefaults]
+dependencies:
+  - python=3.11
+  - anndata=0.12
+  - formulaic=1.2
+  - h5py=3
+  - jinja2=3
+  - jsonschema=4
+  - matplotlib-base=3
+  - numba>=0.61
+  - numpy=2
+  - pandas=2.3
+  - pip
+  - pyyaml=6
+  - rdata=1
+  - requests=2
+  - rich>=13
+  - scikit-learn>=1.6
+  - scikit-misc=0.5
+  - scipy>=1.13

@@ -1,0 +1,26 @@
+# As python.yaml, with R and Bioconductor. With `--sdm conda`, a run with an r backend uses this.
+channels: [conda-forge, bioconda, nodefaults]
+dependencies:
+  - python=3.11
+  - anndata=0.12
+  - formulaic=1.2
+  - h5py=3
+  - jinja2=3
+  - jsonschema=4
+  - matplotlib-base=3
+  - numba>=0.61
+  - numpy=2
+  - pandas=2.3
+  - pip
+  - pyyaml=6
+  - rdata=1
+  - requests=2
+  - rich>=13
+  - scikit-learn>=1.6
+  - scikit-misc=0.5
+  - scipy>=1.13
+  - r-base=4.3
+  - rpy2=3.5
+  - bioconductor-clusterexperiment
+  - bioconductor-slingshot
+  - bioconductor-zinbwave

@@ -1,0 +1,143 @@
+import os
+import pty
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+from support.data import table
+
+from hgnb.cli import app
+from hgnb.io.results import read_result
+from hgnb.study.synthetic import synthetic_cells
+
+COMMANDS = [command.callback.__name__.replace("_", "-") for command in app.registered_commands]
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_help_has_an_example(run, command):
+    code, out, _ = run(command, "--help")
+    assert code == 0
+    assert f"  hgnb {command} " in out.partition("Example")[2]
+
+
+def test_help_loads_no_heavy_library():
+    program = "import sys, hgnb.cli; print(*{'numpy', 'numba', 'anndata'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == ""
+
+
+def test_from_counts_to_lineages_and_tables(run, tmp_path):
+    adata = synthetic_cells(150, 60, 2, level=2.0)
+    adata.to_df().T.to_csv("my counts.csv")
+    pd.DataFrame({"batch/day": np.arange(150) % 2}, adata.obs_names)[::-1].to_csv("cells.csv")
+    metadata = "--cell-metadata", "cells.csv"
+    formula = "--cell-covariates", "~ `batch/day`"
+    code, _, log = run("fit", "my counts.csv", "-k", 2, "-o", "out/fit.h5ad", *metadata, *formula)
+    assert code == 0
+    assert "\x1b" not in log
+    assert "Converged after" in log and log.endswith("Result: out/fit.h5ad\n")
+
+    assert run("transform", "out/fit.h5ad", "my counts.csv", *metadata, "-o", "new.h5ad")[0] == 0
+    fitted, new = (read_result(path).obsm["X_hgnb"] for path in ("out/fit.h5ad", "new.h5ad"))
+    np.testing.assert_allclose(new, fitted, atol=0.06)
+
+    assert run("cluster", "out/fit.h5ad", "--k0", "3,4", "-o", "clusters.h5ad")[0] == 0
+    assert run("lineage", "clusters.h5ad", "--start", 1, "-o", "lineages.h5ad")[0] == 0
+    traced = read_result("lineages.h5ad")
+    assert (traced.obsm["pseudotime"].notna().any(axis=1) == (traced.obs["rsec"] != "-1")).all()
+
+    assert run("export", "lineages.h5ad", "-o", "tables", "--expected", "--residuals")[0] == 0
+    np.testing.assert_allclose(table("tables/scores.tsv"), fitted, rtol=1e-6)
+    assert table("tables/loadings.tsv").shape == (60, 2)
+    assert (
+        table("tables/expected_counts.tsv").shape
+        == table("tables/residuals.tsv").shape
+        == (60, 150)
+    )
+    assert len(run("top-genes", "out/fit.h5ad", "-n", 2)[1].splitlines()) == 9
+    assert not list(tmp_path.rglob(".partial*"))
+
+
+@pytest.mark.parametrize("method", ["pca", "zifa", "zinbwave"])
+def test_baselines(run, cells, method):
+    cells.X = cells.X.toarray()
+    cells.write_h5ad("dense.h5ad")
+    assert run("baseline", method, "dense.h5ad", "-k", 2, "-o", "out.h5ad")[0] == 0
+    result = read_result("out.h5ad")
+    assert result.obsm[f"X_{method}"].shape == (80, 2)
+    assert result.uns[method]["backend"] == "python"
+    assert result.uns["hgnb"]["format_version"] == 1
+
+
+def test_select_k_prints_and_draws(run, cells, tmp_path):
+    cells.write_h5ad("in.h5ad")
+    code, out, log = run("select-k", "in.h5ad", "-k", "1,2", "--iterations", 40)
+    assert (code, len(out.splitlines())) == (0, 3)
+    assert "Chosen: K =" in log
+    assert (tmp_path / "select-k.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_empty_genes_and_cells_are_named_and_kept(run, cells):
+    counts = cells.X.toarray()
+    counts[:, 3], counts[[5, 6]] = 0, 0
+    counts[:, 4], counts[6, 4] = 0, 1  # cell7 is empty only once this gene is left out
+    cells.X = sparse.csr_matrix(counts)
+    cells.write_h5ad("in.h5ad")
+    code, _, log = run(
+        "fit", "in.h5ad", "-k", 2, "--top-genes", 10, "--iterations", 20, "-o", "out.h5ad"
+    )
+    result = read_result("out.h5ad")
+    assert code == 0
+    assert "1 genes have no counts and are left out of the fit: 'gene4'" in log
+    assert "2 cells have no counts in the fitted genes: 'cell6', 'cell7'" in log
+    assert result.shape == cells.shape
+    assert np.isfinite(result.obsm["X_hgnb"]).all()
+    assert not result.varm["hgnb_loadings"][3].any()
+
+
+@pytest.mark.parametrize("sampler", ["auto", "paper"])
+@pytest.mark.parametrize("formula", ["~ 1", "~ batch"])
+def test_awkward_but_valid_fits(run, cells, sampler, formula):
+    """K = 1, a batch of one cell, an unused level and one count of ten million."""
+    cells.obs["batch"] = pd.Categorical(["lone"] + ["rest"] * 79, ["unused", "lone", "rest"])
+    cells.X = cells.X.toarray()
+    cells.X[3, 3] = 1e7
+    cells.write_h5ad("in.h5ad", convert_strings_to_categoricals=False)
+    options = "--sampler", sampler, "--cell-covariates", formula, "--iterations", 200
+    assert run("fit", "in.h5ad", "-k", 1, "-o", "out.h5ad", *options)[0] == 0
+    result = read_result("out.h5ad")
+    for values in *result.obsm.values(), *result.varm.values(), result.obs["hgnb_dispersion"]:
+        assert np.isfinite(values).all()
+
+
+def test_layers_raw_and_rounding_give_the_fit_of_the_counts(run, cells):
+    cells.write_h5ad("clean.h5ad")
+    cells.raw, cells.layers["counts"] = cells.copy(), cells.X.copy()
+    cells.X.data += 0.3
+    cells.write_h5ad("in.h5ad")
+    results = []
+    for source, *options in (
+        ["clean.h5ad"],
+        *(["in.h5ad", o] for o in ("--layer=counts", "--layer=raw", "--round")),
+    ):
+        assert run("fit", source, "-k", 2, "--iterations", 10, "-o", "out.h5ad", *options)[0] == 0
+        results.append(read_result("out.h5ad"))
+        np.testing.assert_array_equal(results[-1].obsm["X_hgnb"], results[0].obsm["X_hgnb"])
+    assert (results[-1].X != cells.X).nnz == 0
+
+
+def test_a_terminal_gets_a_bar_with_the_time_left(cells, tmp_path):
+    cells.write_h5ad(tmp_path / "in.h5ad")
+    screen, terminal = pty.openpty()
+    command = [sys.executable, "-m", "hgnb", "fit", "in.h5ad", "-k", "2", "-o", "out.h5ad"]
+    shown = b""
+    with subprocess.Popen(
+        command, cwd=tmp_path, stderr=terminal, env=os.environ | {"TERM": "xterm"}
+    ):
+        os.close(terminal)
+        while b"Result:" not in shown:
+            shown += os.read(screen, 4096)
+    os.close(screen)
+    assert "━" in shown.decode() and "left" in shown.decode()

@@ -1,0 +1,177 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+from scipy import sparse, stats
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
+from support.data import distance_correlation, reference_input, short_fit
+
+from hgnb import HGNB, ConvergenceWarning, InputError
+from hgnb.io import checkpoint
+from hgnb.model import fitting
+from hgnb.study.synthetic import synthetic_cells
+
+pytestmark = short_fit
+
+
+def quick(k=2, **options):
+    return HGNB(k, n_iterations=40, **options)
+
+
+def test_every_kind_of_matrix_gives_one_result(cells):
+    dense = cells.X.toarray()
+    expected = quick().fit_transform(cells)
+    for counts in (
+        dense.astype(int),
+        np.asfortranarray(dense),
+        sparse.coo_array(dense),
+        cells.to_df(),
+    ):
+        np.testing.assert_array_equal(quick().fit_transform(counts), expected)
+    np.testing.assert_array_equal(cells.X.toarray(), dense)
+
+
+def test_formulas_and_matrices_give_one_result(cells):
+    expected = quick().fit_transform(cells, cell_covariates="~ batch")
+    dummies = pd.get_dummies(cells.obs["batch"], drop_first=True, dtype=float)
+    with_intercept = np.column_stack([np.ones(80), dummies])
+    for covariates in (
+        dummies,
+        dummies[::-1],
+        dummies.to_numpy(),
+        with_intercept,
+        cells.obs["batch"],
+    ):
+        found = quick().fit_transform(cells, cell_covariates=covariates)
+        np.testing.assert_array_equal(found, expected)
+
+
+def test_the_units_of_a_covariate_only_scale_its_effect(cells):
+    depth = np.random.default_rng(0).integers(0, 64, 80).astype(float)
+    a, b = (quick().fit(cells, cell_covariates=depth * scale) for scale in (1, 2**20))
+    np.testing.assert_allclose(a.gene_effects_[:, 1], b.gene_effects_[:, 1] * 2**20)
+    np.testing.assert_allclose(a.expected_counts(), b.expected_counts())
+
+
+def test_clone_pickle_and_pipeline(cells):
+    model = quick(random_state=3).fit(cells, cell_covariates="~ batch")
+    assert clone(model).get_params() == model.get_params()
+    with pytest.raises(NotFittedError):
+        clone(model).transform(cells)
+    restored = pickle.loads(pickle.dumps(model))
+    np.testing.assert_array_equal(restored.transform(cells), model.transform(cells))
+
+    side = cells.obsm["true_scores"][:, 0] > np.median(cells.obsm["true_scores"][:, 0])
+    pipeline = make_pipeline(quick(), LogisticRegression(C=100))
+    assert cross_val_score(pipeline, cells.X, side, cv=2).mean() > 0.75
+    framed = quick().set_output(transform="pandas").fit_transform(cells.to_df())
+    assert list(framed) == ["hgnb_1", "hgnb_2"]
+
+
+def test_score_and_residuals_follow_the_negative_binomial(cells):
+    model, counts = HGNB(2).fit(cells), cells.X.toarray()
+    mean, r = model.expected_counts(), model.dispersion_[:, None]
+    fitted = stats.nbinom(r, r / (r + mean))
+    assert model.score(cells) == pytest.approx(fitted.logpmf(counts).sum(axis=1).mean(), rel=0.01)
+    np.testing.assert_allclose(model.residuals(cells), (counts - mean) / fitted.std())
+    gap = stats.nbinom.logpmf(counts, r, r / (r + counts)) - fitted.logpmf(counts)
+    np.testing.assert_allclose(model.residuals(cells, kind="deviance") ** 2, 2 * gap, atol=1e-6)
+
+
+def test_a_projected_cell_does_not_depend_on_its_company(cells):
+    model = quick().fit(cells)
+    np.testing.assert_allclose(
+        model.transform(cells[37:42]), model.transform(cells)[37:42], atol=1e-6
+    )
+    np.testing.assert_array_equal(model.transform(cells[:, ::-1]), model.transform(cells))
+
+
+def test_held_out_cells_land_where_a_joint_fit_puts_them(shared):
+    adata = reference_input(shared, "s1ca1")
+    held = np.random.default_rng(0).random(adata.n_obs) < 0.3
+    projected = HGNB(3).fit(adata[~held]).transform(adata[held])
+    assert distance_correlation(projected, HGNB(3).fit_transform(adata)[held]) >= 0.98
+
+
+def test_sampling_stops_when_it_is_good_and_warns_when_it_is_not():
+    adata = synthetic_cells(200, 150, 2, level=1.0)
+    model = HGNB(2, n_chains=2).fit(adata)
+    assert model.converged_
+    assert model.traces_["log_likelihood"].shape == (2, model.n_iter_)
+    assert model.n_iter_ < 1000
+    with pytest.warns(
+        ConvergenceWarning, match="not converged after 40 sweeps.*Run 160 iterations"
+    ):
+        assert not quick().fit(adata).converged_
+
+
+@pytest.mark.filterwarnings("ignore::hgnb.DataWarning")
+@pytest.mark.parametrize("sampler", ["paper", "auto"])
+@given(
+    counts=arrays(
+        int,
+        array_shapes(min_dims=2, max_dims=2, min_side=2, max_side=18),
+        elements=st.sampled_from([0, 0, 1, 2, 50, 10**7]),
+    )
+)
+def test_any_counts_give_a_finite_fit(sampler, counts):
+    counts = counts.copy()
+    counts[:2, :2] += 1
+    model = quick(1, sampler=sampler).fit(counts)
+    for values in model.embedding_, model.components_, model.dispersion_, model.transform(counts):
+        assert np.isfinite(values).all()
+
+
+class Killed(Exception):
+    pass
+
+
+def killed_fit(model, cells, monkeypatch, sweep):
+    advance = fitting._Run.advance
+
+    def advance_until_killed(run):
+        if run.done == sweep:
+            raise Killed
+        advance(run)
+
+    with monkeypatch.context() as patch, pytest.raises(Killed):
+        patch.setattr(checkpoint, "SECONDS_BETWEEN_CHECKPOINTS", 0)
+        patch.setattr(fitting._Run, "advance", advance_until_killed)
+        model.fit(cells)
+
+
+@pytest.mark.parametrize("sweep", [7, 31])
+@pytest.mark.parametrize("sampler", ["paper", "auto"])
+def test_a_killed_fit_resumes_to_the_same_result(
+    cells, tmp_path, monkeypatch, capsys, sampler, sweep
+):
+    model = quick(sampler=sampler, n_chains=2, checkpoint_dir=tmp_path, verbose=True)
+    killed_fit(model, cells, monkeypatch, sweep)
+    clone(model).set_params(random_state=1).fit(cells)  # another fit leaves it alone
+    assert "resumed" not in capsys.readouterr().err
+    model.fit(cells)
+    assert f"resumed sweeps: {sweep} of 40" in capsys.readouterr().err
+    whole = quick(sampler=sampler, n_chains=2).fit(cells)
+    for name in "embedding_", "embedding_sd_", "components_", "dispersion_", "diagnostics_":
+        np.testing.assert_equal(getattr(model, name), getattr(whole, name))
+    assert not list(tmp_path.iterdir())
+
+
+def test_checkpoints_that_cannot_be_used(cells, tmp_path, monkeypatch):
+    model = quick(checkpoint_dir=tmp_path)
+    killed_fit(model, cells, monkeypatch, 3)
+    (path,) = tmp_path.iterdir()
+    np.savez(path, format_version=99)
+    with pytest.raises(InputError, match="format version 99"):
+        model.fit(cells)
+    path.write_bytes(path.read_bytes()[:50])
+    with pytest.warns(UserWarning, match="damaged"):
+        np.testing.assert_array_equal(model.fit_transform(cells), quick().fit_transform(cells))

@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hgnb.io.results import read_result, write_result
+from hgnb.plots.charts import simulation_figure
+from hgnb.study.simulation import Template, simulate
+from hgnb.study.steps import fitting, simulating
+from hgnb.study.stored import read_tables
+
+
+def template(level):
+    rng = np.random.default_rng(0)
+    return Template.from_fit(
+        rng.normal(size=(200, 2)),
+        rng.normal(0, 0.5, (2, 200)),
+        rng.normal([[level], [-2]], 1, (2, 500)),
+        rng.normal(0, 0.4, (2, 500, 2)),
+        rng.normal(size=500),
+        seed=0,
+    )
+
+
+TEMPLATES = {level: template(level) for level in (-1, 3)}
+
+
+@given(level=st.sampled_from([-1, 3]), zeros=st.floats(0.3, 0.9), seed=st.integers(0, 99))
+def test_the_share_of_zeros_is_met(level, zeros, seed):
+    drawn = simulate(TEMPLATES[level], 100, zeros, np.random.default_rng(seed))
+    assert np.mean(drawn.counts == 0) == pytest.approx(zeros, abs=0.01)
+
+
+def test_means_are_raised_only_when_sampling_alone_gives_too_many_zeros():
+    low, high = (
+        simulate(TEMPLATES[level], 100, 0.4, np.random.default_rng(0)) for level in (-1, 3)
+    )
+    assert low.mean_shift > 0.5
+    assert high.mean_shift == 0
+
+
+def test_a_failure_shows_in_the_table_and_the_figure(cells, tmp_path, monkeypatch):
+    cells.uns = {"template": vars(TEMPLATES[3]), "study": {"data": "simulated"}}
+    write_result(cells, tmp_path / "template.h5ad")
+    simulating.draw(tmp_path / "template.h5ad", tmp_path / "counts.h5ad", 30, [0.4, 0.6], 2, seed=0)
+    assert read_result(tmp_path / "counts.h5ad").uns["scenarios"]["seed"].nunique() == 4
+    baseline, calls = fitting.baseline, []
+
+    def failing_once(*arguments, **options):
+        calls.append(None)
+        if len(calls) == 2:
+            raise np.linalg.LinAlgError("Singular matrix")
+        baseline(*arguments, **options)
+
+    monkeypatch.setattr(fitting, "baseline", failing_once)
+    fitting.fit_simulated(tmp_path / "counts.h5ad", tmp_path / "pca_tc.tsv", "pca", {}, 0, 1)
+    scores = read_tables([tmp_path / "pca_tc.tsv"])
+    assert scores["status"].tolist() == ["ok", "failed: Singular matrix", "ok", "ok"]
+    assert scores["silhouette"].isna().tolist() == [False, True, False, False]
+    panel = simulation_figure(scores, ["pca_tc"], "").axes[0]
+    assert [text.get_text() for text in panel.texts] == ["1 failed"]

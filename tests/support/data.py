@@ -1,0 +1,66 @@
+import shutil
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.spatial.distance import pdist
+
+import hgnb
+from hgnb.io.metadata import attach_metadata
+from hgnb.rbridge.session import require_package
+
+ROOT = Path(__file__).parents[2]
+SHARED = ROOT.parent / "shared"
+
+short_fit = pytest.mark.filterwarnings("ignore::hgnb.ConvergenceWarning")
+
+
+def table(path):
+    return pd.read_csv(path, sep="\t", index_col=0)
+
+
+@cache
+def _read(stem):
+    adata = hgnb.read_counts(f"{stem}counts.tsv.gz")
+    attach_metadata(adata, f"{stem}cells.tsv")
+    return adata
+
+
+def reference_input(shared, name):
+    return _read(f"{shared}/reference/inputs/{name}.").copy()
+
+
+def real_data(shared, name):
+    return _read(f"{shared}/data/{name}/").copy()
+
+
+def distance_correlation(a, b):
+    return np.corrcoef(pdist(a), pdist(b))[0, 1]
+
+
+def correlation(a, b):
+    return np.corrcoef(np.ravel(a), np.ravel(b))[0, 1]
+
+
+def double_centred(matrix):
+    matrix = matrix - matrix.mean(axis=0)
+    return matrix - matrix.mean(axis=1, keepdims=True)
+
+
+def blobs(centres, size=40, spread=0.25, seed=0):
+    labels = np.repeat(np.arange(len(centres)), size)
+    points = np.array(centres, float)[labels]
+    return points + np.random.default_rng(seed).normal(0, spread, points.shape), labels
+
+
+def need_r(package="base"):
+    if not shutil.which("R") or not find_spec("rpy2"):
+        pytest.skip("R or rpy2 is not installed")
+    require_package("base")  # a bridge that is installed must work
+    try:
+        require_package(package)
+    except hgnb.InputError:
+        pytest.skip(f"the R package {package} is not installed")

@@ -1,0 +1,138 @@
+"""Whole runs, through scripts/run."""
+
+import os
+import signal
+import subprocess
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+from support.data import ROOT, distance_correlation, reference_input
+from support.upstream import serving
+from support.workflow import LIGHT, command, planned_jobs, run_workflow, small_config
+
+import hgnb
+from hgnb.io.results import read_result
+from hgnb.study.data.download import sha256
+from hgnb.study.plan.catalog import DOWNLOADS
+from hgnb.study.synthetic import synthetic_cells
+
+pytestmark = pytest.mark.slow
+
+
+def tsv(path):
+    return pd.read_csv(path, sep="\t")
+
+
+def test_the_whole_paper_from_downloads(upstream, tmp_path):
+    files, out = upstream[0], tmp_path / "results/paper"
+
+    def respond(server):
+        path = files / server.path.lstrip("/")
+        server.reply(path.read_bytes() if path.is_file() else b"<html>Moved</html>")
+
+    config = yaml.safe_load((ROOT / "config/paper.yaml").read_text()) | LIGHT
+    config["settings"]["oe"]["k"] = 3
+    config["simulation"] = {"replicates": {100: 1}}
+    with serving(respond) as (address, asked):
+        config["downloads"] = {
+            key: {
+                "urls": [f"{address}/moved", f"{address}/{source.file}"],
+                "sha256": source.sha256 and sha256(files / source.file),
+            }
+            for key, source in DOWNLOADS.items()
+            if source.urls
+        }
+        printed = run_workflow(tmp_path, config)
+    assert len(asked) == 12
+    assert "WARNING: v1 is a download that differs from the paper's data (50 cells where" in printed
+
+    silhouettes = tsv(out / "tables/silhouette.tsv")
+    assert silhouettes["dataset"].value_counts().to_dict() == {
+        "s1ca1": 7,
+        "mesc": 7,
+        "v1": 7,
+        "v1_layer": 7,
+        "oe": 2,
+    }
+    assert silhouettes["silhouette"].min() > 0.1
+    assert silhouettes["data"].str.contains("differs").all()
+    simulation = tsv(out / "tables/simulation.tsv")
+    assert (simulation["status"] == "ok").sum() == 21
+    assert (simulation["zeros"] - simulation["target_zeros"]).abs().max() < 0.02
+    assert set(tsv(out / "tables/lineages.tsv")["end_cell_type"]) >= {"MV", "mOSN"}
+    claims = tsv(out / "tables/claims.tsv")
+    assert (
+        (claims["verdict"] == "not tested") == claims["claim"].str.contains("1,000 cells")
+    ).all()
+    page = (out / "report.html").read_text()
+    assert page.count("data:image/png") == len(list(out.glob("figures/*.png"))) == 20
+    assert sha256(files / DOWNLOADS["mesc"].file) in page
+
+    assert planned_jobs(tmp_path, config) == set()
+    restyled = planned_jobs(tmp_path, config | {"figures": {"formats": ["svg"]}}, "figures")
+    assert len(restyled) == 20 and all(job.startswith("figure/") for job in restyled)
+    changed = planned_jobs(tmp_path, config | {"zinbwave": {"dispersion": "gene"}})
+    assert {job for job in changed if job.startswith(("fit/", "simulation/", "cluster/"))} == {
+        *(f"fit/{name}/zinbwave.1" for name in ("s1ca1", "mesc", "v1")),
+        "simulation/100/zinbwave",
+    }
+    run_workflow(tmp_path, config, "--report", tmp_path / "snakemake.html")
+    assert "Figure 4" in (tmp_path / "snakemake.html").read_text()
+
+
+def test_own_data_with_awkward_names_killed_and_started_again(tmp_path):
+    adata, folder = synthetic_cells(150, 60, 2, level=2.0), tmp_path / "my 'data' $HOME"
+    folder.mkdir()
+    adata.to_df().T.to_csv(folder / "counts.csv")
+    types = adata.obs["label"].replace({"type 1": "<script>alert(1)</script>", "type 2": "$\\x$"})
+    pd.DataFrame({"cell_type": types, "batch": np.arange(150) % 2}).to_csv(folder / "cells.csv")
+    config = yaml.safe_load((ROOT / "config/own-data.yaml").read_text()) | LIGHT
+    config["settings"]["my_cells"] |= {
+        "counts": str(folder / "counts.csv"),
+        "cell_metadata": str(folder / "cells.csv"),
+        "title": "<b>{mine}</b>",
+        "note": "<i>simulated</i>",
+        "k": 2,
+    }
+    out = tmp_path / "results/own"
+    with subprocess.Popen(command(tmp_path, config), start_new_session=True) as first:
+        while first.poll() is None and not list(out.glob("fits/*/[!.]*.h5ad")):
+            time.sleep(0.05)
+        assert "Another run" in run_workflow(tmp_path, config, succeeds=False)
+        os.killpg(first.pid, signal.SIGKILL)
+    assert not (out / "report.html").exists()
+    (out / "fits/my_cells/.partial-0-hgnb.1.h5ad").write_text("half a file")
+
+    run_workflow(tmp_path, config)
+    page = (out / "report.html").read_text()
+    assert "&lt;i&gt;simulated" in page
+    assert not any(tag in page for tag in ("<script", "<b>{mine}", "<i>simulated"))
+    assert len(tsv(out / "tables/silhouette.tsv")) == 4
+    assert len(tsv(out / "tables/clusters.tsv")) >= 2
+
+
+def test_sharded_and_direct_fits_agree_on_real_cells(shared, tmp_path):
+    adata = reference_input(shared, "s1ca1")
+    adata.write_h5ad(tmp_path / "cells.h5ad")
+    cells = {"counts": "cells.h5ad", "k": 3, "shards": 3, "sample_cells": 1000}
+    config = {
+        "name": "shards",
+        "datasets": ["real"],
+        "methods": ["hgnb"],
+        "settings": {"real": cells},
+    }
+    target = "results/shards/fits/real/hgnb_all.1.h5ad"
+    run_workflow(tmp_path, config, target)
+    merged = read_result(tmp_path / target)
+    assert merged.obs_names.equals(adata.obs_names)
+    agreement = distance_correlation(merged.obsm["X_hgnb"], hgnb.HGNB(3).fit_transform(adata))
+    print(f"sharded against direct: {agreement:.4f}")
+    assert agreement >= 0.98
+
+
+def test_a_misspelt_key_is_one_message(tmp_path):
+    printed = run_workflow(tmp_path, small_config(tmp_path) | {"seedz": 2}, succeeds=False)
+    assert "'seeds'" in printed and "Traceback" not in printed
