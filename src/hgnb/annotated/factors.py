@@ -103,7 +103,7 @@ def select_k(
         adata, cell_covariates, gene_covariates, layer=layer, top_genes=top_genes
     )
     data, values = sampler_data(problem)[0], sorted(set(candidates))
-    for k in values or [None]:
+    for k in values or [0]:
         check_components(k, data.counts.shape)
     settings = [Settings.choose(k, iterations=n_iterations, seed=random_state) for k in values]
     with progress_display(verbose) as report:

@@ -35,8 +35,19 @@ def _beside(matrix: Path, *kinds: str) -> list[list[str]] | None:
     return None
 
 
+def _check_last_line(path: Path) -> None:
+    """SciPy's reader takes half a number for a count, or crashes on it."""
+    last = b""
+    with open_bytes(path) as file:
+        while block := file.read(1 << 22):
+            last = block
+    if not last.endswith(b"\n"):
+        raise EOFError("its last line has no end")
+
+
 def read_matrix_market(path: Path, cells_in_rows: bool) -> AnnData:
     try:
+        _check_last_line(path)
         with open_bytes(path) as file:
             matrix = sparse.csr_array(mmread(file).T)
     except (*DAMAGED, ValueError, OverflowError) as error:

@@ -73,7 +73,7 @@ class _Run:
         self.cells = np.resize(rng.permutation(data.n_cells), _WATCHED)
         self.genes = np.resize(rng.permutation(data.n_genes), _WATCHED)
         shape = settings.chains, settings.sweeps
-        self.traces = {
+        self.traces: dict[str, np.ndarray] = {
             "log_likelihood": np.zeros((*shape, 1)),
             "log_means": np.zeros((*shape, _WATCHED), np.float32),
             "dispersions": np.zeros((*shape, min(_WATCHED, data.n_cells)), np.float32),

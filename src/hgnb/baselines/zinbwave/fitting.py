@@ -52,7 +52,7 @@ class _Fitter:
         offsets = _single(model.gene_design[rows] @ model.cell_effects.transpose(0, 2, 1))
         offsets[MU] -= zeta
         ridge = np.hstack([model.gene_effect_ridge(), np.ones((2, model.scores.shape[1]))]).ravel()
-        start = np.hstack(np.concatenate([model.gene_effects[:, rows], model.loadings[:, rows]], 2))
+        start = np.hstack([*np.dstack([model.gene_effects[:, rows], model.loadings[:, rows]])])
         counts = dense_block(self.by_gene, rows)
         return Regressions(counts, _single(features), offsets, zeta, ridge), start
 
@@ -141,7 +141,7 @@ def _rebalanced(model: ZinbModel) -> ZinbModel:
     model = min(model, centred, key=ZinbModel.penalty)
 
     cells, left = np.linalg.qr(model.scores)
-    genes, right = np.linalg.qr(np.vstack(model.loadings))
+    genes, right = np.linalg.qr(np.concatenate(model.loadings))
     u, values, vt = np.linalg.svd(left @ right.T)
     tilt = model.cell_ridge**0.25
     loadings = (genes @ vt.T * np.sqrt(values) * tilt).reshape(model.loadings.shape)

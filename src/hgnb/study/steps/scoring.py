@@ -20,7 +20,8 @@ def score(fits: list[Path], scores: Path, genes: Path) -> None:
         adata, identity = read_result(path), fit_identity(path)
         study, family = adata.uns["study"], METHODS[identity["method"]].family
         about = identity | {key: study[key] for key in ("data", "backend", "converged")}
-        points, values = adata.obsm[f"X_{family}"], {}
+        points = adata.obsm[f"X_{family}"]
+        values: dict[str, float] = {}
         for number, column in enumerate(study["labels"]):
             value, cells = silhouette(points, adata.obs[column].to_numpy())
             sampled = cells < adata.obs[column].notna().sum()
