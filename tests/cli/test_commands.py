@@ -41,7 +41,7 @@ def test_from_counts_to_lineages_and_tables(run, tmp_path):
 
     assert run("transform", "out/fit.h5ad", "my counts.csv", *metadata, "-o", "new.h5ad")[0] == 0
     fitted, new = (read_result(path).obsm["X_hgnb"] for path in ("out/fit.h5ad", "new.h5ad"))
-    np.testing.assert_allclose(new, fitted, atol=0.06)
+    assert (np.abs(new - fitted) < read_result("out/fit.h5ad").obsm["hgnb_score_sd"]).all()
 
     assert run("cluster", "out/fit.h5ad", "--k0", "3,4", "-o", "clusters.h5ad")[0] == 0
     assert run("lineage", "clusters.h5ad", "--start", 1, "-o", "lineages.h5ad")[0] == 0

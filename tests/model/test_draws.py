@@ -120,7 +120,7 @@ def test_table_count_moments(values, genes, dispersion):
     count = 2000 if r > 100 else 20_000
     sample = tables(np.float32(values), np.float32(genes), float(r), count)
     # A sum of Bernoulli draws has a fourth cumulant no larger than its variance.
-    assert_moments(sample, mean, variance + 1e-8, variance)
+    assert_moments(sample, mean, variance, variance)
 
 
 @pytest.mark.parametrize("dispersion", [0.4, 6.0])

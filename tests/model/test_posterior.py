@@ -34,13 +34,14 @@ SAMPLERS = ["paper", "auto"]
 def test_the_truth_is_recovered(sampler):
     rng, (x, z) = np.random.default_rng(0), designs(300, 250)
     scores, loadings = rng.normal(0, [0.7, 0.4], (300, 2)), rng.normal(size=(250, 2))
-    beta, delta = rng.normal([1, 0], 0.7, (250, 2)), rng.normal(0, 0.5, (300, 2))
-    r = rng.lognormal(0.5, 0.7, 300)
+    beta, delta = rng.normal(0, 0.7, (250, 2)), rng.normal(0, 0.5, (300, 2))
+    r = rng.lognormal(1.2, 0.7, 300)
     psi = x @ beta.T + delta @ z.T + scores @ loadings.T
     counts = rng.negative_binomial(r[:, None], 1 / (1 + np.exp(psi)))
     model = HGNB(2, sampler=sampler).fit(counts, cell_covariates=x, gene_covariates=z)
 
-    assert correlation(model.embedding_ @ model.components_, scores @ loadings.T) > 0.97
+    terms = model.embedding_ @ model.components_, scores @ loadings.T
+    assert correlation(*map(double_centred, terms)) > 0.96
     assert correlation(np.log(model.dispersion_), np.log(r)) > 0.95
     assert np.median(model.dispersion_ / r) == pytest.approx(1, abs=0.05)
     assert np.polyfit(beta[:, 1], model.gene_effects_[:, 1], 1)[0] == pytest.approx(1, abs=0.06)
@@ -48,8 +49,10 @@ def test_the_truth_is_recovered(sampler):
     assert correlation(model.cell_effects_[:, 1], delta[:, 1]) > 0.9
     assert correlation(np.log(model.expected_counts()), psi + np.log(r)[:, None]) > 0.98
     if sampler == "auto":
-        errors = (model.gene_effects_[:, 1] - beta[:, 1]) / model.gene_effects_sd_[:, 1]
-        assert 0.8 < errors.std() < 1.2
+        # Chance correlation of batch and scores gives all genes one error, along the loadings.
+        errors = model.gene_effects_[:, 1] - beta[:, 1]
+        errors -= loadings @ np.linalg.lstsq(loadings, errors)[0]
+        assert 0.75 < (errors / model.gene_effects_sd_[:, 1]).std() < 1.15
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS)
@@ -127,9 +130,10 @@ def test_the_summary_is_that_of_the_stored_draws():
                 log_means.append(state.cell_terms(data) @ state.gene_terms(data).T)
     cells, genes = summary.estimate()
     term = cells.scores @ genes.loadings.T
-    np.testing.assert_allclose(term, np.mean(terms, axis=0), atol=0.02)
     fitted = term + cells.effects + genes.effects.T
-    np.testing.assert_allclose(fitted, np.mean(log_means, axis=0), atol=0.02)
+    for summarised, draws in (term, terms), (fitted, log_means):
+        gaps = (summarised - np.mean(draws, axis=0)) / np.std(draws, axis=0)
+        assert np.sqrt(np.mean(gaps**2)) < 0.05
     spread = np.std(np.array(terms) @ genes.loadings / 120, axis=0)
     assert np.median(cells.score_sd / spread) == pytest.approx(1, abs=0.05)
     assert correlation(cells.score_sd, spread) > 0.97

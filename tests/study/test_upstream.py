@@ -38,7 +38,8 @@ def test_the_text_layouts(upstream):
     assert mesc.obs.loc["ola_mES_a2i_3_2.counts"].tolist() == ["a2i", "3"]
 
 
-def test_v1(upstream, either_reader):
+def test_v1(upstream):
+    """The parser cannot read a reference class saved by R 4, so this falls back to R."""
     v1 = read("v1", upstream[0])
     np.testing.assert_array_equal(v1.X.toarray().T, upstream[1]["v1"])
     assert v1.obs["Core.Type"].value_counts().to_dict() == {"Core": 50, "Intermediate": 6}

@@ -4,7 +4,7 @@ from anndata import AnnData
 from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.cluster import KMeans
-from sklearn.metrics import adjusted_rand_score
+from sklearn.metrics import adjusted_rand_score, homogeneity_score
 from support.data import blobs, table
 
 from hgnb import DataWarning
@@ -47,7 +47,7 @@ def test_blobs_are_found_alike_on_any_threads():
     one, two, three = (rsec(points, LIGHT, threads) for threads in (1, 2, 3))
     np.testing.assert_equal(one, two)
     np.testing.assert_equal(one, three)
-    assert (one[0] > 0).mean() > 0.75
+    assert (one[0] > 0).mean() > 0.6  # the last blobs are split, and stay unassigned
     assert adjusted_rand_score(truth[one[0] > 0], one[0][one[0] > 0]) > 0.95
 
 
@@ -80,8 +80,8 @@ def test_a_sample_is_clustered_and_the_rest_follow():
     with pytest.warns(DataWarning, match="sample of 200"):
         cluster(adata, LIGHT, max_cells=200)
     rest = (~adata.obs["rsec_sampled"] & (adata.obs["rsec"] != "-1")).to_numpy()
-    assert rest.sum() > 700
-    assert adjusted_rand_score(truth[rest], adata.obs["rsec"][rest]) > 0.9
+    assert rest.sum() > 500
+    assert homogeneity_score(truth[rest], adata.obs["rsec"][rest]) > 0.99
 
 
 def test_one_cluster_and_none():

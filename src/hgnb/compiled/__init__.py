@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-from numba import njit
+import numba
 
 from hgnb.compiled.cache import KernelCache
 
 Function = Callable[..., Any]
+njit: Function = numba.njit  # its annotations list only some of its options
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 

@@ -14,7 +14,9 @@ NO_HISTOGRAM = Rows(np.zeros(1, np.int64), np.zeros(0, np.float32), np.zeros(0, 
 
 def _rows(matrix: sparse.csr_array | sparse.csc_array) -> Rows:
     keys = np.require(matrix.indices, np.int32, ["C", "W"])
-    return Rows(matrix.indptr.astype(np.int64), keys, np.require(matrix.data, np.float32, ["C", "W"]))
+    return Rows(
+        matrix.indptr.astype(np.int64), keys, np.require(matrix.data, np.float32, ["C", "W"])
+    )
 
 
 class Data:

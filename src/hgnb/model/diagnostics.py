@@ -54,7 +54,10 @@ def ess(draws: np.ndarray) -> np.ndarray:
     correlation[0] = 1
     # Geyer's rule: sum pairs of lags while they stay positive, and never let them rise.
     pairs = correlation[0 : length - 1 : 2] + correlation[1:length:2]
-    time = 2 * np.minimum.accumulate(np.maximum(pairs, 0)).sum(axis=0) - 1
+    kept = np.minimum.accumulate(np.maximum(pairs, 0))
+    following = np.minimum(2 * np.count_nonzero(kept, axis=0), length - 1)
+    last_lag = np.take_along_axis(correlation, following[None], axis=0)[0]
+    time = 2 * kept.sum(axis=0) - 1 + np.maximum(last_lag, 0)
     return chains * length / np.maximum(time, 1 / np.log10(chains * length))
 
 

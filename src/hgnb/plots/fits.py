@@ -10,7 +10,7 @@ from hgnb.plots.style import COLOURS, RED, add_legend, new_figure, point_size, s
 _LEVELS = {"mean": "log(1 + mean count)", "zeros": "share of zeros"}
 _TRACES = {
     "log_likelihood": "Log-likelihood",
-    "mean_log_mean": "Mean of 200 fitted log-means",
+    "mean_log_mean": "Mean log-mean",
     "median_dispersion": "Median dispersion",
 }
 

@@ -74,7 +74,7 @@ def scatter_groups(
     panel: Axes, x: np.ndarray, y: np.ndarray, groups: pd.Categorical, other: str = "no label"
 ) -> list[Line2D]:
     """Small groups go on top. Returns the legend's entries."""
-    style = {"s": point_size(len(x)), "linewidths": 0, "rasterized": True}
+    style: dict[str, Any] = {"s": point_size(len(x)), "linewidths": 0, "rasterized": True}
     codes = np.asarray(groups.codes)
     panel.scatter(x[codes < 0], y[codes < 0], color=GREY, **style)
     sizes = np.bincount(codes[codes >= 0], minlength=len(groups.categories))

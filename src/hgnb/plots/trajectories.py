@@ -1,6 +1,7 @@
 """Clusters, the lineage tree, its curves and pseudotime."""
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from matplotlib.patheffects import withStroke
 from hgnb.plots.style import add_legend, new_figure, scatter_groups, styled, title_panels
 
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
-_DASHES = ["-", "--", "-.", ":"]
+_DASHES: list[Any] = ["-", "--", "-.", ":"]
 
 
 def _plane(values: np.ndarray) -> np.ndarray:

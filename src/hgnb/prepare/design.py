@@ -1,7 +1,7 @@
 """Design matrices: an intercept, then the covariates, with numbers centred."""
 
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from scipy import sparse
 from hgnb.errors import InputError, first_few
 from hgnb.prepare.formula import formula_columns
 
-Covariates = str | np.ndarray | pd.DataFrame | pd.Series | None
+Covariates: TypeAlias = str | np.ndarray | pd.DataFrame | pd.Series | None
 
 
 def _aligned(table: pd.DataFrame, names: pd.Index, kind: str) -> pd.DataFrame:
@@ -114,7 +114,7 @@ def check_aliasing(design: np.ndarray, columns: list[str], kind: str) -> None:
             "which leaves nothing to fit. Is one of them an id?"
         )
     unit = design / np.maximum(np.linalg.norm(design, axis=0), 1e-300)
-    upper = np.linalg.qr(unit, mode="r")
+    upper = np.asarray(np.linalg.qr(unit, mode="r"))
     for last in np.flatnonzero(np.abs(np.diag(upper)) < 1e-6)[:1]:
         weights = np.linalg.solve(upper[:last, :last], upper[:last, last])
         partners = [columns[i] for i in np.flatnonzero(np.abs(weights) > 1e-6)] or columns[:1]

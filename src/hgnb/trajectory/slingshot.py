@@ -33,7 +33,7 @@ def _reweighted(weights: np.ndarray, distances: np.ndarray) -> np.ndarray:
     """Weigh each cell by how its distance from a curve ranks among all such distances."""
     shares = (weights / weights.sum(axis=1, keepdims=True)).ravel()
     order = np.argsort(distances.ravel(), kind="stable")
-    ranks = np.empty(weights.size)
+    ranks: np.ndarray = np.empty(weights.size)
     ranks[order] = np.cumsum(shares[order]) / shares.sum()
     ranks = ranks.reshape(weights.shape)
     closeness = np.maximum(1 - ranks**2, 1e-12)
@@ -87,7 +87,7 @@ def _shrink(points: np.ndarray, branch: _Branch, weights: np.ndarray, curves: li
     """From the root outwards, pull each branch towards its parent where they share cells."""
     if not branch.children:
         curves[branch.lineages[0]] = branch.curve
-    shared = (weights[:, branch.lineages] > 0).all(axis=1)
+    shared = weights[:, branch.lineages].min(axis=1) > 0
     for child in branch.children:
         pull, target = _shrinkage(child.curve, shared)[:, None], branch.curve.at(child.curve.grid())
         child.curve = project(points, pull * target + (1 - pull) * child.curve.vertices)

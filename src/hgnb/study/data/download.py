@@ -63,10 +63,10 @@ def _get(url: str, target: Path, self_checking: bool) -> None:
                 file.write(block)
 
 
-def _from_mirror(url: str, target: Path, source: Download) -> None:
+def _from_mirror(address: str, target: Path, source: Download) -> None:
     for attempt in range(1, ATTEMPTS + 1):
         try:
-            return _get(url, target, bool(source.sha256) or source.file.endswith(".gz"))
+            return _get(address, target, bool(source.sha256) or source.file.endswith(".gz"))
         except OSError as error:  # which the errors of requests are
             unreachable = any(word in str(error) for word in ("NameResolution", "NewConnection"))
             if unreachable or isinstance(error, requests.ConnectTimeout):
@@ -76,10 +76,10 @@ def _from_mirror(url: str, target: Path, source: Download) -> None:
             time.sleep(FIRST_PAUSE * attempt)
 
 
-def _from_index(requirement: str, target: Path, source: Download) -> None:
+def _from_index(address: str, target: Path, source: Download) -> None:
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "pip", "download", "--no-deps", "--only-binary", ":all:"]
-        command += ["--retries", "2", "--timeout", "30", "--dest", folder, requirement]
+        command += ["--retries", "2", "--timeout", "30", "--dest", folder, address]
         result = subprocess.run(command, capture_output=True, text=True, check=False)
         if result.returncode:
             raise _Rejected(f"pip download failed: {result.stderr.strip().splitlines()[-1]}")

@@ -39,9 +39,11 @@ def _from_genes_in_rows(
 def read_s1ca1(path: Path, *, ledger: Ledger) -> AnnData:
     lines = (line.rstrip("\n").split("\t") for line in read_lines(path))
     metadata = {fields[1]: fields[2:] for fields in islice(lines, 10) if len(fields) > 2}
-    if not {"cell_id", "level1class"} <= set(metadata) or len(set(map(len, metadata.values()))) > 1:
+    if not {"cell_id", "level1class"} <= set(metadata):
         raise InputError(f"{path} does not start with the ten lines of Zeisel et al.'s metadata.")
-    ids, genes = metadata.pop("cell_id"), []
+    # Some copies keep only the first cells, without shortening every line of metadata.
+    cells = pd.DataFrame(list(zip(*metadata.values(), strict=False)), columns=list(metadata))
+    ids, genes = list(cells["cell_id"]), []
 
     def row(number: int, fields: list[str]) -> np.ndarray:
         if len(fields) != len(ids) + 2:
@@ -51,7 +53,7 @@ def read_s1ca1(path: Path, *, ledger: Ledger) -> AnnData:
 
     body = enumerate(islice(lines, 1, None), start=12)
     matrix = stack_rows((row(n, fields) for n, fields in body if any(fields)), len(ids))
-    return assemble(matrix.T.tocsr(), pd.DataFrame(metadata, ids), pd.DataFrame(index=genes), path)
+    return assemble(matrix.T.tocsr(), cells.set_index("cell_id"), pd.DataFrame(index=genes), path)
 
 
 def read_s1ca1_wheel(path: Path, *, ledger: Ledger) -> AnnData:
