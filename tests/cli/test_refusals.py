@@ -43,6 +43,7 @@ def refused(run):
         (COUNTS.replace(",5,", ",,"), ["line 3 (g2)", "nothing in column c2"]),
         (COUNTS.replace(",5,", ",five,"), ["line 3 (g2)", "five in column c2"]),
         (COUNTS.replace(",5,", ',"1,234",'), ["line 3 (g2)", "thousands"]),
+        (COUNTS.replace(",", ";").replace(";5;", ";5.000;"), ["5.000 in column c2", "thousands"]),
         (COUNTS.replace(",5,", ","), ["line 3", "4 fields", "header has 5"]),
         (COUNTS.replace(",5,", ",5,5,"), ["line 3", "6 fields"]),
         (COUNTS.replace("c3", "c1"), ["repeats the cell ids 'c1'"]),

@@ -28,7 +28,7 @@ FORMS = {
     "bom": CSV.encode("utf-8-sig"),
     "utf-16": CLEAN.encode("utf-16"),
     "utf-16 without a mark": CLEAN.encode("utf-16-le"),
-    "windows-1252": CSV.encode("cp1252"),
+    "decomposed accents": CLEAN.replace("é", "e\u0301"),
     "crlf": CSV.replace("\n", "\r\n"),
     "cr": CSV.replace("\n", "\r"),
     "quotes": QUOTED,
@@ -62,6 +62,19 @@ def assert_clean(adata):
 @pytest.mark.parametrize("form", FORMS)
 def test_forms_of_one_table(tmp_path, form):
     assert_clean(read_counts(written(tmp_path, FORMS[form])))
+
+
+@pytest.mark.parametrize(
+    ("content", "says"),
+    [
+        (CSV.encode("cp1252"), "Windows-1252"),
+        (CSV + "Total,8,1,100002\n", "row of totals"),
+        ("g,001,002,céll,Sum\nNA,3,0,1e5,100003\nSept-2,0,1,2,3\nµ,5,0,0,5\n", "column of totals"),
+    ],
+)
+def test_forms_that_get_a_note(tmp_path, content, says):
+    with pytest.warns(DataWarning, match=says):
+        assert_clean(read_counts(written(tmp_path, content)))
 
 
 def test_featurecounts_and_htseq(tmp_path):

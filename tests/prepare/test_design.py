@@ -77,3 +77,9 @@ def test_a_formula_runs_no_other_code(formula, tmp_path):
 def test_faulty_formulas(formula, message):
     with pytest.raises(InputError, match=message):
         design(formula)
+
+
+def test_a_word_among_numbers_is_not_taken_for_groups():
+    ages = pd.DataFrame({"age": [*map(str, range(20)), "about 3"] * 2})
+    with pytest.raises(InputError, match="holds numbers, but also 'about 3'"):
+        Recipe.learn("~ age", ages, ages.index, "cell")

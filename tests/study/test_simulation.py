@@ -28,7 +28,7 @@ TEMPLATES = {level: template(level) for level in (-1, 3)}
 @given(level=st.sampled_from([-1, 3]), zeros=st.floats(0.3, 0.9), seed=st.integers(0, 99))
 def test_the_share_of_zeros_is_met(level, zeros, seed):
     drawn = simulate(TEMPLATES[level], 100, zeros, np.random.default_rng(seed))
-    assert np.mean(drawn.counts == 0) == pytest.approx(zeros, abs=0.01)
+    assert np.mean(drawn.counts[:, drawn.counts.any(axis=0)] == 0) == pytest.approx(zeros, abs=0.01)
 
 
 def test_means_are_raised_only_when_sampling_alone_gives_too_many_zeros():

@@ -1,6 +1,7 @@
 """Read a text table of counts, one row at a time, into sparse storage."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -20,10 +21,9 @@ _HTSEQ_ROWS = {
 
 
 def parse_counts(fields: list[str], columns: list[str], place: str, separator: str) -> np.ndarray:
-    try:
-        return np.array(fields, dtype=float)
-    except ValueError:
-        pass
+    if separator != ";" or "." not in "".join(fields):
+        with suppress(ValueError):
+            return np.array(fields, dtype=float)
     values, faults = np.zeros(len(fields)), []
     for index, text in enumerate(fields):
         try:
@@ -48,6 +48,12 @@ def stack_rows(rows: Iterable[np.ndarray], width: int) -> sparse.csr_array:
     starts = starts.astype(np.int32 if starts[-1] < 2**31 else np.int64)
     parts = np.concatenate(values), np.concatenate(columns), starts
     return sparse.csr_array(parts, shape=(len(starts) - 1, width))
+
+
+def _ends_in_totals(matrix: sparse.sparray, names: list[str]) -> bool:
+    if not names or names[-1].lower() not in {"total", "totals", "sum", "grand total"}:
+        return False
+    return np.allclose(matrix.sum(axis=0), 2 * matrix[[-1]].toarray())
 
 
 def read_count_table(path: Path) -> tuple[sparse.csr_array, list[str], list[str]]:
@@ -75,4 +81,10 @@ def read_count_table(path: Path) -> tuple[sparse.csr_array, list[str], list[str]
     matrix = stack_rows(parsed(), len(columns))
     if summaries:
         note(f"{path}: left out HTSeq's summary rows {first_few(summaries)}.")
+    if _ends_in_totals(matrix, names):
+        note(f"{path}: left out the row of totals, {names[-1]!r}.")
+        matrix, names = matrix[:-1], names[:-1]
+    if _ends_in_totals(matrix.T, columns):
+        note(f"{path}: left out the column of totals, {columns[-1]!r}.")
+        matrix, columns = matrix[:, :-1], columns[:-1]
     return matrix, names, columns

@@ -11,7 +11,7 @@ from hgnb.errors import InputError, first_few
 from hgnb.io.results import PathLike
 from hgnb.io.text import decimal_point, read_table
 
-_MISSING_NUMBERS = {"", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null", "-"}
+_MISSING_NUMBERS = {"", "NA", "N/A", "n/a", "#N/A", "#DIV/0!", "NaN", "nan", "NULL", "null", "-"}
 _NUMBER = re.compile(r"[-+]?((0|[1-9]\d{0,14})(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 
 

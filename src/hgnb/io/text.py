@@ -7,6 +7,7 @@ import gzip
 import io
 import lzma
 import re
+import unicodedata
 import zlib
 from collections import Counter
 from collections.abc import Iterator
@@ -14,7 +15,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from hgnb.errors import InputError
+from hgnb.errors import InputError, note
 
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _SEPARATORS = "\t;,| "  # in order of preference
@@ -56,6 +57,7 @@ def _encoding(path: Path) -> str:
                 decoder.decode(block)
                 block = file.read(1 << 20)
         except UnicodeDecodeError:
+            note(f"{path} is not UTF-8, so it is read as Windows-1252. Check its accented names.")
             return "cp1252"
     return "utf-8-sig"
 
@@ -66,7 +68,13 @@ def read_lines(path: Path) -> Iterator[str]:
     try:
         encoding = _encoding(path)
         with io.TextIOWrapper(open_bytes(path), encoding) as file:
-            yield from file
+            for line in file:
+                # Names that look the same must match.
+                yield (
+                    line
+                    if line.isascii()
+                    else unicodedata.normalize("NFC", line).replace("\xa0", " ")
+                )
     except DAMAGED as error:
         raise InputError(f"{path} is cut off or damaged ({error}). Copy it again.") from error
     except UnicodeError as error:
@@ -78,7 +86,7 @@ def _records(lines: Iterator[str], separator: str) -> Iterator[tuple[int, list[s
         lines = (line.strip() + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     for fields in reader:
-        if any(field.strip(" \xa0\x1a") for field in fields):
+        if any(field.strip(" \x1a") for field in fields):
             yield reader.line_num, fields
 
 
@@ -158,6 +166,8 @@ def read_table(path: Path) -> Table:
 
 
 def decimal_point(text: str, separator: str) -> str:
-    """Turn a decimal comma into a point, unless it could be a thousands separator."""
+    """Turn a decimal comma into a point. What could be a thousands separator becomes no number."""
+    if separator == ";" and re.fullmatch(r"\s*[-+]?[1-9]\d{0,2}\.\d{3}\s*", text):
+        return text.replace(".", ",")
     decimal = re.fullmatch(r"\s*[-+]?(0,\d+|\d+,(\d{1,2}|\d{4,}))([eE][-+]?\d+)?\s*", text)
     return text.replace(",", ".") if decimal and separator != "," else text

@@ -100,9 +100,25 @@ def _evaluate(expression: str, table: pd.DataFrame) -> pd.Series:
         return pd.Series(number(tree), index=table.index)
 
 
+def _check_stray_text(labels: pd.Series) -> None:
+    """One word among numbers would quietly make each number a group of its own."""
+    distinct = labels.drop_duplicates()
+    words = distinct[~np.isfinite(pd.to_numeric(distinct, errors="coerce"))]
+    if 0 < len(words) < len(distinct) / 2:
+        message = (
+            f"{labels.name!r} holds numbers, but also {first_few(words)}, so each value is a "
+            f"group. Correct those, or write C({labels.name}) if groups are meant."
+        )
+        if len(distinct) > _FEW_LEVELS:
+            raise InputError(message)
+        note(message)
+
+
 def _plain_column(table: pd.DataFrame, name: str, levels: dict[str, list[str]], learn: bool) -> Any:
     column = _column(table, name)
     if not _is_numeric(column):
+        if learn:
+            _check_stray_text(_labels(column))
         return _labels(column)
     if not learn:
         return _labels(column) if name in levels else column.astype(float)

@@ -73,9 +73,14 @@ def simulate(template: Template, n_cells: int, zeros: float, rng: np.random.Gene
     if sampling_zeros(0).mean() > room:
         mean_shift = brentq(lambda s: sampling_zeros(s).mean() - room, 0, 20, xtol=1e-3)
     seen = 1 - sampling_zeros(mean_shift)
-    dropout_shift = brentq(
-        lambda s: 1 - (seen * expit(-logit - s)).mean() - zeros, -60, 60, xtol=1e-3
-    )
+
+    def expected_zeros(shift: float) -> float:
+        """Among the genes that are not empty, since the others are dropped."""
+        positive = np.minimum(seen * expit(-logit - shift), 1 - 1e-12)
+        genes_left = -np.expm1(np.log1p(-positive).sum(axis=0)).sum()
+        return 1 - positive.sum() / (n_cells * genes_left)
+
+    dropout_shift = brentq(lambda s: expected_zeros(s) - zeros, -200, 200, xtol=1e-3)
     rates = np.exp(log_mean + mean_shift) * rng.standard_gamma(theta, log_mean.shape) / theta
     counts = rng.poisson(rates) * (rng.random(logit.shape) >= expit(logit + dropout_shift))
     return Simulated(counts, labels, mean_shift, dropout_shift)
