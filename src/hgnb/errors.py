@@ -29,7 +29,8 @@ def first_few(names: Iterable[object], limit: int = 5) -> str:
 def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
     valid = list(choices)
     if value not in valid:
-        raise InputError(f"There is no {name} {value!r}. Choose from {first_few(valid, 100)}.")
+        remedy = f"Choose from {first_few(valid, 100)}." if valid else "There are none."
+        raise InputError(f"There is no {name} {value!r}. {remedy}")
 
 
 def note(message: str) -> None:

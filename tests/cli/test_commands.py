@@ -3,6 +3,8 @@ import pty
 import subprocess
 import sys
 
+import anndata
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -141,3 +143,43 @@ def test_a_terminal_gets_a_bar_with_the_time_left(cells, tmp_path):
             shown += os.read(screen, 4096)
     os.close(screen)
     assert "━" in shown.decode() and "left" in shown.decode()
+
+
+def test_other_tools_h5ad_files_are_written_back(run, cells):
+    cells.obs["batch"], cells.raw = cells.obs["batch"].astype("string"), cells.copy()
+    cells.obs_names = cells.obs_names.astype("string")
+    with anndata.settings.override(allow_write_nullable_strings=True):
+        cells.write_h5ad("in.h5ad", convert_strings_to_categoricals=False)
+    with h5py.File("in.h5ad", "a") as file:  # SeuratDisk keeps the names of .raw in a column
+        genes = file["raw/var"]
+        anndata.io.write_elem(genes, "number", np.arange(40).astype(str).astype(object))
+        genes.attrs.update({"_index": "number", "column-order": ["_index"]})
+    assert (
+        run("fit", "in.h5ad", "-k", 2, "--layer", "raw", "--iterations", 10, "-o", "out.h5ad")[0]
+        == 0
+    )
+    assert list(read_result("out.h5ad").raw.var_names) == list(cells.var_names)
+
+
+def test_a_fit_that_cannot_be_saved_keeps_its_checkpoint(run, cells, tmp_path, monkeypatch):
+    def full_disk(*_):
+        raise OSError("No space left on device")
+
+    cells.write_h5ad("in.h5ad")
+    command = "fit", "in.h5ad", "-k", 2, "--iterations", 10, "-o", "out.h5ad"
+    monkeypatch.setattr("hgnb.io.checkpoint.SECONDS_BETWEEN_CHECKPOINTS", 0)
+    with monkeypatch.context() as patch:
+        patch.setattr("hgnb.cli.files.write_result", full_disk)
+        assert run(*command)[0] == 1
+    assert "resumed sweeps: 10 of 10" in run(*command)[2]
+    assert not list(tmp_path.glob("*.npz"))
+
+
+def test_a_refit_drops_what_came_from_the_old_scores(run, cells):
+    cells.obs["group"] = np.resize([1, 2, np.nan], 80)
+    cells.write_h5ad("in.h5ad")
+    run("fit", "in.h5ad", "-k", 2, "--iterations", 10, "-o", "fit.h5ad")
+    assert run("lineage", "fit.h5ad", "--clusters", "group", "--start", 1, "-o", "fit.h5ad")[0] == 0
+    log = run("fit", "fit.h5ad", "-k", 3, "--iterations", 10, "-o", "again.h5ad")[2]
+    assert "slingshot result came from the earlier X_hgnb" in log
+    assert "pseudotime" not in read_result("again.h5ad").obsm

@@ -37,6 +37,11 @@ FORMS = {
     "title over spaces": "Counts of cells\n" + CLEAN.replace("\t", " "),
     "padded title": "Counts,,,\n,,,\n" + CSV,
     "comments": "# made today, by me, with care, twice\n#\n" + CSV,
+    "hash header with a space": CLEAN.replace("gene", "#Gene ID"),
+    "title with a comma": "Counts, run three\n" + CSV,
+    "title and comment": "Counts\n# made by me today\n" + CLEAN.replace("\t", " "),
+    "many comments": "# note\n" * 70 + CLEAN,
+    "title over write.table": "My raw counts\n" + CLEAN.removeprefix("gene\t").replace("\t", " "),
     "hash header": "#" + CLEAN,
     "write.table": CLEAN.removeprefix("gene\t"),
     "write.table with spaces": QUOTED.removeprefix('"gene",').replace(",", " "),
@@ -189,6 +194,8 @@ def test_metadata_is_matched_by_id_and_keeps_its_labels(tmp_path):
     "text",
     [
         '"batch"\n"a" "x"\n"b" "y"\n',
+        "Sample sheet, March\ncell,batch,day\na,x,1\nb,y,2\n",
+        '"batch"\t"note"\n"a"\t"x"\t""\n"b"\t"y"\t"late"\n',
         "My samples\ncell,batch\na,x\nb,y\n",
         '"","id","batch"\n"1","b","y"\n"2","a","x"\n',
     ],
@@ -207,3 +214,41 @@ def test_cut_off_binary_files(cells, tmp_path, name):
     path.write_bytes(path.read_bytes()[:2000])
     with pytest.raises(InputError, match=f"{name} is cut off"):
         read_counts(path)
+
+
+def test_a_table_with_no_header_gets_a_note(tmp_path):
+    with pytest.warns(DataWarning, match="'g1'.*looks like data"):
+        read_counts(written(tmp_path, "g1,5,7,9\ng2,1,2,3\ng3,0,1,0\n"))
+
+
+@pytest.mark.parametrize(
+    ("texts", "values"),
+    [
+        (["0,5", "1,125"], [0.5, 1.125]),
+        (["0.5", "1.125"], [0.5, 1.125]),
+        (["1.1", "1.10"], ["1.1", "1.10"]),
+        (["2", "1.125"], ["2", "1.125"]),
+    ],
+)
+def test_a_columns_numbers_are_read_together(tmp_path, texts, values):
+    path = written(tmp_path, "cell;dose\na;{}\nb;{}\n".format(*texts))
+    assert read_metadata(path, pd.Index(["a", "b"]))["dose"].tolist() == values
+
+
+def test_any_mtx_takes_the_names_beside_it(tmp_path):
+    mmwrite(tmp_path / "counts.mtx", read_counts(written(tmp_path, CLEAN)).X.T)
+    written(tmp_path, "001\n002\ncéll\n", "barcodes.tsv")
+    written(tmp_path, "NA\nSept-2\nµ\n", "counts_genes.tsv")
+    assert_clean(read_counts(tmp_path / "counts.mtx"))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_repeated_genes_still_match_raw_and_their_metadata(cells, tmp_path):
+    cells.var_names = ["twin", "twin", *cells.var_names[2:]]
+    cells.raw = cells.copy()
+    cells.write_h5ad(tmp_path / "in.h5ad")
+    pd.Series(range(40), cells.var_names, name="gc").to_csv(tmp_path / "genes.csv")
+    adata = read_counts(tmp_path / "in.h5ad")
+    attach_metadata(adata, genes=tmp_path / "genes.csv")
+    assert adata.raw.var_names.equals(adata.var_names)
+    assert adata.var["gc"].tolist() == list(range(40))

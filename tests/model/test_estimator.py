@@ -175,3 +175,14 @@ def test_checkpoints_that_cannot_be_used(cells, tmp_path, monkeypatch):
     path.write_bytes(path.read_bytes()[:50])
     with pytest.warns(UserWarning, match="damaged"):
         np.testing.assert_array_equal(model.fit_transform(cells), quick().fit_transform(cells))
+
+
+def test_rows_and_covariates_are_never_silently_mismatched(cells):
+    counts = cells.to_df().set_axis(range(100, 180))
+    covariates = pd.DataFrame(np.random.default_rng(0).normal(size=(80, 2)), counts.index)
+    model = quick().fit(counts, cell_covariates=covariates[::-1])
+    by_position = quick().fit_transform(counts.to_numpy(), cell_covariates=covariates.to_numpy())
+    np.testing.assert_array_equal(model.embedding_, by_position)
+    np.testing.assert_array_equal(model.residuals(counts[::-1]), model.residuals(counts))
+    with pytest.raises(InputError, match="matrix of 2 cell covariates, and this has 3"):
+        model.transform(counts, cell_covariates=np.ones((80, 3)))

@@ -62,7 +62,8 @@ def test_the_whole_paper_from_downloads(upstream, tmp_path):
     simulation = tsv(out / "tables/simulation.tsv")
     assert (simulation["status"] == "ok").sum() == 21
     assert (simulation["zeros"] - simulation["target_zeros"]).abs().max() < 0.02
-    assert set(tsv(out / "tables/lineages.tsv")["end_cell_type"]) >= {"MV", "mOSN"}
+    assert set(tsv(out / "tables/lineages.tsv")["cell_types"].str[:6]) == {"HBC > "}
+    assert tsv(out / "tables/clusters.tsv")["purity"].median() > 0.9
     claims = tsv(out / "tables/claims.tsv")
     assert (
         (claims["verdict"] == "not tested") == claims["claim"].str.contains("1,000 cells")
@@ -79,6 +80,9 @@ def test_the_whole_paper_from_downloads(upstream, tmp_path):
         *(f"fit/{name}/zinbwave.1" for name in ("s1ca1", "mesc", "v1")),
         "simulation/100/zinbwave",
     }
+    config["settings"]["oe"]["lineage"]["start"] = "GBC"
+    assert not any(job.startswith(("fit/", "cluster/")) for job in planned_jobs(tmp_path, config))
+    config["settings"]["oe"]["lineage"]["start"] = "HBC"
     run_workflow(tmp_path, config, "--report", tmp_path / "snakemake.html")
     assert "Figure 4" in (tmp_path / "snakemake.html").read_text()
 
@@ -136,3 +140,10 @@ def test_sharded_and_direct_fits_agree_on_real_cells(shared, tmp_path):
 def test_a_misspelt_key_is_one_message(tmp_path):
     printed = run_workflow(tmp_path, small_config(tmp_path) | {"seedz": 2}, succeeds=False)
     assert "'seeds'" in printed and "Traceback" not in printed
+
+
+def test_a_wrong_formula_is_refused_before_any_fit(tmp_path):
+    config = small_config(tmp_path)
+    config["settings"]["toy"]["cell_covariates"] = "~ bach"
+    assert "unknown column 'bach'" in run_workflow(tmp_path, config, succeeds=False)
+    assert not (tmp_path / "results/small/logs/fit").exists()

@@ -36,3 +36,22 @@ rule prepare:
         job=lambda w: plan.prepare_job(w.dataset),
     script:
         "../scripts/step.py"
+
+
+rule check:
+    """Refuse a wrong K, formula or cell type before the long work."""
+    input:
+        data=plan.path("data/{dataset}.h5ad"),
+    output:
+        checked=plan.path("data/{dataset}.checked"),
+    log:
+        plan.log("check/{dataset}"),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=needs.memory(3),
+        runtime=needs.minutes(0.01),
+    params:
+        job=lambda w: plan.check_job(w.dataset),
+    script:
+        "../scripts/step.py"

@@ -2,6 +2,8 @@ rule fit:
     """Fit one method to one data set, with one seed."""
     input:
         data=plan.path("data/{dataset}.h5ad"),
+        # It must come first, but checking again is no reason to fit again.
+        checked=ancient(plan.path("data/{dataset}.checked")),
     output:
         result=plan.path("fits/{dataset}/{method}.{repeat}.h5ad"),
     log:

@@ -7,6 +7,7 @@ import numpy as np
 from anndata import AnnData
 from scipy import sparse
 
+from hgnb.annotated.access import drop_derived
 from hgnb.baselines.pca import principal_components
 from hgnb.baselines.zifa import fit_zifa
 from hgnb.baselines.zinbwave.fitting import fit_zinbwave
@@ -114,6 +115,7 @@ def baseline(
             values = _logs(problem, params["normalize"], sizes)
             parts = *principal_components(values, n_components), {}
     scores, loadings, details = parts
+    drop_derived(adata, f"X_{method}")
     adata.obsm[f"X_{method}"] = spread(scores, problem.cells)
     adata.varm[f"{method}_loadings"] = spread(loadings, problem.genes)
     adata.uns[method] = {"backend": backend, "params": {"n_components": n_components, **params}}

@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData
 from sklearn.neighbors import KNeighborsClassifier
 
-from hgnb.annotated.access import embedding_of
+from hgnb.annotated.access import drop_derived, embedding_of
 from hgnb.errors import InputError, check_choice, first_few, note
 from hgnb.memory import require_memory
 from hgnb.rbridge import methods as in_r
@@ -61,6 +61,7 @@ def cluster(
         note(f"RSEC clustered a sample of {size:,} cells; the rest follow their neighbours.")
     if (labels == UNASSIGNED).all():
         note("RSEC found no stable cluster, so every cell is unassigned.")
+    drop_derived(adata, "rsec")
     adata.obs["rsec"] = pd.Categorical(labels).rename_categories(str)
     adata.obs["rsec_sampled"] = sampled
     adata.obsm["rsec_sequences"] = sequences

@@ -8,6 +8,7 @@ from anndata import AnnData
 
 from hgnb.annotated.access import embedding_of
 from hgnb.errors import InputError, check_choice, note
+from hgnb.prepare.formula import as_labels
 from hgnb.prepare.problem import spread
 from hgnb.rbridge import methods as in_r
 from hgnb.trajectory.scaling import mds_axes
@@ -34,9 +35,8 @@ def lineage(
     if clusters == "rsec" and clusters not in adata.obs:
         raise InputError("This holds no RSEC clusters. Run `hgnb cluster`, or name --clusters.")
     check_choice("column of clusters", clusters, adata.obs.columns)
-    column = adata.obs[clusters].astype("category").cat.remove_unused_categories()
-    column = column.cat.rename_categories(str)
-    present = [name for name in column.cat.categories if name != "-1"]
+    column = as_labels(adata.obs[clusters])
+    present = sorted(set(column.dropna()) - {"-1"}, key=lambda name: (len(name), name))
     for name in exclude:
         check_choice("cluster", name, present)
     names = [name for name in present if name not in exclude]

@@ -18,7 +18,7 @@ def load_cells(
     round_counts: bool = False,
 ) -> tuple[AnnData, str | None]:
     """The data, and the layer that holds its counts."""
-    adata = read_counts(counts, cells_in_rows=cells_in_rows, layer=layer)
+    adata = read_counts(counts, cells_in_rows=cells_in_rows)
     with concerning(counts):
         layer = add_rounded_layer(adata, layer) if round_counts else layer
         counts_of(adata, layer)

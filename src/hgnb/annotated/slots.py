@@ -6,6 +6,7 @@ from dataclasses import asdict
 import numpy as np
 from anndata import AnnData
 
+from hgnb.annotated.access import drop_derived
 from hgnb.errors import InputError
 from hgnb.io.versions import FORMAT_VERSION, check_version
 from hgnb.model.estimator import HGNB
@@ -38,6 +39,7 @@ _RECORD = {
 
 
 def store_model(model: HGNB, adata: AnnData, params: dict[str, object]) -> None:
+    drop_derived(adata, "X_hgnb")
     for attribute, (container, key) in _SLOTS.items():
         slots, values = getattr(adata, container), getattr(model, attribute)
         if values is not None:
@@ -67,7 +69,8 @@ def load_model(adata: AnnData) -> HGNB:
     for attribute, key in _RECORD.items():
         setattr(model, attribute, record[key])
     model.components_ = np.array(adata.varm["hgnb_loadings"]).T
-    model.n_features_in_, model._gene_names = adata.n_vars, adata.var_names
+    model.n_features_in_ = adata.n_vars
+    model._cell_names, model._gene_names = adata.obs_names, adata.var_names
     model._population = Population(**record["population"])
     model._recipe = Recipe(**json.loads(record["recipe"]))
     return model

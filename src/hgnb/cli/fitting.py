@@ -42,10 +42,11 @@ def fit(
     """
     from hgnb.annotated.loading import load_cells
     from hgnb.cli.files import check_output, describe_fit, finish
+    from hgnb.io.checkpoint import keeping_checkpoints
 
     check_output(output, counts, cell_metadata, gene_metadata)
     adata, layer = load_cells(counts, cell_metadata, gene_metadata, layer, cells_in_rows, round)
-    with concerning(counts, cell_metadata, gene_metadata):
+    with concerning(counts, cell_metadata, gene_metadata), keeping_checkpoints():
         hgnb.fit(
             adata,
             k,
@@ -62,7 +63,7 @@ def fit(
             checkpoint_dir=output.parent,
             verbose=True,
         )
-    finish(adata, output, *describe_fit(adata))
+        finish(adata, output, *describe_fit(adata))
 
 
 def transform(

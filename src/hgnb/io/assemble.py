@@ -5,9 +5,23 @@ from pathlib import Path
 
 import pandas as pd
 from anndata import AnnData
+from anndata.utils import make_index_unique
 from scipy import sparse
 
 from hgnb.errors import InputError, first_few, note
+
+
+def numbered_repeats(names: pd.Index) -> pd.Index:
+    with warnings.catch_warnings(action="ignore"):  # anndata remarks on its choice of suffixes
+        return make_index_unique(names.astype(str))
+
+
+def _tidy_raw(adata: AnnData) -> None:
+    genes = adata.raw.var
+    if "_index" in genes or genes.index.has_duplicates:
+        genes = genes.set_index("_index") if "_index" in genes else genes  # as SeuratDisk writes
+        genes = genes.set_axis(numbered_repeats(genes.index).rename(None))
+        adata.raw = AnnData(adata.raw.X, var=genes)
 
 
 def tidy(adata: AnnData, path: Path) -> AnnData:
@@ -21,10 +35,10 @@ def tidy(adata: AnnData, path: Path) -> AnnData:
         )
     repeated = adata.var_names[adata.var_names.duplicated()].unique()
     if len(repeated):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # anndata's own remark on the suffixes
-            adata.var_names_make_unique()
+        adata.var_names = numbered_repeats(adata.var_names)
         note(f"{path}: numbered the repeats of the gene names {first_few(repeated)}.")
+    if adata.raw is not None:
+        _tidy_raw(adata)
     kinds = adata.var.get("feature_types")
     if kinds is not None and (genes := kinds == "Gene Expression").any() and not genes.all():
         others = first_few(kinds[~genes].unique())
@@ -34,7 +48,11 @@ def tidy(adata: AnnData, path: Path) -> AnnData:
 
 
 def assemble(
-    matrix: sparse.csr_array, cells: pd.DataFrame, genes: pd.DataFrame, path: Path
+    matrix: sparse.csr_array,
+    cells: pd.DataFrame,
+    genes: pd.DataFrame,
+    path: Path,
+    layers: dict | None = None,
 ) -> AnnData:
     if matrix.shape != (len(cells), len(genes)):
         raise InputError(
@@ -45,4 +63,4 @@ def assemble(
         table.index = table.index.astype(str).rename(None)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* names are not unique")
-        return tidy(AnnData(sparse.csr_matrix(matrix), obs=cells, var=genes), path)
+        return tidy(AnnData(sparse.csr_matrix(matrix), obs=cells, var=genes, layers=layers), path)

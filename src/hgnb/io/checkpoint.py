@@ -3,6 +3,9 @@
 import os
 import time
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +16,20 @@ from hgnb.io.atomic import atomic_path, check_writable
 from hgnb.io.versions import FORMAT_VERSION, check_version
 
 SECONDS_BETWEEN_CHECKPOINTS = 30.0
+_finished: ContextVar[list[Path] | None] = ContextVar("finished", default=None)
+
+
+@contextmanager
+def keeping_checkpoints() -> Iterator[None]:
+    """Keep finished fits' checkpoints until the block succeeds, in case a result fails to save."""
+    paths: list[Path] = []
+    token = _finished.set(paths)
+    try:
+        yield
+    finally:
+        _finished.reset(token)
+    for path in paths:
+        path.unlink(missing_ok=True)
 
 
 class CheckpointFolder:
@@ -46,4 +63,7 @@ class CheckpointFolder:
         self._next = time.monotonic() + SECONDS_BETWEEN_CHECKPOINTS
 
     def discard(self, fingerprint: str) -> None:
-        self._path(fingerprint).unlink(missing_ok=True)
+        if (later := _finished.get()) is None:
+            self._path(fingerprint).unlink(missing_ok=True)
+        else:
+            later.append(self._path(fingerprint))

@@ -7,7 +7,6 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from hgnb.errors import check_choice
 from hgnb.io.assemble import assemble
 from hgnb.threads import blocks
 
@@ -22,16 +21,14 @@ def _attributes(group: h5py.Group, id_names: list[str], kind: str, length: int) 
     return table if ids is None else table.set_index(ids)
 
 
-def read_loom(file: h5py.File, path: Path, layer: str | None) -> AnnData:
-    """A chosen layer is read in place of the main matrix, and kept under its name too."""
-    if layer is not None:
-        check_choice(f"layer in {path} named", layer, file.get("layers", []))
-    stored = file["matrix"] if layer is None else file["layers"][layer]
-    n_genes, n_cells = stored.shape
-    pieces = [sparse.csr_array(stored[rows]) for rows in blocks(n_genes, 64)]
+def _sparse(stored: h5py.Dataset) -> sparse.csr_matrix:
+    pieces = [sparse.csr_matrix(stored[rows]) for rows in blocks(len(stored), 64)]
+    return sparse.vstack(pieces).T.tocsr()
+
+
+def read_loom(file: h5py.File, path: Path) -> AnnData:
+    n_genes, n_cells = file["matrix"].shape
     cells = _attributes(file["col_attrs"], ["CellID", "obs_names", "cell_names"], "cell", n_cells)
     genes = _attributes(file["row_attrs"], ["Gene", "var_names", "gene_names"], "gene", n_genes)
-    adata = assemble(sparse.vstack(pieces).T.tocsr(), cells, genes, path)
-    if layer is not None:
-        adata.layers[layer] = adata.X
-    return adata
+    layers = {name: _sparse(stored) for name, stored in file.get("layers", {}).items()}
+    return assemble(_sparse(file["matrix"]), cells, genes, path, layers)

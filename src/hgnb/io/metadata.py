@@ -8,6 +8,7 @@ import pandas as pd
 from anndata import AnnData
 
 from hgnb.errors import InputError, first_few
+from hgnb.io.assemble import numbered_repeats
 from hgnb.io.results import PathLike
 from hgnb.io.text import decimal_point, read_table
 
@@ -17,11 +18,21 @@ _NUMBER = re.compile(r"[-+]?((0|[1-9]\d{0,14})(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 
 def _typed(texts: pd.Series, separator: str) -> pd.Series:
     """Numbers if all of it is numbers. Otherwise labels as typed, `NA` and `001` included."""
-    given = {text: decimal_point(text, separator) for text in set(texts) - _MISSING_NUMBERS}
+    values = set(texts) - _MISSING_NUMBERS
+    given = {text: decimal_point(text, separator) for text in values}
+    # One value that can only be a decimal settles the mark for the others, such as 1,125.
+    for mark in ",.":
+        settled = any(mark in text and _NUMBER.fullmatch(given[text]) for text in values)
+        if settled and not any(set(text) & set(",.") - {mark} for text in values):
+            given = {text: text.replace(mark, ".") for text in values}
     if given and all(_NUMBER.fullmatch(text) for text in given.values()):
         numbers = texts.map({text: float(number) for text, number in given.items()}).astype(float)
-        whole = all(number.lstrip("+-").isdigit() for number in given.values())
-        return numbers.astype(np.int64) if whole and numbers.notna().all() else numbers
+        if all(number.lstrip("+-").isdigit() for number in given.values()):
+            return numbers.astype(np.int64) if numbers.notna().all() else numbers
+        # 1.1 and 1.10 are two labels, but 2 and 2.0 are one number.
+        fractions = [float(number) for number in given.values() if float(number) % 1]
+        if len(set(fractions)) == len(fractions):
+            return numbers
     return texts.where(texts != "").astype("category")
 
 
@@ -36,6 +47,8 @@ def read_metadata(
         raise InputError(f"{path} repeats the columns {first_few(sorted(repeated))}. Rename them.")
     table = pd.DataFrame([[text.strip() for text in fields] for _, fields in rows], columns=header)
     key = max(header, key=lambda name: ids.isin(table[name]).sum())
+    if kind == "gene" and not ids.isin(table[key]).all():
+        table[key] = numbered_repeats(pd.Index(table[key]))  # as the counts' repeats were
     missing = ids[~ids.isin(table[key])]
     if len(missing):
         remedy = f"Its ids look like {first_few(table[key][:2])}. Add a row for each {kind}."

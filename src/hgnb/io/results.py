@@ -46,14 +46,14 @@ def storable(table: pd.DataFrame) -> pd.DataFrame:
                 safe += "_"
             note(f"The column {name!r} is saved as {safe!r}.")
             table = table.rename(columns={name: safe})
-    text = {name: "category" for name in table.columns if table[name].dtype == object}
-    return table.astype(text).rename_axis(None)
+    text = {name: "category" for name in table.columns if table[name].dtype in (object, "string")}
+    return table.astype(text).set_axis(table.index.astype(object).rename(None))
 
 
 def write_result(adata: anndata.AnnData, path: PathLike) -> None:
     adata.uns.setdefault("hgnb", {}).update(format_version=FORMAT_VERSION, version=__version__)
     adata.obs, adata.var = storable(adata.obs), storable(adata.var)
-    with atomic_path(path) as scratch:
+    with atomic_path(path) as scratch, anndata.settings.override(allow_write_nullable_strings=True):
         adata.write_h5ad(scratch)
 
 

@@ -27,8 +27,9 @@ def find_matrix(folder: Path) -> Path:
 
 
 def _beside(matrix: Path, *kinds: str) -> list[list[str]] | None:
-    prefix = matrix.name.partition(".mtx")[0].removesuffix("matrix")
-    names = [f"{prefix}{kind}.tsv{ending}" for kind in kinds for ending in ("", ".gz")]
+    stem = matrix.name.partition(".mtx")[0].removesuffix("matrix")
+    prefixes = stem, f"{stem}_", f"{stem}.", ""
+    names = [f"{p}{kind}.tsv{ending}" for p in prefixes for kind in kinds for ending in ("", ".gz")]
     for path in map(matrix.with_name, names):
         if path.is_file():
             return [line.rstrip("\n").split("\t") for line in read_lines(path) if line.strip()]

@@ -20,7 +20,9 @@ from hgnb.errors import InputError, note
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _SEPARATORS = "\t;,| "  # in order of preference
 _SAMPLE_LINES = 60
-_ID_HEADING = re.compile(r"|(cell|barcode|gene|sample|feature|name|id)s?([ _.]?(id|name))?", re.I)
+_ID_HEADING = re.compile(
+    r"|(cell|barcode|gene|sample|well|feature|name|id)s?([ _.]?(id|name))?", re.I
+)
 DAMAGED = (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError)
 
 
@@ -91,7 +93,7 @@ def _records(lines: Iterator[str], separator: str) -> Iterator[tuple[int, list[s
 
 
 def _is_comment(line: str) -> bool:
-    return re.match(r'"?(#(?![A-Za-z_]+[\t,;])|sep=)', line) is not None
+    return re.match(r'"?(#(?![^\s#][^\t,;]*[\t,;])|sep=)', line) is not None
 
 
 def _layout(sample: list[str]) -> tuple[str, int]:
@@ -110,23 +112,29 @@ def _layout(sample: list[str]) -> tuple[str, int]:
     return best[1:]
 
 
+def _is_data(fields: list[str]) -> bool:
+    return all(re.fullmatch(r"[-+]?\d[\d.,eE+-]*", field.strip()) for field in fields[1:])
+
+
 def _is_title(fields: list[str], following: list[str], width: int, separator: str) -> bool:
-    filled = [field for field in fields if field.strip()]
-    if len(filled) == 1 and width == 2:  # as short as R's header
-        return fields[0] != "" and _ID_HEADING.fullmatch(following[0].strip()) is not None
-    if separator == " " and _ID_HEADING.fullmatch(following[0]):
-        return len(following) == width and following[0] != ""
-    return len(filled) < max(2, width // 2)
+    """A line of `width` - 1 fields may be R's header, so the next line must speak against it."""
+    filled = sum(bool(field.strip()) for field in fields)
+    if _is_comment(separator.join(fields)) or (width > 2 and filled < max(2, width // 2)):
+        return True
+    if _ID_HEADING.fullmatch(following[0].strip()) and len(following) == width:
+        return filled < width - 1 or len(fields) != width or separator == " "
+    is_short = len(fields) < width - 1 or len(following) == width - 1
+    return is_short and not _is_data(following) and not _ID_HEADING.fullmatch(fields[0].strip())
 
 
 def read_table(path: Path) -> Table:
-    lines = read_lines(path)
-    sample = list(islice(lines, _SAMPLE_LINES))
+    lines, sample = read_lines(path), []
     # Only lines above the header are comments: a name further down may start with #.
-    for number, line in enumerate(sample):
+    for line in lines:
         if line.strip(_SEPARATORS + "\n") and not _is_comment(line):
+            sample += [line, *islice(lines, _SAMPLE_LINES)]
             break
-        sample[number] = "\n"
+        sample.append("\n")
     separator, width = _layout(sample)
     records = _records(chain(sample, lines), separator)
 
@@ -146,10 +154,13 @@ def read_table(path: Path) -> Table:
     if first is None:
         raise InputError(f"{path} has no rows under its header.")
     header = [name.strip() for name in top[1]]
-    if len(header) == width - 1 and (first[1][-1].strip() or not header[-1]):
+    sampled = (fields for _, fields in _records(iter(sample), separator) if len(fields) == width)
+    if len(header) == width - 1 and (not header[-1] or any(row[-1].strip() for row in sampled)):
         header.insert(0, "")  # R's write.table
     while not header[-1]:
         header.pop()
+    if not _ID_HEADING.fullmatch(header[0]) and _is_data(header):
+        note(f"{path}: line {top[0]} ({header[0]!r}) is taken as the header, but looks like data.")
 
     def rows(record: tuple[int, list[str]] | None) -> Iterator[tuple[int, list[str]]]:
         while record is not None:

@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from hgnb.errors import ConvergenceWarning, InputError, check_choice
+from hgnb.errors import ConvergenceWarning, check_choice
 from hgnb.io.checkpoint import CheckpointFolder
 from hgnb.memory import require_memory
 from hgnb.model import diagnostics, fitting
@@ -26,6 +26,7 @@ from hgnb.prepare.problem import (
     Counts,
     Problem,
     fitted_columns,
+    fitted_rows,
     prepare_new_cells,
     prepare_problem,
     spread,
@@ -166,12 +167,9 @@ class HGNB(TransformerMixin, BaseEstimator):
         """The "pearson" or "deviance" residuals (cells x genes) of the fitted counts."""
         check_is_fitted(self)
         check_choice("kind of residual", kind, ["pearson", "deviance"])
-        matrix = self._own_genes(counts)
-        if matrix.shape[0] != len(self.embedding_):
-            raise InputError(
-                f"Residuals need the {len(self.embedding_):,} cells of the fit, "
-                f"not {matrix.shape[0]:,}."
-            )
+        matrix = fitted_rows(
+            counts, self._own_genes(counts), self._cell_names, len(self.embedding_)
+        )
         residuals = self._dense_output()
         for rows, fitted in self._log_means(self._cells(), self._cell_design):
             n, r = matrix[rows].toarray().astype(float), self.dispersion_[rows, None]
@@ -215,7 +213,8 @@ class HGNB(TransformerMixin, BaseEstimator):
             part.effects = part.effects / scale
             part.effect_sd = None if part.effect_sd is None else part.effect_sd / scale
 
-        self._recipe, self._gene_names = problem.cell_recipe, problem.gene_names
+        self._recipe = problem.cell_recipe
+        self._cell_names, self._gene_names = problem.cell_names, problem.gene_names
         self._cell_design, self._gene_design = problem.cell_design, problem.gene_design
         self._average_covariates = problem.cell_design.mean(axis=0)
         self._population = Population.of(cells)
@@ -300,7 +299,7 @@ class HGNB(TransformerMixin, BaseEstimator):
     def _log_means(self, cells: Cells, design: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
         """For the fitted genes, a block of cells at a time."""
         genes, gene_design = self._genes(), self._gene_design[self.fitted_genes_]
-        for rows in blocks(len(design), 1 + _BLOCK_ENTRIES // len(gene_design)):
+        for rows in blocks(len(design), 1 + _BLOCK_ENTRIES // max(len(gene_design), 1)):
             yield rows, log_means(cells, design, genes, gene_design, rows)
 
     def _dense_output(self) -> np.ndarray:

@@ -18,7 +18,9 @@ def _aligned(table: pd.DataFrame, names: pd.Index, kind: str) -> pd.DataFrame:
     positional = pd.api.types.is_integer_dtype
     if names.equals(table.index):
         return table
-    if not positional(names) and not positional(table.index):
+    same_numbers = not isinstance(names, pd.RangeIndex) or names.start != 0
+    same_numbers = same_numbers and names.isin(table.index).all()
+    if same_numbers or not (positional(names) or positional(table.index)):
         missing = names[~names.isin(table.index)]
         if len(missing):
             raise InputError(f"The covariates lack the {kind}s {first_few(missing)}.")
@@ -47,7 +49,7 @@ class Recipe:
     """How a design was made, so that new cells can be given the same columns."""
 
     formula: str = "~ 1"
-    from_matrix: bool = False
+    inputs: list[str] | None = None  # the columns given, if the covariates were a matrix
     levels: dict[str, list[str]] = field(default_factory=dict)
     columns: list[str] = field(default_factory=lambda: ["Intercept"])
     centres: list[float] = field(default_factory=lambda: [0.0])
@@ -64,9 +66,9 @@ class Recipe:
             terms = [
                 f"I(`{name}`)" if column.dtype.kind in "iuf" else f"`{name}`"
                 for name, column in metadata.items()
-                if not (column == 1).all()  # the user's own intercept
+                if not column.eq(1).fillna(False).all()  # the user's own intercept
             ]
-            recipe.formula, recipe.from_matrix = "~ " + " + ".join(terms or ["1"]), True
+            recipe.formula, recipe.inputs = "~ " + " + ".join(terms or ["1"]), list(metadata)
         table = recipe._columns(metadata, names, kind, learn=True)
         # Combinations of levels that never occur give empty columns.
         table = table.loc[:, table.any() | ~table.columns.str.contains("[", regex=False)]
@@ -79,8 +81,14 @@ class Recipe:
         self, covariates: Covariates, metadata: pd.DataFrame | None, names: pd.Index
     ) -> np.ndarray:
         if covariates is not None and not isinstance(covariates, str):
-            metadata = _as_table(covariates)
-        elif self.from_matrix and len(self.columns) > 1:
+            metadata, plain = _as_table(covariates), not isinstance(covariates, pd.DataFrame)
+            if plain and metadata.shape[1] != len(self.inputs or []):
+                raise InputError(
+                    f"The fit was given a matrix of {len(self.inputs or [])} cell covariates, and "
+                    f"this has {metadata.shape[1]}."
+                )
+            metadata = metadata.set_axis(self.inputs, axis=1) if plain else metadata
+        elif self.inputs and len(self.columns) > 1:
             raise InputError("The fit has cell covariates: give the same ones for the new cells.")
         table = self._columns(metadata, names, "cell", learn=False)
         unseen = [name for name in table if name not in self.columns and table[name].any()]
@@ -94,7 +102,7 @@ class Recipe:
         table = pd.DataFrame(index=names) if metadata is None else _aligned(metadata, names, kind)
         columns = formula_columns(self.formula, table, self.levels, learn)
         columns.columns = columns.columns.astype(str)
-        if self.from_matrix:
+        if self.inputs:
             columns.columns = columns.columns.str.replace(r"^I\(`?(.*?)`?\)$", r"\1", regex=True)
         for name, column in columns.items():
             if not np.isfinite(column).all():

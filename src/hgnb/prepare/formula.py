@@ -39,7 +39,9 @@ def _column(table: pd.DataFrame, name: str) -> pd.Series:
         if table.columns.empty:
             known = "There is no metadata: give a metadata table."
         raise InputError(f"The formula uses the unknown column {name!r}. {known}")
-    column = table[name]
+    if list(table.columns).count(name) > 1:
+        raise InputError(f"There are several columns named {name!r}. Rename them.")
+    column = table[name].infer_objects()
     if column.isna().any():
         raise InputError(
             f"The covariate {name!r} is missing for {first_few(table.index[column.isna()])}. "
@@ -52,8 +54,10 @@ def _is_numeric(column: pd.Series) -> bool:
     return pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
 
 
-def _labels(column: pd.Series) -> pd.Series:
-    return column.map("{:.15g}".format) if _is_numeric(column) else column.astype(str)
+def as_labels(column: pd.Series) -> pd.Series:
+    """Text, with whole numbers written whole. What is missing stays missing."""
+    writer = "{:.15g}".format if _is_numeric(column) else str
+    return column.astype(object).map(writer, na_action="ignore")
 
 
 def _evaluate(expression: str, table: pd.DataFrame) -> pd.Series:
@@ -95,7 +99,7 @@ def _evaluate(expression: str, table: pd.DataFrame) -> pd.Series:
         raise refusal from None
     match tree:
         case ast.Call(func=ast.Name(id="C" | "factor"), args=[inner], keywords=[]):
-            return _labels(_column(table, dotted(inner)))
+            return as_labels(_column(table, dotted(inner)))
     with np.errstate(all="ignore"):
         return pd.Series(number(tree), index=table.index)
 
@@ -104,7 +108,7 @@ def _check_stray_text(labels: pd.Series) -> None:
     """One word among numbers would quietly make each number a group of its own."""
     distinct = labels.drop_duplicates()
     words = distinct[~np.isfinite(pd.to_numeric(distinct, errors="coerce"))]
-    if 0 < len(words) < len(distinct) / 2:
+    if len(words) and distinct.str.fullmatch(r"[-+]?\d[\d.,]*").mean() > 0.5:
         message = (
             f"{labels.name!r} holds numbers, but also {first_few(words)}, so each value is a "
             f"group. Correct those, or write C({labels.name}) if groups are meant."
@@ -118,13 +122,13 @@ def _plain_column(table: pd.DataFrame, name: str, levels: dict[str, list[str]], 
     column = _column(table, name)
     if not _is_numeric(column):
         if learn:
-            _check_stray_text(_labels(column))
-        return _labels(column)
+            _check_stray_text(as_labels(column))
+        return as_labels(column)
     if not learn:
-        return _labels(column) if name in levels else column.astype(float)
+        return as_labels(column) if name in levels else column.astype(float)
     distinct = column.nunique()
     if distinct == 2:  # the same fit either way, and a third value is then refused as unseen
-        return _labels(column)
+        return as_labels(column)
     if 2 < distinct <= min(_FEW_LEVELS, len(column) // 2) and (column % 1 == 0).all():
         note(f"{name!r} is fitted as a number. If it names groups, write C({name}).")
     return column.astype(float)
@@ -135,7 +139,9 @@ def _terms(formula: str) -> list[Term]:
         parsed = Formula(formula)
     except (FormulaicError, SyntaxError, ValueError, KeyError) as error:
         reason = str(error).splitlines()[0]
-        raise InputError(f"Cannot read the formula {formula!r}: {reason}") from error
+        raise InputError(
+            f"Cannot read the formula {formula!r} ({reason}). Put odd names in `backticks`."
+        ) from error
     if not isinstance(parsed, SimpleFormula):
         raise InputError(f"Write the formula as '~ batch + depth', not {formula!r}.")
     return [term for term in parsed if term.degree > 0]

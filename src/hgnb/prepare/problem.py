@@ -21,6 +21,7 @@ class Problem:
     counts: sparse.csr_array
     cells: np.ndarray  # masks of those that are fitted
     genes: np.ndarray
+    cell_names: pd.Index | None
     gene_names: pd.Index | None
     cell_design: np.ndarray
     gene_design: np.ndarray
@@ -104,7 +105,7 @@ def prepare_problem(
         empty = first_few(gene_names[~detected])
         note(f"{(~detected).sum():,} genes have no counts and are left out of the fit: {empty}.")
     _note_empty_cells(cell_names, cells)
-    return Problem(matrix, cells, genes, given_genes, x, z, cell_recipe, gene_recipe)
+    return Problem(matrix, cells, genes, given_cells, given_genes, x, z, cell_recipe, gene_recipe)
 
 
 def fitted_columns(counts: Counts, names: pd.Index | None, fitted: np.ndarray) -> sparse.csr_array:
@@ -124,6 +125,20 @@ def fitted_columns(counts: Counts, names: pd.Index | None, fitted: np.ndarray) -
     if given.has_duplicates or wanted.has_duplicates:
         raise InputError("Gene names repeat, so they cannot be matched. Make them unique.")
     return matrix[:, given.get_indexer(wanted)].sorted_indices()
+
+
+def fitted_rows(
+    counts: Counts, matrix: sparse.csr_array, names: pd.Index | None, length: int
+) -> sparse.csr_array:
+    """The rows of `matrix` in the order of a fit's cells: by name if both sides have names."""
+    given = _names(counts)[0]
+    if matrix.shape[0] != length:
+        raise InputError(f"This needs the {length:,} cells of the fit, not {matrix.shape[0]:,}.")
+    if names is None or given is None or names.equals(given):
+        return matrix
+    if given.has_duplicates or not names.isin(given).all():
+        raise InputError(f"The counts lack the fit's cells {first_few(names.difference(given))}.")
+    return matrix[given.get_indexer(names)]
 
 
 def prepare_new_cells(

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
 from hgnb.annotated.loading import load_cells
-from hgnb.errors import check_choice
+from hgnb.errors import check_choice, first_few, note
+from hgnb.prepare.formula import as_labels
 from hgnb.prepare.genes import expressed, library_sizes, most_variable
 from hgnb.prepare.validation import counts_of
 from hgnb.study.data.download import fetch
@@ -40,20 +40,22 @@ def read_dataset(sources: list[Path], loading: Settings, ledger: Ledger) -> AnnD
     return only_counts(*load_cells(*(loading[key] for key in keys)))
 
 
-def _as_text(column: pd.Series) -> pd.Series:
-    return column.astype(object).map(str, na_action="ignore")
-
-
 def label_and_filter_cells(adata: AnnData, loading: Settings, ledger: Ledger) -> AnnData:
     for name, values in loading["keep_cells"].items():
         check_choice("column of cell metadata named", name, adata.obs.columns)
-        kept = _as_text(adata.obs[name]).isin(values).to_numpy()
+        column = as_labels(adata.obs[name])
+        if absent := set(values) - set(column):
+            known = first_few(column.dropna().unique(), 20)
+            note(f"No cell has {name} {first_few(sorted(absent))}. Its values are {known}.")
+        kept = column.isin(values).to_numpy()
         adata = ledger.keep_cells(adata, f"{name} is {' or '.join(values)}", kept)
     if loading["source"] == "v1" and "Primary.Type" in adata.obs:
         adata.obs["layer"] = cortical_layers(adata.obs["Primary.Type"])
     for name in loading["labels"]:
         check_choice("column of labels named", name, adata.obs.columns)
-        labels = _as_text(adata.obs[name]).map(lambda text: loading["merge_labels"].get(text, text))
+        labels = as_labels(adata.obs[name]).map(
+            lambda text: loading["merge_labels"].get(text, text)
+        )
         adata.obs[name] = labels.mask(labels.isin(loading["unlabelled"])).astype("category")
     return adata
 
@@ -80,7 +82,7 @@ def select_genes(adata: AnnData, selecting: Settings, ledger: Ledger) -> AnnData
 def provenance(name: str, adata: AnnData, genes_read: int, loading: Settings) -> tuple[str, bool]:
     """What the data are, in a phrase for figures and tables, and whether they fall short."""
     size = f"{adata.n_obs:,} cells, {genes_read:,} genes"
-    published, note = PUBLISHED.get(name), f"; {loading['note']}" if loading["note"] else ""
+    published, remark = PUBLISHED.get(name), f"; {loading['note']}" if loading["note"] else ""
     if published is None:
         return f"{loading['note'] or 'own data'} ({size})", False
     sizes = adata.obs[loading["labels"][0]].value_counts().tolist() if loading["labels"] else []
@@ -94,5 +96,5 @@ def provenance(name: str, adata: AnnData, genes_read: int, loading: Settings) ->
     is_copy = bool(loading["counts"]) or loading["source"] != name
     if gaps:
         kind = "partial copy" if is_copy else "download that differs from the paper's data"
-        return f"{kind} ({'; '.join(gaps)}){note}", True
-    return f"{'local copy' if is_copy else 'download'} of the paper's size ({size}){note}", False
+        return f"{kind} ({'; '.join(gaps)}){remark}", True
+    return f"{'local copy' if is_copy else 'download'} of the paper's size ({size}){remark}", False

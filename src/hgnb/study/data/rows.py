@@ -12,6 +12,7 @@ from scipy import sparse
 
 from hgnb.errors import InputError, check_choice, concerning
 from hgnb.io.assemble import tidy
+from hgnb.io.counts import open_hdf5
 from hgnb.io.metadata import attach_metadata
 from hgnb.prepare.design import Recipe
 from hgnb.prepare.validation import add_rounded_layer
@@ -25,7 +26,7 @@ _CELLS_OF_EACH_BATCH = 20
 
 def read_cells(loading: Settings, ledger: Ledger) -> AnnData:
     """The cells that pass the filters, with their metadata and ROW, but no counts."""
-    with h5py.File(loading["counts"]) as file:
+    with open_hdf5(loading["counts"]) as file:
         cells = tidy(
             AnnData(obs=read_elem(file["obs"]), var=pd.DataFrame(index=["-"])), file.filename
         )
@@ -46,7 +47,7 @@ def _matrix(file: h5py.File, layer: str | None) -> Any:
 def read_rows(cells: pd.DataFrame, reading: Settings) -> AnnData:
     """The counts of `cells`, whose ROW must ascend."""
     path, rows = Path(reading["counts"]), cells[ROW].to_numpy()
-    with h5py.File(path) as file, concerning(path):
+    with open_hdf5(path) as file, concerning(path):
         matrix = _matrix(file, reading["layer"])
         groups = np.split(rows, np.flatnonzero(np.diff(rows // _BLOCK_ROWS)) + 1)
         pieces = [sparse.csr_matrix(matrix[g[0] : g[-1] + 1][g - g[0]]) for g in groups]

@@ -51,7 +51,7 @@ def _check_dataset(name: str, dataset: Config, config: Config) -> None:
         if not folder.is_dir() and dataset["source"]:
             folder = folder.with_name(dataset["source"].removesuffix("_wheel"))
         dataset["counts"] = str(folder / "counts.tsv.gz")
-        dataset["cell_metadata"] = str(folder / "cells.tsv")
+        dataset["cell_metadata"] = dataset["cell_metadata"] or str(folder / "cells.tsv")
     if not dataset["counts"] and not dataset["source"]:
         raise InputError(f"The data set {name} needs settings.{name}.counts, or local_data.")
     for key in "counts", "cell_metadata", "gene_metadata":
@@ -97,6 +97,17 @@ def load_config(given: Config, schema_path: Path) -> Config:
     names = dict.fromkeys([*config["datasets"], *settings])
     merged = {name: _with_published_settings(name, settings.get(name, {})) for name in names}
     config = checked(config | {"settings": merged})
+    for name, dataset in config["settings"].items():
+        if not (dataset["source"] or dataset["counts"]):
+            check_choice("data set for the settings", name, config["datasets"])
+    if config["simulation"]["dataset"] is not None:
+        check_choice(
+            "data set to simulate from named", config["simulation"]["dataset"], PUBLISHED | names
+        )
+    for key in "hgnb", "hgnb_paper":
+        sweeps, burn_in = config[key]["n_iterations"], config[key]["burn_in"]
+        if sweeps and burn_in and burn_in >= sweeps:
+            raise InputError(f"{key}.burn_in must be from 0 to {sweeps - 1:,}, not {burn_in:,}.")
     for name in config["downloads"]:
         check_choice("download", name, DOWNLOADS)
     for name in config["datasets"]:

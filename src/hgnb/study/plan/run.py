@@ -61,7 +61,9 @@ class Plan:
     def sources(self, name: str) -> list[str]:
         dataset = self.datasets[name]
         if dataset["counts"]:
-            return [dataset[key] for key in _FILES if dataset[key]]
+            counts = Path(dataset["counts"])
+            beside = sorted(counts.parent.glob("*.tsv*")) if ".mtx" in counts.suffixes else []
+            return [*(dataset[key] for key in _FILES if dataset[key]), *map(str, beside)]
         source = dataset["source"]
         keys = PUBLISHED[source].downloads if source in PUBLISHED else [source]
         return [self.path(f"downloads/{key}.json") for key in keys]
@@ -77,6 +79,12 @@ class Plan:
             sampling=sampling,
             seed=derived_seed(self.config["seed"], name, "sample") if sampling else 0,
         )
+
+    def check_job(self, name: str) -> dict[str, Any]:
+        dataset = self.datasets[name]
+        types = [lineage["start"], *lineage["ends"]] if (lineage := dataset["lineage"]) else []
+        model = _pick(dataset, "k", "cell_covariates", "gene_covariates")
+        return job("checking.check", **model, cell_types=types)
 
     def methods(self, name: str, family: str | None = None) -> list[str]:
         chosen = [method for method in METHODS if method in self.datasets[name]["methods"]]

@@ -10,6 +10,7 @@ from anndata import AnnData
 
 from hgnb.annotated import factors
 from hgnb.annotated.baselines import baseline
+from hgnb.io.checkpoint import keeping_checkpoints
 from hgnb.io.results import read_result, write_result, write_table
 from hgnb.rbridge.session import require_package
 from hgnb.study.scores import silhouette
@@ -28,8 +29,16 @@ def _run(
     return {"backend": record.get("backend", "python"), "converged": record.get("converged", True)}
 
 
+@keeping_checkpoints()
 def fit(
-    data: Path, result: Path, family: str, options: dict[str, Any], k: int, seed: int, threads: int
+    data: Path,
+    checked: Path,
+    result: Path,
+    family: str,
+    options: dict[str, Any],
+    k: int,
+    seed: int,
+    threads: int,
 ) -> None:
     adata = read_result(data)
     if family == "hgnb":
