@@ -10,6 +10,7 @@ SECTIONS = {
     "mixing": samplers.mixing,
     "seeds": samplers.seeds,
     "peers": peers.embeddings,
+    "authors": peers.authors_sweep,
     "rsec": peers.clusterings,
     "scale": scale.one_fit,
     "million": scale.write_million,

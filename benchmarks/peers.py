@@ -5,7 +5,6 @@ import subprocess
 from argparse import Namespace
 from contextlib import redirect_stdout
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -77,14 +76,21 @@ _RIVALS = {
     "hGNB auto": "ZINB-WaVE, R",
     "ZINB-WaVE, ours": "ZINB-WaVE, R",
     "ZIFA RAW, ours": "ZIFA RAW, original",
-    "hGNB paper": "authors' R code, one sweep x 2,000",
 }
 
 
-def _authors_sweep(folder: Path, counts: Path) -> float:
-    command = ["Rscript", "-e", _AUTHORS_SWEEP, str(counts.resolve())]
-    output = subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, text=True, check=True)
-    return float(output.stdout.split()[-1])
+def authors_sweep(options: Namespace) -> pd.DataFrame:
+    """On the small input: on all of s1ca1, one of their sweeps takes minutes."""
+    if not options.authors_code:
+        return pd.DataFrame({"skipped": ["it needs --authors-code"]})
+    counts = (options.shared / "reference/inputs/small.counts.tsv.gz").resolve()
+    command = ["Rscript", "-e", _AUTHORS_SWEEP, str(counts)]
+    theirs = float(subprocess.check_output(command, cwd=options.authors_code).split()[-1])
+    adata = load(options.shared, "small")
+    for _ in range(2):  # the first compiles the kernels
+        ours = measure(_METHODS["hGNB paper"], adata)[1]["wall_s"] / 2000
+    row = {"authors_ms": 1000 * theirs, "ours_ms": 1000 * ours, "times_faster": theirs / ours}
+    return pd.DataFrame([row])
 
 
 def embeddings(options: Namespace) -> pd.DataFrame:
@@ -101,9 +107,6 @@ def embeddings(options: Namespace) -> pd.DataFrame:
         accuracy = cross_val_score(KNeighborsClassifier(15), scores, labels, cv=5).mean()
         rows[name] = cost | {"silhouette": silhouette(scores, labels)[0], "knn_accuracy": accuracy}
         print(f"{name}: {cost['cpu_s']:.1f} CPU s", flush=True)
-    if options.authors_code:
-        counts = options.shared / "reference/inputs/s1ca1.counts.tsv.gz"
-        rows[_RIVALS["hGNB paper"]] = {"cpu_s": 2000 * _authors_sweep(options.authors_code, counts)}
     table = pd.DataFrame.from_dict(rows, orient="index")
     table["rival"] = table.index.map(_RIVALS)
     table["times_faster"] = table["rival"].map(table["cpu_s"]) / table["cpu_s"]
