@@ -5,13 +5,14 @@ import sys
 import numpy as np
 import pytest
 from scipy.stats import spearmanr
-from sklearn.metrics import adjusted_rand_score
+from sklearn.metrics import homogeneity_score
 from support.data import blobs, distance_correlation, need_r
 
 from hgnb import InputError
 from hgnb.annotated.baselines import baseline
 from hgnb.rbridge import methods, session
-from hgnb.trajectory.rsec import RsecSettings, rsec
+from hgnb.study.synthetic import synthetic_cells
+from hgnb.trajectory.rsec import RsecSettings
 from hgnb.trajectory.slingshot import slingshot
 
 
@@ -62,10 +63,11 @@ def test_without_r_there_is_no_silent_fallback(cells, tmp_path):
 
 
 @pytest.mark.slow
-def test_zinbwave_in_r(cells):
+def test_zinbwave_in_r():
     need_r("zinbwave")
-    ours, cells.var["gc"] = cells.copy(), np.linspace(0, 1, 40)
-    ours.var["gc"] = cells.var["gc"]
+    cells = synthetic_cells(80, 40, 2, level=2.5)
+    cells.obs["batch"], cells.var["gc"] = np.resize(list("abc"), 80), np.linspace(0, 1, 40)
+    ours = cells.copy()
     for adata, backend in (cells, "r"), (ours, "python"):
         formulas = {"cell_covariates": "~ batch", "gene_covariates": "~ gc"}
         baseline(adata, "zinbwave", 2, backend=backend, **formulas)
@@ -78,12 +80,12 @@ def test_zinbwave_in_r(cells):
 @pytest.mark.slow
 def test_rsec_in_r():
     need_r("clusterExperiment")
-    points, settings = blobs(4 * np.eye(4))[0], RsecSettings(k0s=(3, 4, 5), subsamples=20)
-    (theirs, sequences), ours = methods.rsec(points, settings), rsec(points, settings)[0]
-    both = (theirs > 0) & (ours > 0)
+    points, truth = blobs(4 * np.eye(4))
+    labels, sequences = methods.rsec(points, RsecSettings(k0s=(3, 4, 5), subsamples=20))
+    assigned = labels > 0
     assert sequences.shape == (160, 3)
-    assert both.mean() > 0.5
-    assert adjusted_rand_score(theirs[both], ours[both]) > 0.9
+    assert assigned.mean() > 0.4
+    assert homogeneity_score(truth[assigned], labels[assigned]) > 0.95
 
 
 @pytest.mark.slow

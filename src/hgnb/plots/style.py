@@ -16,9 +16,10 @@ from matplotlib.lines import Line2D
 from hgnb.errors import check_choice
 from hgnb.io.atomic import atomic_path
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart. Shapes differ too.
+# Okabe and Ito's palette, then four of Paul Tol's, all made for colour-blind readers.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#F0E442"]
-MARKERS = "os^DvPX<>ph"
+COLOURS += ["#882255", "#999933", "#332288", "#DDCC77"]
+MARKERS = "os^DvPX<>ph"  # one fewer, so that pairs of colour and shape do not repeat
 GREY = "#BBBBBB"
 RED = "#D55E00"
 _LEGEND_ROWS = 24

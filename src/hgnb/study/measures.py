@@ -1,7 +1,5 @@
 """The measurements of a fit that the claims are judged by."""
 
-from contextlib import suppress
-
 import numpy as np
 import pandas as pd
 from anndata import AnnData
@@ -9,6 +7,7 @@ from sklearn.cluster import KMeans
 from skmisc.loess import loess
 
 from hgnb.annotated.slots import load_model
+from hgnb.errors import note
 from hgnb.prepare.validation import counts_of
 from hgnb.study.scores import silhouette
 from hgnb.trajectory.scaling import principal_plane
@@ -18,12 +17,15 @@ _FEWEST_FOR_LOESS = 20
 
 def _loess(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """R's default: local quadratics over three quarters of the points. NaN if there is no line."""
-    if len(np.unique(x)) >= _FEWEST_FOR_LOESS:
-        with suppress(ValueError):
-            line = loess(x, y, statistics="none")
-            line.fit()
-            return np.array(line.outputs.fitted_values)
-    return np.full(len(x), np.nan)
+    try:
+        if len(np.unique(x)) < _FEWEST_FOR_LOESS:
+            raise ValueError("too few distinct values")
+        line = loess(x, y)
+        line.fit()
+    except ValueError as reason:
+        note(f"An MD plot has no loess line: {reason}.")
+        return np.full(len(x), np.nan)
+    return np.array(line.outputs.fitted_values)
 
 
 def goodness_of_fit(fitted: AnnData) -> pd.DataFrame:
