@@ -6,6 +6,7 @@ posterior restricted to a group of transformations (Liu and Sabatti 2000).
 
 import numpy as np
 
+from hgnb.linalg import svd
 from hgnb.model.data import Data
 from hgnb.model.state import Hyperprior, State, column_squares
 
@@ -81,7 +82,7 @@ def rescale(state: State, hyperprior: Hyperprior, rng: np.random.Generator) -> N
 
 def best_rotation(points: np.ndarray, target: np.ndarray) -> np.ndarray:
     """The orthogonal matrix that takes `points` closest to `target`."""
-    left, _, right = np.linalg.svd((points.T @ target).astype(float))
+    left, _, right = svd((points.T @ target).astype(float))
     return left @ right
 
 

@@ -6,6 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
+from hgnb.linalg import svd
 from hgnb.trajectory.polyline import VERTICES, Curve, project, smooth
 from hgnb.trajectory.tree import cluster_centres, cluster_distances, lineage_paths
 
@@ -24,7 +25,7 @@ class Lineages:
 def _first_curve(points: np.ndarray, members: np.ndarray, centres: np.ndarray) -> Curve:
     """The line through the centres, drawn out at both ends to reach the lineage's cells."""
     if len(centres) == 1:
-        axis = np.linalg.svd(points[members] - centres, full_matrices=False)[2][0]
+        axis = svd(points[members] - centres)[2][0]
         centres = centres + np.outer([-1, 1], axis) * (points[members] @ axis).std()
     return project(points, project(points[members], centres, 1e4).vertices, 0.0)
 

@@ -10,6 +10,7 @@ from scipy.special import gammaln
 from hgnb.baselines.zinbwave.model import MU, PI, ZinbModel
 from hgnb.baselines.zinbwave.regression import Regressions, dense_block
 from hgnb.baselines.zinbwave.start import initial_model
+from hgnb.linalg import svd
 from hgnb.threads import Workers, blocks
 
 MOST_ROUNDS = 25
@@ -142,7 +143,7 @@ def _rebalanced(model: ZinbModel) -> ZinbModel:
 
     cells, left = np.linalg.qr(model.scores)
     genes, right = np.linalg.qr(np.concatenate(model.loadings))
-    u, values, vt = np.linalg.svd(left @ right.T)
+    u, values, vt = svd(left @ right.T)
     tilt = model.cell_ridge**0.25
     loadings = (genes @ vt.T * np.sqrt(values) * tilt).reshape(model.loadings.shape)
     return replace(model, scores=cells @ u * np.sqrt(values) / tilt, loadings=loadings)
