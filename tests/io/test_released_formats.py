@@ -1,0 +1,32 @@
+"""Files as each format version wrote them, from simulated counts. Never write these again."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support.data import short_fit
+
+import hgnb
+from hgnb.io.results import read_result
+
+FORMAT_1 = Path(__file__).parent / "format1"
+pytestmark = short_fit
+
+
+def test_a_format_1_result_opens_whole():
+    saved = read_result(FORMAT_1 / "fit.h5ad")
+    np.testing.assert_allclose(hgnb.expected_counts(saved), saved.layers["expected_then"])
+    new = saved.copy()
+    hgnb.transform(new, saved)
+    np.testing.assert_allclose(new.obsm["X_hgnb"], saved.obsm["projected_then"], atol=0.01)
+
+
+@pytest.mark.parametrize("sampler", ["auto", "paper"])
+def test_a_format_1_checkpoint_resumes(tmp_path, capsys, sampler):
+    shutil.copytree(FORMAT_1, tmp_path, dirs_exist_ok=True)
+    model = hgnb.HGNB(2, sampler=sampler, n_iterations=10, checkpoint_dir=tmp_path, verbose=True)
+    model.fit(read_result(FORMAT_1 / "fit.h5ad"))
+    assert "resumed sweeps: 10 of 10" in capsys.readouterr().err
+    then = read_result(FORMAT_1 / "fit.h5ad").obsm[f"{sampler}_then"]
+    np.testing.assert_allclose(model.embedding_, then, atol=1e-6)
