@@ -86,7 +86,7 @@ def test_batches_of_mesc_mix_and_conditions_stay_apart(shared):
         return np.mean(shares)
 
     before, after = mixing(None), mixing("~ batch")
-    print(before, after, silhouette(adata.obsm["X_hgnb"], condition))
+    print(f"mixing {before:.2f} to {after:.2f}; silhouette {silhouette(adata.obsm['X_hgnb'], condition)[0]:.2f}")
     assert after > before + 0.05
     assert silhouette(adata.obsm["X_hgnb"], condition)[0] > 0.4
 

@@ -17,6 +17,7 @@ def silhouette_figure(table: pd.DataFrame, methods: list[str], footnote: str) ->
     columns = min(len(panels), 2 if len(panels) == 4 else 3)
     figure, axes = new_figure(-(-len(panels) // columns), columns, (3.7, 2.5), footnote)
     title_panels(axes, list(panels))
+    slots = max(4, *map(len, panels.values()))  # so that all bars are equally thick
     for panel, rows in zip(axes.flat, panels.values(), strict=False):
         places, values = np.arange(len(rows)), rows["silhouette"].to_numpy()
         colours = [COLOURS[methods.index(name) % len(COLOURS)] for name in rows["method"]]
@@ -30,7 +31,7 @@ def silhouette_figure(table: pd.DataFrame, methods: list[str], footnote: str) ->
         panel.axvline(0, color="black", linewidth=0.6)
         panel.set_yticks(places, list(rows["method"]))
         low, high = np.nanmin([*rows["lowest"], 0]), np.nanmax([*rows["highest"], 0.01])
-        panel.set(xlabel=_SILHOUETTE, ylim=(len(rows) - 0.4, -0.6))
+        panel.set(xlabel=_SILHOUETTE, ylim=(slots - 0.4, -0.6))
         panel.set_xlim(1.05 * low, high + 0.25 * (high - low))
     return figure
 
