@@ -86,9 +86,10 @@ def test_batches_of_mesc_mix_and_conditions_stay_apart(shared):
         return np.mean(shares)
 
     before, after = mixing(None), mixing("~ batch")
-    print(f"mixing {before:.2f} to {after:.2f}; silhouette {silhouette(adata.obsm['X_hgnb'], condition)[0]:.2f}")
+    apart = silhouette(adata.obsm["X_hgnb"], condition)[0]
+    print(f"mixing {before:.2f} to {after:.2f}; silhouette {apart:.2f}")
     assert after > before + 0.05
-    assert silhouette(adata.obsm["X_hgnb"], condition)[0] > 0.4
+    assert apart > 0.4
 
 
 @pytest.mark.parametrize("true_k", [1, 4])
