@@ -26,6 +26,16 @@ def test_values_cross_the_bridge_unchanged_and_text_stays_text():
     assert found["both"] == [[text], None]
 
 
+def test_starting_r_leaves_the_library_path_of_later_programs_alone():
+    need_r()
+    program = (
+        "import os; from hgnb.rbridge.session import require_package; require_package('base');"
+        "os.system('echo $LD_LIBRARY_PATH')"
+    )
+    environment = os.environ | {"LD_LIBRARY_PATH": "/mine"}
+    assert subprocess.check_output([sys.executable, "-c", program], env=environment) == b"/mine\n"
+
+
 def test_an_error_in_r_is_a_message():
     need_r()
     with pytest.raises(InputError, match="R stopped: too few"):

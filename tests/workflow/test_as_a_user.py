@@ -29,9 +29,7 @@ def test_an_installed_read_only_copy_fits_a_10x_folder(cells, tmp_path, route):
     pip = environment / "bin/pip", "install", "--quiet", "--no-compile"
     if route == "wheel":
         call(sys.executable, "-m", "build", "--wheel", checkout, stdout=subprocess.DEVNULL)
-        install = *pip, "--constraint", ROOT / "envs/requirements.txt", *checkout.glob("dist/*.whl")
-        if subprocess.run(install, check=False).returncode:
-            call(*install)  # pip reports a lapse of the index as a conflict, and does not retry
+        call(*pip, "--constraint", ROOT / "envs/requirements.txt", *checkout.glob("dist/*.whl"))
     else:
         call(*pip, "--no-deps", f"git+{checkout.as_uri()}")
         (libraries,) = environment.glob("lib/*/site-packages")

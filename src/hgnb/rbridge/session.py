@@ -4,7 +4,8 @@ import io
 import os
 import shutil
 import warnings
-from contextlib import redirect_stdout
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -21,12 +22,24 @@ _HOW_TO_INSTALL = (
 )
 
 
+@contextmanager
+def _keeping_library_path() -> Iterator[None]:
+    """Starting R changes LD_LIBRARY_PATH, which can break the programs that we start later."""
+    before = os.environ.get("LD_LIBRARY_PATH")
+    try:
+        yield
+    finally:
+        os.environ["LD_LIBRARY_PATH"] = before or ""
+        if before is None:
+            del os.environ["LD_LIBRARY_PATH"]
+
+
 @cache
 def _r() -> Any:
     if not (shutil.which("R") or os.environ.get("R_HOME")):
         raise InputError(f"This needs R, which was not found. {_HOW_TO_INSTALL}")
     try:
-        with warnings.catch_warnings(), redirect_stdout(io.StringIO()):
+        with warnings.catch_warnings(), redirect_stdout(io.StringIO()), _keeping_library_path():
             warnings.simplefilter("ignore")
             from rpy2 import robjects
     except (ImportError, OSError, RuntimeError, ValueError) as error:
