@@ -13,10 +13,12 @@ dependencies:
   - openpyxl=3
   - pandas=2.3
   - pip
+  - python-igraph>=0.11
   - pyyaml=6
   - rdata=1
   - requests=2
   - rich>=13
+  - scanpy>=1.11
   - scikit-learn>=1.6
   - scikit-misc=0.5
   - scipy>=1.13

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from hgnb import __version__
-from hgnb.cli import exploring, fitting, trajectories
+from hgnb.cli import exploring, fitting, trajectories, workflow
 from hgnb.errors import InputError, plain_warnings
 
 app = typer.Typer(
@@ -52,6 +52,7 @@ for _command in (
     exploring.export,
 ):
     app.command()(_command)
+app.command(context_settings=workflow.PASS_ARGUMENTS)(workflow.workflow)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
