@@ -10,6 +10,7 @@ from itertools import islice
 
 _LONGEST_NAME_SHOWN = 120
 _STAND_INS: ContextVar[tuple[tuple[str, str], ...]] = ContextVar("stand_ins", default=())
+_LISTENERS: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
 
 
 class InputError(ValueError):
@@ -61,7 +62,20 @@ def standing_in(temporary: object, original: object) -> Iterator[None]:
 
 def note(message: str) -> None:
     """Tell the user of something that was done to their data."""
+    for notes in _LISTENERS.get():
+        notes.append(as_known(message))
     warnings.warn(as_known(message), DataWarning, stacklevel=3)
+
+
+@contextmanager
+def collecting_notes() -> Iterator[list[str]]:
+    """Keep a copy of each note, whatever the warning filters do with it."""
+    notes: list[str] = []
+    token = _LISTENERS.set((*_LISTENERS.get(), notes))
+    try:
+        yield notes
+    finally:
+        _LISTENERS.reset(token)
 
 
 @contextmanager

@@ -7,8 +7,7 @@ from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score, homogeneity_score
 from support.data import blobs, table
 
-from hgnb import DataWarning
-from hgnb.annotated.clusters import cluster
+from hgnb import DataWarning, cluster
 from hgnb.trajectory.consensus import consensus
 from hgnb.trajectory.kmeans import subsampled_kmeans
 from hgnb.trajectory.rsec import RsecSettings, rsec
@@ -78,7 +77,7 @@ def test_a_sample_is_clustered_and_the_rest_follow():
     points, truth = blobs(4 * np.eye(4), size=300)
     adata = embedded(points)
     with pytest.warns(DataWarning, match="sample of 200"):
-        cluster(adata, LIGHT, max_cells=200)
+        cluster(adata, k0s=LIGHT.k0s, subsamples=LIGHT.subsamples, max_cells=200)
     rest = (~adata.obs["rsec_sampled"] & (adata.obs["rsec"] != "-1")).to_numpy()
     assert rest.sum() > 500
     assert homogeneity_score(truth[rest], adata.obs["rsec"][rest]) > 0.99
@@ -86,8 +85,8 @@ def test_a_sample_is_clustered_and_the_rest_follow():
 
 def test_one_cluster_and_none():
     adata = embedded(np.ones((50, 3)))
-    cluster(adata, LIGHT)
+    cluster(adata, k0s=LIGHT.k0s, subsamples=LIGHT.subsamples)
     assert set(adata.obs["rsec"]) == {"1"}
     with pytest.warns(DataWarning, match="no stable cluster"):
-        cluster(adata, RsecSettings(k0s=(3,), min_size=60))
+        cluster(adata, k0s=(3,), min_size=60)
     assert set(adata.obs["rsec"]) == {"-1"}

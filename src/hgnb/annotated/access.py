@@ -1,9 +1,24 @@
 """Read one stage's result for the next."""
 
+from collections.abc import Mapping
+from numbers import Integral
+
 import numpy as np
 from anndata import AnnData
 
 from hgnb.errors import InputError, check_choice, first_few, note
+from hgnb.prepare.validation import check_storable
+
+
+def check_anndata(adata: object, function: str) -> None:
+    if not isinstance(adata, AnnData):
+        raise InputError(f"hgnb.{function} works on an AnnData, not a {type(adata).__name__}.")
+    check_storable(adata)
+
+
+def check_seed(seed: object) -> None:
+    if not isinstance(seed, Integral) or not 0 <= int(seed) < 2**32:
+        raise InputError(f"The seed must be a whole number from 0 to {2**32 - 1:,}, not {seed!r}.")
 
 
 def embedding_of(adata: AnnData, use: str) -> np.ndarray:
@@ -23,21 +38,30 @@ def paths_of(adata: AnnData) -> dict[str, list[str]]:
     return {title: [str(name) for name in paths[title]] for title in adata.obsm["pseudotime"]}
 
 
+# A stage's record in `uns` names what it came from, as `params["use"]` or `params["clusters"]`.
+# scanpy's own records have neither, so what a user made with scanpy is never dropped.
 _LATER_STAGES = {
+    "doublets": ["doublet_score", "predicted_doublet"],
+    "neighbors": ["distances", "connectivities"],
+    "umap": ["X_umap"],
+    "leiden": ["leiden"],
+    "rank_genes_groups": ["cluster_name"],
     "rsec": ["rsec", "rsec_sampled", "rsec_sequences"],
     "slingshot": ["pseudotime", "lineage_weights", "X_mds"],
 }
 
 
 def drop_derived(adata: AnnData, replaced: str) -> None:
-    """Remove the clusters and lineages that came from an embedding or clusters now replaced."""
+    """Remove the results that came from an embedding or clusters now replaced."""
     outdated = {replaced}
     for stage, slots in _LATER_STAGES.items():
-        params = adata.uns.get(stage, {}).get("params", {})
+        record = adata.uns.get(stage)
+        params = record.get("params", {}) if isinstance(record, Mapping) else {}
         if outdated & {params.get("use"), params.get("clusters")}:
             outdated.add(stage)
             del adata.uns[stage]
             adata.obs = adata.obs.drop(columns=slots, errors="ignore")
-            for slot in set(slots) & set(adata.obsm):
-                del adata.obsm[slot]
+            for container in adata.obsm, adata.obsp:
+                for slot in set(slots) & set(container):
+                    del container[slot]
             note(f"The {stage} result came from the earlier {replaced}, and is left out.")

@@ -7,7 +7,7 @@ import numpy as np
 from anndata import AnnData
 from scipy import sparse
 
-from hgnb.annotated.access import drop_derived
+from hgnb.annotated.access import check_anndata, drop_derived
 from hgnb.baselines.pca import principal_components
 from hgnb.baselines.zifa import fit_zifa
 from hgnb.baselines.zinbwave.fitting import fit_zinbwave
@@ -73,10 +73,41 @@ def baseline(
     sizes: np.ndarray | None = None,
     n_threads: int | None = None,
 ) -> None:
-    """Writes `obsm["X_<method>"]`, `varm["<method>_loadings"]` and `uns["<method>"]`.
+    """Fit one of the methods that the paper compares hGNB with, in place.
 
-    `sizes` are library sizes for "tc", if they were taken before genes were dropped.
+    Parameters
+    ----------
+    adata : AnnData, cells x genes
+        Raw counts.
+    method : "pca", "zifa" or "zinbwave"
+    n_components : int
+        The number of factors, K.
+    normalize : "tc" or "raw", optional
+        For PCA and ZIFA: scale by total count before taking logs (the default), or not.
+    backend : "python" or "r"
+        For ZINB-WaVE: "r" calls the original package.
+    dispersion : "common" or "gene"
+        For ZINB-WaVE: one dispersion, or one for each gene.
+    cell_covariates, gene_covariates : str, optional
+        For ZINB-WaVE: formulas over `obs` and `var`.
+    layer, top_genes, n_threads
+        As for `fit`.
+    sizes : ndarray, cells, optional
+        Library sizes for "tc", if they were taken before genes were dropped.
+
+    Writes
+    ------
+    obsm["X_<method>"] : cells x K
+    varm["<method>_loadings"] : genes x K
+    uns["<method>"], and ZINB-WaVE's other parameters under keys that start with "zinbwave_"
+
+    Examples
+    --------
+    >>> hgnb.baseline(adata, "pca", 3)
+    >>> adata.obsm["X_pca"].shape[1]
+    3
     """
+    check_anndata(adata, "baseline")
     check_choice("baseline", method, ["pca", "zifa", "zinbwave"])
     check_choice(
         f"backend of {method} named", backend, ["python", "r"][: 1 + (method == "zinbwave")]

@@ -1,69 +1,91 @@
-"""RSEC on an AnnData."""
+"""Clusters of an embedding, by either method."""
 
-from dataclasses import asdict
+from collections.abc import Sequence
 
-import numpy as np
-import pandas as pd
 from anndata import AnnData
-from sklearn.neighbors import KNeighborsClassifier
 
-from hgnb.annotated.access import drop_derived, embedding_of
-from hgnb.errors import InputError, check_choice, first_few, note
-from hgnb.memory import require_memory
-from hgnb.rbridge import methods as in_r
-from hgnb.threads import thread_count
-from hgnb.trajectory.consensus import UNASSIGNED
-from hgnb.trajectory.rsec import FEWEST_CELLS, RsecSettings, rsec
-
-MAX_CELLS = 3000
-_NEIGHBOURS = 10
-
-
-def _check(settings: RsecSettings, n_cells: int) -> None:
-    if n_cells < FEWEST_CELLS:
-        raise InputError(f"RSEC needs at least {FEWEST_CELLS} cells, not {n_cells}.")
-    if not settings.k0s or not all(2 <= k0 <= 200 for k0 in settings.k0s):
-        raise InputError(f"Each k0 must be from 2 to 200, not {first_few(settings.k0s)}.")
-    if settings.subsamples < 2 or settings.min_size < 1 or settings.seed < 0:
-        raise InputError("RSEC needs 2 subsamples or more, a size from 1, and a seed from 0.")
+from hgnb.annotated.access import check_anndata
+from hgnb.annotated.graph import NEIGHBOURS, RESOLUTION, leiden_clusters
+from hgnb.annotated.rsec import MAX_CELLS, rsec_clusters
+from hgnb.errors import InputError, check_choice
+from hgnb.trajectory.rsec import RsecSettings
 
 
 def cluster(
     adata: AnnData,
-    settings: RsecSettings,
     *,
+    method: str = "rsec",
     use: str = "X_hgnb",
+    resolution: float | None = None,
+    n_neighbors: int | None = None,
     backend: str = "python",
-    max_cells: int = MAX_CELLS,
+    k0s: Sequence[int] | None = None,
+    subsamples: int | None = None,
+    min_size: int | None = None,
+    max_cells: int | None = None,
+    random_state: int = 0,
     n_threads: int | None = None,
 ) -> None:
-    """Writes `obs["rsec"]`, `obs["rsec_sampled"]`, `obsm["rsec_sequences"]` and `uns["rsec"]`.
+    """Cluster the cells of an embedding, in place.
 
-    Above `max_cells`, a random sample is clustered, and the rest follow their nearest neighbours.
+    Parameters
+    ----------
+    adata : AnnData
+        With an embedding.
+    method : "rsec" or "leiden"
+        RSEC (Risso et al. 2018) is the paper's: it finds many small, stable clusters. Leiden
+        (Traag et al. 2019) is scanpy's, and takes seconds.
+    use : str
+        The embedding, in `obsm`.
+    resolution : float, default 0.5
+        For Leiden: higher gives more clusters.
+    n_neighbors : int, default 15
+        For Leiden: each cell's neighbours in the graph.
+    backend : "python" or "r"
+        For RSEC: "r" calls clusterExperiment.
+    k0s : sequence of int, default 4 to 15
+        For RSEC: each sequence's first k.
+    subsamples, min_size : int, default 100 and 10
+        For RSEC: the k-means runs for each k, and the fewest cells in a cluster.
+    max_cells : int, default 3,000
+        For RSEC: cluster a sample of this size, and give the rest their neighbours' cluster.
+    random_state, n_threads : int
+        The seed, and the threads; by default all that the job was given.
+
+    Writes
+    ------
+    obs["rsec"] : categorical, from "1", largest first; "-1" is unassigned
+    obs["rsec_sampled"], obsm["rsec_sequences"] (cells x k0s), uns["rsec"]
+    or for Leiden,
+    obs["leiden"] : categorical, from "0", largest first
+    obsp["distances"], obsp["connectivities"] (cells x cells), uns["neighbors"], uns["leiden"]
+
+    Examples
+    --------
+    >>> hgnb.cluster(adata, method="leiden", resolution=1.0)
+    >>> sizes = adata.obs["leiden"].value_counts()
     """
-    check_choice("backend", backend, ["python", "r"])
-    points, size = embedding_of(adata, use), min(adata.n_obs, max_cells)
-    _check(settings, size)
-    require_memory(
-        size**2 * max(24, 8 * min(thread_count(n_threads), len(settings.k0s))),
-        f"RSEC of {size:,} cells",
-        "Lower --max-cells: it clusters that many, and assigns the rest.",
+    check_anndata(adata, "cluster")
+    check_choice("method of clustering", method, ["rsec", "leiden"])
+    of_rsec = {"k0s": k0s, "subsamples": subsamples, "min_size": min_size, "max_cells": max_cells}
+    of_rsec["backend"] = None if backend == "python" else backend  # type: ignore[assignment]
+    of_leiden = {"resolution": resolution, "n_neighbors": n_neighbors}
+    for name, value in (of_leiden if method == "rsec" else of_rsec).items():
+        if value is not None:
+            raise InputError(
+                f"The method {method} takes no {name}. Leave it out, or change method."
+            )
+
+    if method == "leiden":
+        resolution = RESOLUTION if resolution is None else resolution
+        n_neighbors = NEIGHBOURS if n_neighbors is None else n_neighbors
+        leiden_clusters(adata, use, resolution, n_neighbors, random_state, n_threads)
+        return
+    settings = RsecSettings(
+        k0s=RsecSettings.k0s if k0s is None else tuple(k0s),
+        subsamples=RsecSettings.subsamples if subsamples is None else subsamples,
+        min_size=RsecSettings.min_size if min_size is None else min_size,
+        seed=random_state,
     )
-    sampled = np.zeros(adata.n_obs, bool)
-    sampled[np.random.default_rng(settings.seed).choice(adata.n_obs, size, replace=False)] = True
-    labels = np.empty(adata.n_obs, int)
-    sequences = np.full((adata.n_obs, len(settings.k0s)), UNASSIGNED, np.int16)
-    method = in_r.rsec if backend == "r" else rsec
-    labels[sampled], sequences[sampled] = method(points[sampled], settings, n_threads)
-    if not sampled.all():
-        voter = KNeighborsClassifier(_NEIGHBOURS).fit(points[sampled], labels[sampled])
-        labels[~sampled] = voter.predict(points[~sampled])
-        note(f"RSEC clustered a sample of {size:,} cells; the rest follow their neighbours.")
-    if (labels == UNASSIGNED).all():
-        note("RSEC found no stable cluster, so every cell is unassigned.")
-    drop_derived(adata, "rsec")
-    adata.obs["rsec"] = pd.Categorical(labels).rename_categories(str)
-    adata.obs["rsec_sampled"] = sampled
-    adata.obsm["rsec_sequences"] = sequences
-    params = asdict(settings) | {"k0s": list(settings.k0s), "use": use, "max_cells": max_cells}
-    adata.uns["rsec"] = {"backend": backend, "params": params}
+    max_cells = MAX_CELLS if max_cells is None else max_cells
+    rsec_clusters(adata, settings, use, backend, max_cells, n_threads)

@@ -6,13 +6,18 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from hgnb.annotated.access import embedding_of
+from hgnb.annotated.access import check_anndata, embedding_of
 from hgnb.errors import InputError, check_choice, note
 from hgnb.prepare.formula import as_labels
 from hgnb.prepare.problem import spread
 from hgnb.rbridge import methods as in_r
 from hgnb.trajectory.scaling import mds_axes
 from hgnb.trajectory.slingshot import slingshot
+
+
+def _names(clusters: Sequence[str]) -> list[str]:
+    """One name is not a sequence of letters, and a number names the cluster that reads so."""
+    return [str(name) for name in np.atleast_1d(np.array(clusters, object))]
 
 
 def lineage(
@@ -26,10 +31,39 @@ def lineage(
     dimensions: int = 4,
     backend: str = "python",
 ) -> None:
-    """Writes `obsm["pseudotime"]`, `obsm["lineage_weights"]`, `obsm["X_mds"]`, `uns["slingshot"]`.
+    """Find lineages and pseudotime with slingshot (Street et al. 2018), in place.
 
-    Cells of the cluster "-1", of none, or of one in `exclude` get no pseudotime.
+    Parameters
+    ----------
+    adata : AnnData
+        With an embedding and clusters.
+    start : str
+        The cluster where all lineages begin.
+    use : str
+        The embedding, in `obsm`.
+    clusters : str
+        The column of `obs` that holds the clusters, such as "leiden".
+    ends, exclude : sequence of str
+        Clusters that must end a lineage, and clusters to leave out.
+    dimensions : int
+        How many MDS axes of the embedding to use.
+    backend : "python" or "r"
+        "r" calls the original package.
+
+    Writes
+    ------
+    obsm["pseudotime"], obsm["lineage_weights"] : DataFrame, cells x lineages
+        Cells of the cluster "-1", of none, or of one in `exclude` get no pseudotime.
+    obsm["X_mds"] : cells x dimensions
+    uns["slingshot"] : each lineage's clusters (`paths`), and its curve on those axes (`curves`)
+
+    Examples
+    --------
+    >>> hgnb.lineage(adata, "type 1", clusters="label", dimensions=2)
+    >>> time = adata.obsm["pseudotime"]["Lineage1"]
     """
+    check_anndata(adata, "lineage")
+    start, ends, exclude = str(start), _names(ends), _names(exclude)
     check_choice("backend", backend, ["python", "r"])
     points = embedding_of(adata, use)
     if clusters == "rsec" and clusters not in adata.obs:

@@ -1,5 +1,6 @@
 """A user's counts and metadata, from files to one checked AnnData."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from hgnb.io.counts import Paths, as_paths, is_one_path, read_sample
 from hgnb.io.metadata import attach_metadata
 from hgnb.io.orientation import stated_rows
 from hgnb.io.results import PathLike
-from hgnb.io.samples import join_samples
+from hgnb.io.samples import join_samples, sample_names
 from hgnb.io.summary import describe_join
 from hgnb.prepare.validation import add_rounded_layer, counts_of, layer_names
 
@@ -35,22 +36,30 @@ def load_cells(
     cells_in_rows: bool = False,
     round_counts: bool = False,
     genes_in_rows: bool = False,
+    sift: Callable[[AnnData, str], AnnData] | None = None,
 ) -> Loaded:
-    """A list of paths is joined. `layer` is then for those of them that have layers."""
+    """A list of paths is joined. `layer` is then for those of them that have layers.
+
+    `sift` gets the counts and name of each, and returns the cells to go on with.
+    """
     paths, rows = as_paths(counts), stated_rows(cells_in_rows, genes_in_rows)
     samples, summaries = map(list, zip(*(read_sample(path, rows) for path in paths), strict=True))
     summary = [line for lines in summaries for line in lines]
-    if is_one_path(counts):
-        adata = samples[0]
+    if is_one_path(counts) and sift is None:
         with concerning(*paths):
-            layer = add_rounded_layer(adata, layer) if round_counts else layer
-            counts_of(adata, layer)
+            layer = add_rounded_layer(samples[0], layer) if round_counts else layer
+            counts_of(samples[0], layer)
     else:
         layered = [bool(layer_names(sample)) for sample in samples]
-        for number, path in enumerate(paths):
+        for number, (path, name) in enumerate(zip(paths, sample_names(paths), strict=True)):
             own = layer if layered[number] or not any(layered) else None
             samples[number] = _only_counts(samples[number], path, own, round_counts)
+            if sift is not None:
+                samples[number] = sift(samples[number], name)
+        layer = None
+    adata = samples[0]
+    if not is_one_path(counts):
         adata, left_out = join_samples(samples, paths)
-        layer, summary = None, summary + describe_join(adata, left_out)
+        summary += describe_join(adata, left_out)
     attach_metadata(adata, cell_metadata, gene_metadata)
     return Loaded(adata, layer, summary)

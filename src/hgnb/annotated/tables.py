@@ -5,13 +5,15 @@ from anndata import AnnData
 
 from hgnb.annotated import factors
 from hgnb.annotated.access import embedding_of
+from hgnb.annotated.slots import EMBEDDING, fit_name, holds_fit
 
 
 def export_tables(
     adata: AnnData, use: str, expected: bool, residuals: bool
 ) -> dict[str, pd.DataFrame]:
     """Tables of counts have the fitted genes in rows, as R has them."""
-    scores, method = embedding_of(adata, use), use.removeprefix("X_")
+    scores, fit = embedding_of(adata, use), use if holds_fit(adata, use) else EMBEDDING
+    method = fit_name(use) if use == fit else use.removeprefix("X_")
     cells, genes = adata.obs_names.rename("cell"), adata.var_names.rename("gene")
     columns = [f"{method}_{k + 1}" for k in range(scores.shape[1])]
     tables = {"scores": pd.DataFrame(scores, cells, columns), "cells": adata.obs.set_axis(cells)}
@@ -21,9 +23,10 @@ def export_tables(
         tables["pseudotime"] = adata.obsm["pseudotime"].set_axis(cells)
     dense = {}
     if expected:
-        dense["expected_counts"] = factors.expected_counts(adata, remove_covariates=True)
+        dense["expected_counts"] = factors.expected_counts(adata, remove_covariates=True, use=fit)
     if residuals:
-        dense["residuals"] = factors.residuals(adata)
+        dense["residuals"] = factors.residuals(adata, use=fit)
     for name, values in dense.items():
-        tables[name] = pd.DataFrame(values.T, genes, cells)[adata.var["hgnb_fitted"].to_numpy()]
+        fitted = adata.var[f"{fit_name(fit)}_fitted"].to_numpy()
+        tables[name] = pd.DataFrame(values.T, genes, cells)[fitted]
     return tables

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from hgnb import __version__
-from hgnb.cli import exploring, fitting, trajectories, workflow
+from hgnb.cli import analysis, exploring, fitting, trajectories, workflow
 from hgnb.errors import InputError, plain_warnings
 
 app = typer.Typer(
@@ -34,7 +34,11 @@ def _overview(
     """Factor analysis of raw single-cell RNA-seq counts.
 
     \b
-    Example:
+    Everything in one command:
+      hgnb analyze day0/ day7/ -o analysis
+
+    \b
+    Or a step at a time:
       hgnb fit filtered_feature_bc_matrix -k 10 --top-genes 2000 -o fit.h5ad
       hgnb cluster fit.h5ad -o clusters.h5ad
       hgnb export clusters.h5ad -o tables
@@ -42,10 +46,12 @@ def _overview(
 
 
 for _command in (
+    analysis.analyze,
     fitting.fit,
     fitting.transform,
     fitting.select_k,
     fitting.baseline,
+    trajectories.doublets,
     trajectories.cluster,
     trajectories.lineage,
     exploring.top_genes,

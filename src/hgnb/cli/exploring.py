@@ -14,6 +14,7 @@ from hgnb.errors import concerning
 def top_genes(
     source: o.Result,
     number: Annotated[int, Option("-n", help="Genes at each end of each factor.")] = 10,
+    use: o.Use = "X_hgnb",
 ) -> None:
     """List the genes with the largest loadings on each factor.
 
@@ -24,7 +25,7 @@ def top_genes(
     from hgnb.io.results import read_result
 
     with concerning(source):
-        table = hgnb.top_genes(read_result(source), number)
+        table = hgnb.top_genes(read_result(source), number, use=use)
     table.to_csv(sys.stdout, sep="\t", index=False, float_format="%.4g")
 
 

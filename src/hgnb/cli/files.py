@@ -1,21 +1,12 @@
-"""What commands do before and after their work."""
+"""What commands do after their work."""
 
 import sys
 from pathlib import Path
 
 from anndata import AnnData
 
-from hgnb.errors import InputError
-from hgnb.io.atomic import check_writable
 from hgnb.io.results import write_result
 from hgnb.model.noise import NOISES
-
-
-def check_output(output: Path, *inputs: Path | None) -> None:
-    check_writable(output)
-    for source in inputs:
-        if source is not None and source.exists() and output.exists() and output.samefile(source):
-            raise InputError(f"{output} is an input too. Name another file to write.")
 
 
 def finish(adata: AnnData, output: Path, *summary: str) -> None:

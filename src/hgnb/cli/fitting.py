@@ -51,7 +51,8 @@ def fit(
           --cell-metadata cells.csv --cell-covariates '~ batch'
       hgnb fit day0/ day7/ day14.h5 -k 10 --cell-covariates '~ sample' -o fit.h5ad
     """
-    from hgnb.cli.files import check_output, describe_fit, finish
+    from hgnb.cli.files import describe_fit, finish
+    from hgnb.io.atomic import check_output
     from hgnb.io.checkpoint import keeping_checkpoints
 
     check_output(output, *counts, cell_metadata, gene_metadata)
@@ -96,7 +97,8 @@ def transform(
     Example:
       hgnb transform fit.h5ad new_counts.tsv --cell-metadata new_cells.csv -o new.h5ad
     """
-    from hgnb.cli.files import check_output, finish
+    from hgnb.cli.files import finish
+    from hgnb.io.atomic import check_output
     from hgnb.io.results import read_result
 
     check_output(output, fitted, *counts, cell_metadata)
@@ -137,7 +139,7 @@ def select_k(
     Example:
       hgnb select-k counts.tsv.gz -k 2,5,10,20 --top-genes 2000 -o k.png > k.tsv
     """
-    from hgnb.cli.files import check_output
+    from hgnb.io.atomic import check_output
     from hgnb.model.noise import NOISES
     from hgnb.plots.charts import selection_figure
     from hgnb.plots.style import check_format, save
@@ -201,15 +203,15 @@ def baseline(
       hgnb baseline pca counts.tsv.gz -k 3 --normalize tc -o pca.h5ad
       hgnb baseline zinbwave counts.tsv.gz -k 3 --backend r -o zinbwave.h5ad
     """
-    from hgnb.annotated import baselines
-    from hgnb.cli.files import check_output, finish
+    from hgnb.cli.files import finish
+    from hgnb.io.atomic import check_output
 
     check_output(output, *counts, cell_metadata, gene_metadata)
     adata, layer, read = _load(
         counts, cell_metadata, gene_metadata, layer, cells_in_rows, round, genes_in_rows
     )
     with concerning(*counts, cell_metadata, gene_metadata):
-        baselines.baseline(
+        hgnb.baseline(
             adata,
             method,
             k,

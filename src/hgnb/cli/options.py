@@ -22,6 +22,9 @@ CellMetadata = Annotated[Path | None, Option(help="A table with a row for each c
 GeneMetadata = Annotated[Path | None, Option(help="A table with a row for each gene, by name.")]
 CellCovariates = Annotated[str | None, Option(help="A formula, such as '~ batch'.")]
 GeneCovariates = Annotated[str | None, Option(help="A formula, such as '~ gc + log(length)'.")]
+SampleColumn = Annotated[
+    str | None, Option(help="The column that names each cell's sample; by default 'sample'.")
+]
 TopGenes = Annotated[int | None, Option(help="Fit only this many of the most variable genes.")]
 Layer = Annotated[str | None, Option(help="The layer that holds the counts; 'raw' is .raw.")]
 CellsInRows = Annotated[bool, Option("--cells-in-rows", help="The table has a row for each cell.")]

@@ -1,9 +1,11 @@
 """The commands that start from an embedding."""
 
+from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
+import hgnb
 from hgnb.cli import options as o
 from hgnb.errors import concerning
 
@@ -11,43 +13,91 @@ from hgnb.errors import concerning
 def cluster(
     source: o.Result,
     output: o.Output,
+    method: Annotated[
+        str, Option(metavar="rsec|leiden", help="'rsec' is the paper's. 'leiden' takes seconds.")
+    ] = "rsec",
     use: o.Use = "X_hgnb",
+    resolution: Annotated[
+        float | None, Option(help="For leiden: higher gives more clusters (0.5).")
+    ] = None,
+    neighbors: Annotated[
+        int | None, Option(help="For leiden: each cell's neighbours (15).")
+    ] = None,
     backend: o.Backend = "python",
     k0: Annotated[
-        str | None, Option("--k0", help="Each sequence's first k; by default 4 to 15.")
+        str | None, Option("--k0", help="For rsec: each sequence's first k; by default 4 to 15.")
     ] = None,
     max_cells: Annotated[
-        int | None, Option(help="Cluster a sample of this size (3,000), and assign the rest.")
+        int | None,
+        Option(help="For rsec: cluster a sample of this size (3,000), and assign the rest."),
     ] = None,
     seed: o.Seed = 0,
     threads: o.Threads = None,
 ) -> None:
-    """Cluster cells with RSEC. Cells in no stable cluster get -1.
+    """Cluster cells with RSEC or Leiden. With RSEC, cells in no stable cluster get -1.
 
     \b
-    Example:
+    Examples:
       hgnb cluster fit.h5ad -o clusters.h5ad
+      hgnb cluster fit.h5ad --method leiden --resolution 1 -o clusters.h5ad
     """
-    from hgnb.annotated import clusters
-    from hgnb.cli.files import check_output, finish
+    from hgnb.cli.files import finish
+    from hgnb.io.atomic import check_output
     from hgnb.io.results import read_result
-    from hgnb.trajectory.rsec import RsecSettings
 
-    k0s = RsecSettings.k0s if k0 is None else tuple(o.whole_numbers(k0, "--k0"))
+    k0s = None if k0 is None else o.whole_numbers(k0, "--k0")
     check_output(output)
     adata = read_result(source)
     with concerning(source):
-        clusters.cluster(
+        hgnb.cluster(
             adata,
-            RsecSettings(k0s=k0s, seed=seed),
+            method=method,
             use=use,
+            resolution=resolution,
+            n_neighbors=neighbors,
             backend=backend,
-            max_cells=clusters.MAX_CELLS if max_cells is None else max_cells,
+            k0s=k0s,
+            max_cells=max_cells,
+            random_state=seed,
             n_threads=threads,
         )
-    sizes = adata.obs["rsec"].value_counts(sort=False).drop("-1", errors="ignore")
+    sizes = adata.obs[method].value_counts(sort=False).drop("-1", errors="ignore")
     total = f"{len(sizes)} clusters hold {sizes.sum():,} of {adata.n_obs:,} cells."
     finish(adata, output, total, *(f"  {name}: {size:,} cells" for name, size in sizes.items()))
+
+
+def doublets(
+    source: Annotated[Path, Argument(metavar="FIT.h5ad", help="The result of `hgnb fit`.")],
+    output: o.Output,
+    sample_column: o.SampleColumn = None,
+    threshold: Annotated[float, Option(help="Flag the cells that score above this.")] = 0.8,
+    use: o.Use = "X_hgnb",
+    seed: o.Seed = 0,
+    threads: o.Threads = None,
+) -> None:
+    """Score and flag doublets, by simulated pairs of cells. No cell is dropped.
+
+    \b
+    Example:
+      hgnb doublets fit.h5ad -o scored.h5ad
+    """
+    from hgnb.cli.files import finish
+    from hgnb.io.atomic import check_output
+    from hgnb.io.results import read_result
+
+    check_output(output)
+    adata = read_result(source)
+    with concerning(source):
+        hgnb.doublets(
+            adata,
+            sample_column=sample_column,
+            threshold=threshold,
+            use=use,
+            random_state=seed,
+            n_threads=threads,
+        )
+    flagged = adata.obs["predicted_doublet"]
+    finish(adata, output, f"Flagged {flagged.sum():,} of {len(flagged):,} cells as doublets.")
 
 
 def lineage(
@@ -67,15 +117,15 @@ def lineage(
     Example:
       hgnb lineage clusters.h5ad --start 1 -o lineages.h5ad
     """
-    from hgnb.annotated import lineages
     from hgnb.annotated.access import paths_of
-    from hgnb.cli.files import check_output, finish
+    from hgnb.cli.files import finish
+    from hgnb.io.atomic import check_output
     from hgnb.io.results import read_result
 
     check_output(output)
     adata = read_result(source)
     with concerning(source):
-        lineages.lineage(
+        hgnb.lineage(
             adata,
             start,
             use=use,

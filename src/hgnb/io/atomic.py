@@ -34,6 +34,13 @@ def check_writable(path: str | os.PathLike[str]) -> None:
         raise InputError(f"Cannot write {path}: {folder} is not a writable folder.")
 
 
+def check_output(output: Path, *inputs: str | os.PathLike[str] | None) -> None:
+    check_writable(output)
+    for source in (Path(path) for path in inputs if path is not None):
+        if source.exists() and output.exists() and output.samefile(source):
+            raise InputError(f"{output} is an input too. Write to another place.")
+
+
 def write_text(path: str | os.PathLike[str], text: str) -> None:
     with atomic_path(path) as scratch:
         scratch.write_text(text, encoding="utf-8")

@@ -51,12 +51,27 @@ def read_sample(path: Path, rows: Kind | None) -> tuple[AnnData, list[str]]:
 def read_counts(
     path: Paths, *, cells_in_rows: bool = False, genes_in_rows: bool = False
 ) -> AnnData:
-    """Read a text table, a pipeline's folder or archive, or an `.mtx`, `.h5`, `.loom`, `.h5ad`,
-    `.h5mu` or `.zarr`, as cells x genes.
+    """Read counts from a file or folder, or join several.
 
-    The format is told by the content, and the orientation by the names; `cells_in_rows` or
-    `genes_in_rows` settles it. A list of paths is joined on the genes that all have, with
-    `obs["sample"]`. Values are checked when they are fitted.
+    Parameters
+    ----------
+    path : path, or list of paths
+        A text table, a pipeline's folder or archive, or an `.mtx`, `.h5`, `.loom`, `.h5ad`,
+        `.h5mu` or `.zarr`. The format is told by the content. A list is joined on the genes that
+        all have, and `obs["sample"]` names each cell's.
+    cells_in_rows, genes_in_rows : bool
+        Settle the orientation, which is otherwise told by the names.
+
+    Returns
+    -------
+    AnnData, cells x genes
+        Its values are checked when they are fitted.
+
+    Examples
+    --------
+    >>> joined = hgnb.read_counts(["day0", "day7"])
+    >>> list(joined.obs["sample"].cat.categories)
+    ['day0', 'day7']
     """
     paths, rows = as_paths(path), stated_rows(cells_in_rows, genes_in_rows)
     samples = [read_sample(each, rows)[0] for each in paths]

@@ -51,36 +51,68 @@ class HGNB(TransformerMixin, BaseEstimator):
 
     Parameters
     ----------
-    n_components : the number of factors, K.
-    sampler : "auto" samples until its diagnostics are good, and reports posterior means.
+    n_components : int
+        The number of factors, K.
+    sampler : "auto", "paper" or "variational"
+        "auto" samples until its diagnostics are good, and reports posterior means.
         "paper" is the paper's Gibbs sampler, and reports its draw of highest likelihood.
         "variational" optimises a normal approximation to the posterior, in far less time.
-    noise : "gamma" is the paper's model. "lognormal" is our extension, with a variance for each
+    noise : "gamma" or "lognormal"
+        "gamma" is the paper's model. "lognormal" is our extension, with a variance for each
         gene, and implies the variational fit.
-    n_iterations : sweeps to run, with the burn-in, or variational rounds. By default 2,000 for
-        "paper", and otherwise until converged.
-    burn_in : sweeps to discard. By default 100 + 8 K for "auto", and half for "paper".
-    n_chains : chains to run and pool.
-    random_state : the seed. The result does not depend on `n_threads`.
-    n_threads : by default, all that the job was given.
-    polya_gamma_terms : exact terms in each Polya-Gamma draw of "paper".
-    checkpoint_dir : a folder for checkpoints. A killed fit resumes from it when run again.
-    verbose : show progress.
+    n_iterations : int, optional
+        Sweeps to run, with the burn-in, or variational rounds. By default 2,000 for "paper", and
+        otherwise until converged.
+    burn_in : int, optional
+        Sweeps to discard. By default 100 + 8 K for "auto", and half for "paper".
+    n_chains : int
+        Chains to run and pool.
+    random_state : int, RandomState or None
+        The seed. The result does not depend on `n_threads`.
+    n_threads : int, optional
+        By default, all that the job was given.
+    polya_gamma_terms : int
+        Exact terms in each Polya-Gamma draw of "paper".
+    checkpoint_dir : path, optional
+        A folder for checkpoints. A killed fit resumes from it when run again.
+    verbose : bool
+        Show progress.
 
     Attributes
     ----------
-    embedding_, embedding_sd_ : cells x K; the scores, theta. SDs are None for "paper".
-    components_ : K x genes; the loadings, phi. Zero for genes left out.
-    variance_share_ : K; each factor's share of the variation that the factors explain.
-    n_components_in_use_ : how many factors the counts support. The variational fit sets the
-        scores and loadings of the rest to 0.
-    dispersion_ : cells; r, of gamma noise. The variance of a count is mean + mean^2 / r.
-    variance_ : genes; s, of log-normal noise. NaN for genes left out.
-    gene_effects_, gene_effects_sd_ : genes x cell covariates; beta, with the baseline first.
-    cell_effects_, cell_effects_sd_ : cells x gene covariates; delta, with the log size first.
-    cell_covariate_names_, gene_covariate_names_ : the columns of those two.
-    fitted_genes_ : genes; False for those left out.
-    converged_, diagnostics_, traces_, n_iter_ : how the fitting went.
+    embedding_, embedding_sd_ : ndarray, cells x K
+        The scores, theta. SDs are None for "paper".
+    components_ : ndarray, K x genes
+        The loadings, phi. Zero for genes left out.
+    variance_share_ : ndarray, K
+        Each factor's share of the variation that the factors explain.
+    n_components_in_use_ : int
+        How many factors the counts support. The variational fit sets the rest to 0.
+    dispersion_ : ndarray, cells
+        r, of gamma noise. The variance of a count is mean + mean^2 / r.
+    variance_ : ndarray, genes
+        s, of log-normal noise. NaN for genes left out.
+    gene_effects_, gene_effects_sd_ : ndarray, genes x cell covariates
+        beta, with the baseline first.
+    cell_effects_, cell_effects_sd_ : ndarray, cells x gene covariates
+        delta, with the log size first.
+    cell_covariate_names_, gene_covariate_names_ : list of str
+        The columns of those two.
+    fitted_genes_ : ndarray of bool, genes
+        False for those left out.
+    converged_, diagnostics_, traces_, n_iter_
+        How the fitting went.
+
+    References
+    ----------
+    Dadaneh et al. (2020), Bayesian Gamma-Negative Binomial Modeling of Single-Cell RNA
+    Sequencing Data. BMC Genomics.
+
+    Examples
+    --------
+    >>> model = hgnb.HGNB(2, sampler="variational").fit(adata.X)
+    >>> model.transform(adata.X[:5]).shape
+    (5, 2)
     """
 
     def __init__(
@@ -332,6 +364,12 @@ class HGNB(TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         matrix = self._own_genes(counts)
         design = prepare_new_cells(counts, matrix, self._recipe, covariates, metadata)
+        return self._project_fitted(matrix, design)
+
+    def _project_fitted(
+        self, matrix: sparse.csr_array, design: np.ndarray
+    ) -> tuple[Data, Projection]:
+        """`matrix` has the fitted genes alone."""
         data = Data(matrix, design, self._gene_design[self.fitted_genes_], self._noise)
         return data, project(data, self._genes(), self._population, self.n_threads)
 

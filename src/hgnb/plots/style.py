@@ -10,6 +10,7 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import hsv_to_rgb, to_hex
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -65,6 +66,13 @@ def title_panels(axes: np.ndarray, titles: Sequence[str]) -> None:
 
 def look(number: int) -> dict[str, Any]:
     return {"color": COLOURS[number % len(COLOURS)], "marker": MARKERS[number % len(MARKERS)]}
+
+
+def distinct_colours(count: int) -> list[str]:
+    """The palette without its black, and then hues a golden angle apart."""
+    palette = [colour for colour in COLOURS if colour != "#000000"]
+    more = [(0.618 * n % 1, (0.45, 0.85)[n % 2], (0.9, 0.6, 0.75)[n % 3]) for n in range(count)]
+    return [*palette, *(to_hex(tuple(hsv_to_rgb(colour))) for colour in more)][:count]
 
 
 def point_size(count: int) -> float:

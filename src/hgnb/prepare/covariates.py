@@ -11,6 +11,7 @@ from hgnb.io.numerals import marked_numbers
 
 _FEW_LEVELS = 12
 _MANY_LEVELS = 200
+_NO_GROUP = "(none)"
 _GROUP_NAME = re.compile(
     r"(sample|batch|donor|patient|subject|individual|mouse|animal|plate|lane|run|library|pool"
     r"|replicate|cluster|group)s?([ _.]?(id|no|number))?",
@@ -26,6 +27,16 @@ def as_labels(column: pd.Series) -> pd.Series:
     """Text, with whole numbers written whole. What is missing stays missing."""
     writer = "{:.15g}".format if is_numeric(column) else str
     return column.astype(object).map(writer, na_action="ignore")
+
+
+def as_groups(column: pd.Series) -> pd.Series:
+    """Categories of text, in the column's own order, and one more for what is missing."""
+    order = as_labels(column.drop_duplicates().sort_values(key=_sortable)).fillna(_NO_GROUP)
+    return as_labels(column).fillna(_NO_GROUP).astype(pd.CategoricalDtype(order.unique()))
+
+
+def _sortable(column: pd.Series) -> pd.Series:
+    return as_labels(column) if column.dtype == object else column
 
 
 def as_numbers(column: pd.Series) -> pd.Series:

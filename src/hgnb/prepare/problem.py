@@ -122,7 +122,8 @@ def prepare_problem(
 
     for phrase in others:
         note(f"Left out of the fit {phrase}.")
-    if len(empty := gene_names[~detected if is_gene is None else is_gene & ~detected]):
+    empty = gene_names[~detected if is_gene is None else is_gene & ~detected]
+    if len(empty) and top_genes is None:  # whoever asks for the top genes expects to lose these
         note(
             f"{len(empty):,} genes have no counts and are left out of the fit: {first_few(empty)}."
         )

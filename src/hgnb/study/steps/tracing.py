@@ -10,7 +10,6 @@ from hgnb.errors import note
 from hgnb.io.results import read_result, write_result
 from hgnb.study.cell_types import cluster_of_type, cluster_table, contaminants
 from hgnb.study.stored import labels_of
-from hgnb.trajectory.rsec import RsecSettings
 
 
 def cluster(
@@ -23,8 +22,16 @@ def cluster(
     seed: int,
     threads: int,
 ) -> None:
-    adata, settings = read_result(fit), RsecSettings(tuple(k0s), subsamples, seed=seed)
-    clusters.cluster(adata, settings, backend=backend, max_cells=max_cells, n_threads=threads)
+    adata = read_result(fit)
+    clusters.cluster(
+        adata,
+        backend=backend,
+        k0s=k0s,
+        subsamples=subsamples,
+        max_cells=max_cells,
+        random_state=seed,
+        n_threads=threads,
+    )
     write_result(adata, result)
 
 

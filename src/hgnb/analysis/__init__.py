@@ -1,0 +1,1 @@
+"""`hgnb analyze`: from counts to named clusters and a report."""

@@ -1,0 +1,49 @@
+"""Tell an unfiltered droplet matrix by its totals, and find where its cells begin."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+_FEWEST_BARCODES = 500
+_SURELY_EMPTY = 100  # counts; emptyDrops' default (Lun et al. 2019)
+_EMPTY_SHARE = 1 / 3
+_FEWEST_CELLS = 20
+_BIN, _SMOOTHING = 0.02, 0.1  # in decades
+
+
+def _fewest_counts_of_clear_cells(falling: np.ndarray) -> float:
+    """A tenth of the cells' 99th percentile, where the cells are those that exceed it."""
+    n_cells = _FEWEST_CELLS
+    for _ in range(20):
+        limit = falling[n_cells // 100 + 2] / 10  # the very largest may be clumps
+        n_cells = max(_FEWEST_CELLS, int((falling >= limit).sum()))
+    return float(limit)
+
+
+def fewest_counts_in_a_cell(totals: np.ndarray) -> int | None:
+    """None if the barcodes are already filtered, as few of them are then nearly empty.
+
+    The limit is the first valley above the empty droplets in the histogram of log totals. That
+    keeps small cells, which a fixed share of the large cells' total would lose.
+    """
+    if len(totals) < _FEWEST_BARCODES:
+        return None
+    falling = np.sort(totals)[::-1]
+    clear = _fewest_counts_of_clear_cells(falling)
+    if np.quantile(totals, _EMPTY_SHARE) >= min(_SURELY_EMPTY, clear / 2):
+        return None
+    # Empty droplets outnumber cells many times over, so this one is among them.
+    empty = max(10, falling[min(4 * int((falling >= clear).sum()), len(falling) - 1)])
+    if empty >= clear:
+        return int(np.ceil(clear))
+    logs = np.log10(falling[falling > 0])
+    heights, edges = np.histogram(logs, np.arange(0, logs[0] + 2 * _BIN, _BIN))
+    slopes = np.diff(gaussian_filter1d(heights.astype(float), _SMOOTHING / _BIN))
+    valleys = 10 ** (edges[1:-2] + _BIN / 2)[(slopes[:-1] < 0) & (slopes[1:] >= 0)]
+    return int(np.ceil(np.min(valleys[valleys > empty], initial=clear)))
+
+
+def rank_curve(totals: np.ndarray, n_points: int = 200) -> tuple[np.ndarray, np.ndarray]:
+    """Ranks spaced evenly on a log scale, and the barcodes' totals there."""
+    falling = np.sort(totals[totals > 0])[::-1]
+    ranks = np.unique(np.geomspace(1, len(falling), n_points).round().astype(int))
+    return ranks, falling[ranks - 1]

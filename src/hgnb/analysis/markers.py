@@ -1,0 +1,98 @@
+"""Each cluster's marker genes, by scanpy's Wilcoxon test, and the name that they give it."""
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy import sparse
+
+from hgnb.analysis.genes import symbols_of
+from hgnb.analysis.quality import COUNTS
+from hgnb.annotated.graph import using_scanpy
+from hgnb.prepare.genes import expressed, log_counts
+
+MOST_CELLS = 20_000  # more would only make small p-values smaller
+_FEWEST_FROM_A_CLUSTER = 200
+_FEWEST_CELLS_WITH_GENE = 3
+_GENES_LISTED = 100
+_GENES_IN_NAME = 3
+SIGNIFICANCE, LEAST_LOG2_FOLD, LEAST_SHARE = 0.05, 1, 0.25  # of a clear marker
+_STATISTICS = {
+    "scores": "score",
+    "logfoldchanges": "log2_fold_change",
+    "pvals": "p_value",
+    "pvals_adj": "adjusted_p_value",
+}
+_COLUMNS = "cluster", "rank", "gene", "symbol", *_STATISTICS.values(), "share_in", "share_out"
+
+
+def sample_by_cluster(clusters: pd.Series, size: int, seed: int) -> np.ndarray:
+    """The rows of about `size` cells: the same share of each cluster, but more of small ones."""
+    rng, share, codes = np.random.default_rng(seed), size / len(clusters), clusters.cat.codes
+    chosen = []
+    for code in range(len(clusters.cat.categories)):
+        rows = rng.permutation(np.flatnonzero(codes == code))
+        chosen.append(rows[: max(round(share * len(rows)), _FEWEST_FROM_A_CLUSTER)])
+    return np.sort(np.concatenate(chosen))
+
+
+def normalised(adata: AnnData, rows: np.ndarray, genes: np.ndarray) -> sparse.csc_matrix:
+    """log1p of the counts, scaled to the median cell's total."""
+    totals = adata.obs[COUNTS].to_numpy()
+    counts = sparse.csr_array(adata.X[rows][:, genes])
+    return sparse.csc_matrix(log_counts(counts, np.median(totals) / totals[rows]), dtype=np.float32)
+
+
+def rank_genes(adata: AnnData, seed: int, n_threads: int | None) -> None:
+    """Writes `uns["rank_genes_groups"]`, if there are clusters to compare."""
+    clusters = adata.obs["leiden"]
+    sizes = clusters.value_counts(sort=False)
+    rows = sample_by_cluster(clusters, MOST_CELLS, seed)
+    genes = np.flatnonzero(expressed(adata.X[rows], 1, _FEWEST_CELLS_WITH_GENE))
+    if (sizes > 1).sum() < 2 or not len(genes):
+        return
+    logs = AnnData(
+        normalised(adata, rows, genes),
+        obs=adata.obs.iloc[rows][["leiden"]].copy(),
+        var=adata.var.iloc[genes][[]],
+    )
+    with using_scanpy(n_threads) as scanpy:
+        scanpy.tl.rank_genes_groups(
+            logs,
+            "leiden",
+            groups=list(sizes.index[sizes > 1]),
+            method="wilcoxon",
+            tie_correct=True,  # most values are tied, at 0
+            n_genes=_GENES_LISTED,
+            pts=True,
+            use_raw=False,
+        )
+    adata.uns["rank_genes_groups"] = logs.uns["rank_genes_groups"]
+    adata.uns["rank_genes_groups"]["params"] |= {"clusters": "leiden", "n_cells": len(rows)}
+
+
+def marker_table(adata: AnnData) -> pd.DataFrame:
+    """The genes that are higher in each cluster than in the rest, best first."""
+    tables, ranked = [], adata.uns.get("rank_genes_groups")
+    symbols = pd.Series(symbols_of(adata.var), adata.var_names)
+    for cluster in ranked["names"].dtype.names if ranked else ():
+        genes = list(ranked["names"][cluster])
+        columns = {name: ranked[key][cluster] for key, name in _STATISTICS.items()}
+        for name, values in ("symbol", symbols), ("share_in", ranked["pts"][cluster]):
+            columns[name] = values.loc[genes].to_numpy()
+        columns["share_out"] = ranked["pts_rest"][cluster].loc[genes].to_numpy()
+        table = pd.DataFrame({"cluster": cluster, "gene": genes, **columns})
+        tables.append(table.assign(rank=table.index + 1).query("score > 0")[list(_COLUMNS)])
+    table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=_COLUMNS)
+    table["clear"] = (
+        (table["adjusted_p_value"] < SIGNIFICANCE)
+        & (table["log2_fold_change"] >= LEAST_LOG2_FOLD)
+        & (table["share_in"] >= LEAST_SHARE)
+    )
+    return table
+
+
+def cluster_names(clusters: pd.Series, markers: pd.DataFrame) -> pd.Series:
+    """Such as "3: CD79A, MS4A1, CD74". Which cell type that is, the biologist must say."""
+    clear = markers[markers["clear"]].groupby("cluster")["symbol"]
+    genes = {cluster: ", ".join(symbols[:_GENES_IN_NAME]) for cluster, symbols in clear}
+    return clusters.cat.rename_categories(lambda c: f"{c}: {genes.get(c, 'no clear marker')}")

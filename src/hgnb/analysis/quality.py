@@ -1,0 +1,100 @@
+"""Each cell's counts, genes and mitochondrial share, against limits that suit its sample."""
+
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.stats import median_abs_deviation
+
+from hgnb.errors import InputError
+from hgnb.threads import blocks
+
+COUNTS, GENES, MITO = "total_counts", "n_genes_by_counts", "pct_counts_mt"  # as scanpy has them
+MEASURES = {COUNTS: "Counts", GENES: "Genes detected", MITO: "Mitochondrial %"}
+REASONS = "no counts", "few counts", "few genes", "high mitochondrial share", "doublet"
+DEVIATIONS = 3
+# In a very even sample, 3 MADs are next to nothing. So a cell must also be this bad to go.
+TIMES_BELOW_MEDIAN = 3
+HARMLESS_MITO = 10
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The user's own. Each that is None adapts to the sample."""
+
+    min_counts: float | None = None
+    min_genes: float | None = None
+    max_mito: float | None = None  # per cent
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            most = 100 if name == "max_mito" else np.inf
+            if value is not None and not (isinstance(value, Real) and 0 <= float(value) <= most):
+                wanted = "a percentage, from 0 to 100" if most == 100 else "a number from 0"
+                raise InputError(f"{name} must be {wanted}, not {value!r}.")
+
+
+def measure_cells(counts: sparse.csr_array, is_mito: np.ndarray) -> pd.DataFrame:
+    """Without mitochondrial genes, there is no column for their share."""
+    weights = np.column_stack([np.ones(len(is_mito)), is_mito])
+    sums = np.vstack([counts[rows] @ weights for rows in blocks(counts.shape[0], 4096)])
+    measures = {COUNTS: sums[:, 0].astype(np.int64), GENES: np.diff(counts.indptr).astype(np.int64)}
+    if is_mito.any():
+        measures[MITO] = 100 * sums[:, 1] / np.maximum(sums[:, 0], 1)
+    return pd.DataFrame(measures)
+
+
+def _lower_limit(values: pd.Series) -> float:
+    if values.empty:
+        return 1
+    logs = np.log(values.to_numpy(float))
+    margin = DEVIATIONS * median_abs_deviation(logs, scale="normal")
+    return np.ceil(np.exp(np.median(logs) - max(margin, np.log(TIMES_BELOW_MEDIAN))).round(6))
+
+
+def _upper_limit(shares: pd.Series) -> float:
+    if shares.empty:
+        return HARMLESS_MITO
+    limit = shares.median() + DEVIATIONS * median_abs_deviation(shares, scale="normal")
+    return float(np.clip(np.round(limit, 1), HARMLESS_MITO, 100))
+
+
+def sample_limits(measures: pd.DataFrame, samples: pd.Series, own: Limits) -> pd.DataFrame:
+    """A row for each sample: its medians, and the limits that its cells must meet."""
+    rows = []
+    for name, cells in measures.groupby(samples.array, observed=True):
+        filled = cells[cells[COUNTS] > 0]
+        row = {"sample": name, "cells": len(cells)}
+        row |= {f"median_{measure}": values.median() for measure, values in cells.items()}
+        adapted = {
+            "min_counts": _lower_limit(filled[COUNTS]),
+            "min_genes": _lower_limit(filled[GENES]),
+            "max_mito": _upper_limit(filled[MITO]) if MITO in cells else np.nan,
+        }
+        given = {limit: value for limit, value in vars(own).items() if value is not None}
+        rows.append(row | adapted | given)
+    return pd.DataFrame(rows)
+
+
+def reasons_to_leave_out(
+    measures: pd.DataFrame, samples: pd.Series, limits: pd.DataFrame
+) -> np.ndarray:
+    """Each cell's first reason, or "" if it stays."""
+    own = limits.iloc[pd.Index(limits["sample"]).get_indexer(samples)]
+    failed = [
+        measures[COUNTS].to_numpy() == 0,
+        measures[COUNTS].to_numpy() < own["min_counts"].to_numpy(),
+        measures[GENES].to_numpy() < own["min_genes"].to_numpy(),
+    ]
+    if MITO in measures:
+        failed.append(measures[MITO].to_numpy() > own["max_mito"].to_numpy())
+    return np.select(failed, REASONS[: len(failed)], "").astype(object)
+
+
+def with_losses(limits: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
+    """Add how many of each sample's cells were kept, and how many left out for each reason."""
+    tally = pd.crosstab(cells["sample"].astype(str), cells["reason"].replace("", "kept"))
+    tally = tally.reindex(index=limits["sample"], columns=["kept", *REASONS], fill_value=0)
+    return pd.concat([limits, tally.reset_index(drop=True)], axis=1).rename_axis(columns=None)
