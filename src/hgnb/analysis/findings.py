@@ -9,11 +9,12 @@ from anndata import AnnData
 from scipy.stats import entropy
 
 from hgnb.analysis import quality
+from hgnb.analysis.markers import alike_clusters
 from hgnb.errors import first_few
 from hgnb.prepare.covariates import as_groups, is_numeric
 
 _MANY_LOST = 0.2
-_FEW_GENES = 200
+_FEW_GENES = 200  # unless the counts are of a small panel
 _HIGH_MITO = 20
 _FAR_SHALLOWER = 4
 _MANY_DOUBLETS = 0.15
@@ -76,7 +77,7 @@ def _about_quality(adata: AnnData) -> Iterator[str]:
             samples["kept"] + samples["doublet"] < (1 - _MANY_LOST) * samples["cells"]
         ),
         f"The typical cell of {{}} has under {_FEW_GENES} genes, so clusters may be noise.": (
-            samples[f"median_{quality.GENES}"] < _FEW_GENES
+            samples[f"median_{quality.GENES}"] < min(_FEW_GENES, adata.n_vars / 4)
         ),
         f"The cells of {{}} have under 1/{_FAR_SHALLOWER} of the typical sample's counts.": (
             depth < np.quantile(depth, 0.5, method="higher") / _FAR_SHALLOWER
@@ -156,9 +157,11 @@ def _about_clusters(adata: AnnData, markers: pd.DataFrame) -> Iterator[str]:
         yield f"{flagged.mean():.0%} of cells are flagged as doublets, more than is usual."
     unmarked = shares.index[~shares.index.isin(markers.loc[markers["clear"], "cluster"])]
     if len(shares) > 1 and len(unmarked):
+        yield f"No gene clearly marks {_clusters(unmarked)}."
+    if groups := alike_clusters(adata):
         yield (
-            f"No gene clearly marks {_clusters(unmarked)}. Leiden also cuts up cells that are "
-            "alike; a lower --resolution joins them."
+            f"No gene clearly tells apart {', nor '.join(map(_clusters, groups))}. Leiden also "
+            "cuts up cells that are alike; a lower --resolution joins them."
         )
 
 

@@ -1,4 +1,4 @@
-"""What a gene's name tells: its symbol, and whether it is mitochondrial."""
+"""What a gene's name tells: its symbol, and whether it is mitochondrial or ribosomal."""
 
 import re
 
@@ -15,11 +15,12 @@ _HUMAN = 198695, 198712, 198727, 198763, 198786, 198804, 198840, 198886, 198888,
 _MOUSE = 64341, 64345, 64351, 64354, 64356, 64357, 64358, 64360, 64363, 64367, 64368, 64370
 _MITOCHONDRIAL_IDS = [f"ENSG{number:011}" for number in (*_HUMAN, 212907, 228253)]
 _MITOCHONDRIAL_IDS += [f"ENSMUSG{number:011}" for number in (*_MOUSE, 65947)]
+_RIBOSOMAL = re.compile(r"(?:^|_)RP(?:[LS]\d+[AXYL]?\d?|LP\d|SA)$", re.I)
 _ID = re.compile(r"ENS[A-Z]*G\d{9}|FBgn\d|WBGene\d|\d+$")
 
 
 def _are_ids(names: pd.Index) -> bool:
-    return np.mean([bool(_ID.match(name)) for name in names]) > 0.5
+    return 2 * sum(bool(_ID.match(name)) for name in names) > len(names)
 
 
 def symbols_of(genes: pd.DataFrame) -> pd.Index:
@@ -32,6 +33,11 @@ def symbols_of(genes: pd.DataFrame) -> pd.Index:
                 if not _are_ids(symbols := text.where(text != "", names)):
                     return symbols
     return names
+
+
+def says_little(symbol: str) -> bool:
+    """Ribosomal proteins and mitochondrial genes differ between most clusters, and name none."""
+    return bool(_RIBOSOMAL.search(symbol) or _MITOCHONDRIAL.search(symbol))
 
 
 def mitochondrial(genes: pd.DataFrame, prefix: str | None = None) -> np.ndarray:

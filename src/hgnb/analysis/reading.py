@@ -48,7 +48,7 @@ class _CellCaller:
         limit = found if self.min_counts is None else max(self.min_counts, 1)
         is_cell = totals >= limit
         if not is_cell.any():
-            raise InputError(f"No barcode of {name} has {limit:,g} counts. Lower --min-counts.")
+            raise InputError(f"No barcode of {name} has {limit:,.10g} counts. Lower --min-counts.")
         ranks, curve = rank_curve(totals)
         self.unfiltered[str(len(self.unfiltered))] = {
             "input": name,
@@ -112,8 +112,9 @@ def read_input(
     round_counts: bool,
 ) -> Input:
     caller, name = _CellCaller(min_counts), "all"
+    summary: list[str] = []
     if isinstance(counts, AnnData):
-        adata, summary = caller(_own_copy(counts, layer, round_counts), name), []
+        adata = caller(_own_copy(counts, layer, round_counts), name)
         attach_metadata(adata, cell_metadata)
     else:
         paths: Any = as_paths(counts)

@@ -16,7 +16,7 @@ from hgnb.prepare.covariates import as_groups
 from hgnb.prepare.validation import counts_of
 from hgnb.threads import thread_count
 
-THRESHOLD = 0.8
+THRESHOLD = 0.75
 
 
 def doublets(
@@ -40,8 +40,8 @@ def doublets(
     sample_column : str, optional
         The column of `obs` within whose groups cells can pair; by default "sample", if present.
     threshold : float
-        Flag the cells that score above this. At 0.8, simulated doublets are four times as dense
-        there as real cells.
+        Flag the cells that score above this. At 0.75, simulated doublets are three times as
+        dense there as real cells.
     use : str
         The fit's `key_added`, if it had one.
     random_state, n_threads : int

@@ -12,6 +12,7 @@ from anndata import AnnData
 from threadpoolctl import threadpool_limits
 
 from hgnb.annotated.access import check_seed, drop_derived, embedding_of
+from hgnb.annotated.umap_import import import_umap_for_exact_search
 from hgnb.errors import InputError
 from hgnb.threads import thread_count
 
@@ -66,12 +67,15 @@ def leiden_clusters(
     graph = _only_scores(adata, use)
     if adata.n_obs < FEWEST_CELLS:
         raise InputError(f"Leiden needs at least {FEWEST_CELLS} cells, not {adata.n_obs}.")
+    is_exact = adata.n_obs <= _MOST_CELLS_FOR_EXACT_SEARCH
     with using_scanpy(n_threads) as scanpy:
+        if is_exact:
+            import_umap_for_exact_search()
         scanpy.pp.neighbors(
             graph,
             n_neighbors=min(n_neighbors, adata.n_obs - 1),
             use_rep=use,
-            transformer="sklearn" if adata.n_obs <= _MOST_CELLS_FOR_EXACT_SEARCH else None,
+            transformer="sklearn" if is_exact else None,
             random_state=seed,
         )
         scanpy.tl.leiden(

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from hgnb import __version__
+from hgnb.annotated.umap_import import allow_lean_import
 from hgnb.cli import analysis, exploring, fitting, trajectories, workflow
 from hgnb.errors import InputError, plain_warnings
 
@@ -62,6 +63,7 @@ app.command(context_settings=workflow.PASS_ARGUMENTS)(workflow.workflow)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    allow_lean_import()
     try:
         with plain_warnings():
             app(arguments, prog_name="hgnb")

@@ -70,7 +70,7 @@ def doublets(
     source: Annotated[Path, Argument(metavar="FIT.h5ad", help="The result of `hgnb fit`.")],
     output: o.Output,
     sample_column: o.SampleColumn = None,
-    threshold: Annotated[float, Option(help="Flag the cells that score above this.")] = 0.8,
+    threshold: Annotated[float, Option(help="Flag the cells that score above this.")] = 0.75,
     use: o.Use = "X_hgnb",
     seed: o.Seed = 0,
     threads: o.Threads = None,

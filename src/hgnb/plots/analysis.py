@@ -9,7 +9,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator, NullFormatter, PercentFormatter, StrMethodFormatter
+from matplotlib.ticker import (
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    PercentFormatter,
+    StrMethodFormatter,
+)
 
 from hgnb.plots.style import COLOURS, RED, add_legend, distinct_colours, new_figure, styled
 
@@ -40,11 +46,15 @@ def quality_figure(
         panel.scatter(values, heights, 4, colours, alpha=0.5, linewidths=0, rasterized=True)
         places = np.arange(len(limits))
         panel.vlines(lines, places - 0.45, places + 0.45, color="black", linewidth=1)
-        panel.set(xlabel=title, xscale="log" if is_log else "linear")
-        if is_log and values.max() > 10 * min(values.min(), lines.min()):
+        panel.set_xlabel(title)
+        span = max(values.max(), lines.max()) / min(values.min(), lines.min()) if is_log else 1
+        if span > 10:
+            panel.set_xscale("log")
+            steps = (1, 3) if span < 100 else (1,)
+            panel.xaxis.set_major_locator(LogLocator(subs=steps, numticks=4))
             panel.xaxis.set_minor_formatter(NullFormatter())
-        elif is_log:
-            panel.set_xscale("linear")
+        else:
+            panel.xaxis.set_major_locator(MaxNLocator(4))
         panel.xaxis.set_major_formatter(StrMethodFormatter("{x:,.8g}"))
     axes[0, 0].set_yticks(range(len(limits)), _short(limits["sample"]))
     axes[0, 0].set_ylim(len(limits) - 0.5, -0.5)
@@ -123,14 +133,14 @@ def marker_figure(means: pd.DataFrame, shares: pd.DataFrame) -> Figure:
 
 
 @styled
-def checks_figure(trace: np.ndarray, genes: pd.DataFrame) -> Figure:
-    """`trace` has each round's log-likelihood, and `genes` their observed and expected moments."""
+def checks_figure(shares: np.ndarray, genes: pd.DataFrame) -> Figure:
+    """`shares` are the factors', and `genes` has their observed and expected moments."""
     figure, axes = new_figure(1, 3, (3.1, 2.6))
-    course, *moments = axes.flat
-    course.plot(np.arange(len(trace)) + 1, trace - trace[-1], color=_BLUE, marker=".")
-    course.set(xlabel="Round", ylabel="Log-likelihood, less its last", title="Convergence")
-    course.xaxis.set_major_locator(MaxNLocator(integer=True))
-    course.yaxis.set_major_formatter(StrMethodFormatter("{x:,.8g}"))
+    scree, *moments = axes.flat
+    scree.bar(np.arange(len(shares)) + 1, shares, color=_BLUE)
+    scree.set(xlabel="Factor", title="Each factor's share", ylim=(0, None if shares.any() else 1))
+    scree.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    scree.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     titles = {"zeros": "Each gene's share of zeros", "mean": "Each gene's log(1 + mean count)"}
     for panel, (level, title) in zip(moments, titles.items(), strict=True):
         observed, expected = genes[f"observed_{level}"], genes[f"expected_{level}"]

@@ -53,7 +53,8 @@ def _own_columns(cells: pd.DataFrame, taken: set[str]) -> list[Layer]:
     """The user's columns, unless they are ids or all alike."""
     layers: list[Layer] = []
     for name, column in cells.items():
-        if name in taken or len(layers) == _MOST_COLUMNS or (n_levels := column.nunique()) < 2:
+        n_levels = column.nunique(dropna=False)
+        if name in taken or len(layers) == _MOST_COLUMNS or n_levels < 2:
             continue
         key, group = f"column:{name}", "Your metadata"
         if is_numeric(column) and n_levels > 12:

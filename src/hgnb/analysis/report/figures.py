@@ -49,8 +49,7 @@ def _dot_plot(adata: AnnData, markers: pd.DataFrame) -> Figure:
 
 def _checks(adata: AnnData) -> Figure:
     rows = np.sort(np.random.default_rng(0).permutation(adata.n_obs)[:CELLS_CHECKED])
-    trace = np.asarray(adata.uns["hgnb"]["traces"]["log_likelihood"])[0]
-    return plots.checks_figure(trace, gene_moments(adata[rows]))
+    return plots.checks_figure(adata.uns["hgnb"]["variance_share"], gene_moments(adata[rows]))
 
 
 def report_figures(adata: AnnData, cells: pd.DataFrame, markers: pd.DataFrame) -> dict[str, str]:

@@ -23,11 +23,13 @@ def _quality(adata: AnnData) -> list[str]:
     params = record["params"]
     if record["unfiltered"]:
         valley = "the first valley above the empty droplets in the histogram of log total counts"
-        limit = f"{params['min_counts']:,g} counts" if "min_counts" in params else valley
+        limit = f"{params['min_counts']:,.10g} counts" if "min_counts" in params else valley
         sentences.append(f"In unfiltered droplet matrices, barcodes below {limit} were removed.")
     far = f"{quality.DEVIATIONS} scaled median absolute deviations (MADs)"
     lows = {"min_counts": "total counts", "min_genes": "detected genes"}
-    rules = [f"{noun} were under {params[key]:,g}" for key, noun in lows.items() if key in params]
+    rules = [
+        f"{noun} were under {params[key]:,.10g}" for key, noun in lows.items() if key in params
+    ]
     if adaptive := [noun for key, noun in lows.items() if key not in params]:
         rules.append(
             f"{' or '.join(adaptive)} were both more than {far} below their sample's median on the "
@@ -36,9 +38,10 @@ def _quality(adata: AnnData) -> list[str]:
     if "max_mito" in params:
         rules.append(f"mitochondrial share was over {params['max_mito']:g}%")
     elif adata.var["mt"].any():
+        far = f"{quality.DEVIATIONS} MADs" if adaptive else far
         rules.append(
-            f"mitochondrial share was both more than {f'{quality.DEVIATIONS} MADs' if adaptive else far} "
-            f"above their sample's median and over {quality.HARMLESS_MITO}%"
+            f"mitochondrial share was both more than {far} above their sample's median and over "
+            f"{quality.HARMLESS_MITO}%"
         )
     total, kept = record["samples"]["cells"].sum(), adata.n_obs + losses_of(adata).get("doublet", 0)
     sentences.append(f"Cells were removed if their {', or if their '.join(rules)}.")
@@ -75,22 +78,25 @@ def _doublets(adata: AnnData) -> str:
 def _clusters(adata: AnnData) -> list[str]:
     if adata.uns["hgnb"]["n_components_in_use"] == 0:
         return ["With no factor, the cells were not divided."]
+    n_neighbours = adata.uns["neighbors"]["params"]["n_neighbors"]
     sentences = [
-        f"With scanpy {version('scanpy')} (Wolf et al. 2018), a graph of "
-        f"{adata.uns['neighbors']['params']['n_neighbors']} nearest neighbours in the factor scores "
-        "was clustered by the Leiden algorithm (Traag et al. 2019) at resolution "
-        f"{adata.uns['leiden']['params']['resolution']:g}, and drawn by UMAP (McInnes et al. 2018)."
+        f"With scanpy {version('scanpy')} (Wolf et al. 2018), a graph of {n_neighbours} nearest "
+        "neighbours in the factor scores was clustered by the Leiden algorithm (Traag et al. 2019) "
+        f"at resolution {adata.uns['leiden']['params']['resolution']:g}, and drawn by UMAP "
+        "(McInnes et al. 2018)."
     ]
     if "rank_genes_groups" in adata.uns:
         tested = adata.uns["rank_genes_groups"]["params"]["n_cells"]
         sample = f", in a sample of {tested:,} cells," if tested < adata.n_obs else ""
-        sentences.append(
-            f"Marker genes were ranked{sample} by tie-corrected Wilcoxon tests of each cluster "
-            "against the rest, on log(1 + counts scaled to the median total). Clusters were named "
-            f"by the best with a Benjamini-Hochberg p under {markers.SIGNIFICANCE}, a fold change of "
-            f"at least {2**markers.LEAST_LOG2_FOLD}, and counts in at least "
-            f"{markers.LEAST_SHARE:.0%} of their cells."
-        )
+        sentences += [
+            f"Genes detected in at least {markers.SHARE_TO_TEST:.0%} of some cluster were ranked"
+            f"{sample} by tie-corrected Wilcoxon tests of each cluster against the rest, on "
+            "log(1 + counts scaled to the median total).",
+            "Clusters were named by their best genes with a Benjamini-Hochberg p under "
+            f"{markers.SIGNIFICANCE}, a fold change of at least {2**markers.LEAST_LOG2_FOLD}, and "
+            f"counts in at least {markers.LEAST_SHARE:.0%} of their cells; ribosomal and "
+            "mitochondrial genes came last.",
+        ]
     return sentences
 
 

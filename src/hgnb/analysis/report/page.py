@@ -16,6 +16,8 @@ from hgnb.analysis.report.cell_map import map_data
 from hgnb.analysis.report.figures import CELLS_CHECKED, report_figures
 from hgnb.analysis.report.methods import methods_paragraph, versions
 
+_MARKERS_SHOWN = 8
+
 
 def _text(name: str) -> str:
     return files("hgnb.analysis.report").joinpath(name).read_text(encoding="utf-8")
@@ -31,9 +33,13 @@ def _genes_for_the_map(markers: pd.DataFrame, factor_genes: pd.DataFrame) -> pd.
 
 def report_page(adata: AnnData, cells: pd.DataFrame, all_markers: pd.DataFrame) -> str:
     """`cells` has the sample, measures and reason of every cell, those left out too."""
-    markers, factor_genes = tables.shown_markers(all_markers), tables.factor_genes(adata)
+    markers, factor_genes = (
+        marking.best_markers(all_markers, _MARKERS_SHOWN),
+        tables.factor_genes(adata),
+    )
     cell_map = map_data(adata, _genes_for_the_map(markers, factor_genes))
     record, script = adata.uns["analysis"], _text("cell_map.js")
+    changes = [group for group in adata.uns["hgnb"]["diagnostics"].values() if "change" in group]
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     environment.filters["whole"] = "{:,.0f}".format
     environment.filters["percent"] = "{:.0%}".format
@@ -48,8 +54,8 @@ def report_page(adata: AnnData, cells: pd.DataFrame, all_markers: pd.DataFrame) 
         samples=record["samples"].to_dict("records"),
         reasons=[reason for reason in quality.REASONS if reason in losses_of(adata)],
         n_mito=int(adata.var["mt"].sum()),
-        marking=marking,
         fit=adata.uns["hgnb"],
+        progress=max(changes, key=lambda group: group["change"]),
         n_checked=min(adata.n_obs, CELLS_CHECKED),
         figures=report_figures(adata, cells, markers),
         methods=methods_paragraph(adata),

@@ -14,15 +14,8 @@ from hgnb.plots.style import distinct_colours
 
 Row = dict[str, Any]
 
-_MARKERS_SHOWN, _GENES_AT_EACH_END = 8, 6
+_GENES_AT_EACH_END = 6
 _CLOSE_CORRELATION = 0.6
-
-
-def shown_markers(markers: pd.DataFrame) -> pd.DataFrame:
-    """Each cluster's best clear markers, or failing any, its best genes. `place` counts from 0."""
-    has_clear = markers["cluster"].isin(markers.loc[markers["clear"], "cluster"])
-    best = markers[markers["clear"] | ~has_clear].groupby("cluster").head(_MARKERS_SHOWN)
-    return best.assign(place=best.groupby("cluster").cumcount())
 
 
 def factor_genes(adata: AnnData) -> pd.DataFrame:

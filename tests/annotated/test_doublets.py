@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from anndata import concat
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+from sklearn.metrics import roc_auc_score
+from support.data import panel
+from support.tissue import doublets_of, tissue
+
+import hgnb
+from hgnb.io.results import read_result, write_result
+from hgnb.model.doublets import draw_pairs
+
+
+def with_doublets(adata, number):
+    """Its first cells are summed in pairs, of unlike types."""
+    labels = adata.obs["label"].to_numpy()
+    first = np.flatnonzero(labels[:-1:2] != labels[1::2])[:number] * 2
+    adata.X = sparse.csr_matrix(adata.X)
+    made = doublets_of(adata[first], adata[first + 1])
+    joined = concat([adata[~np.isin(np.arange(adata.n_obs), [first, first + 1])], made])
+    return joined, np.arange(joined.n_obs) >= joined.n_obs - number
+
+
+@given(st.lists(st.integers(0, 5), min_size=1, max_size=30))
+def test_every_pair_within_a_sample_can_be_drawn_and_no_other(samples):
+    samples = np.array(samples)
+    drawn = np.zeros((len(samples),) * 2, bool)
+    drawn[*draw_pairs(samples, 30_000, np.random.default_rng(0))] = True
+    np.testing.assert_array_equal(drawn, samples[:, None] == samples)
+
+
+@pytest.mark.parametrize("way", [{"noise": "lognormal"}, {"sampler": "variational"}])
+def test_made_doublets_are_flagged_and_none_is_dropped(way):
+    adata, made = with_doublets(tissue(600), 12)
+    hgnb.fit(adata, 5, key_added="mine", **way)
+    hgnb.doublets(adata, use="mine", n_threads=1)
+    assert adata.obs["predicted_doublet"][made].all()
+    assert adata.obs["predicted_doublet"][~made].mean() < 0.01  # the very largest cells
+    scores = adata.obs["doublet_score"].copy()
+    hgnb.doublets(adata, use="mine", n_threads=2)
+    np.testing.assert_array_equal(adata.obs["doublet_score"], scores)
+    with pytest.warns(hgnb.DataWarning, match="doublets result came from the earlier mine"):
+        hgnb.fit(adata, 2, key_added="mine", **way)
+    assert "doublet_score" not in adata.obs
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["baron", "segerstolpe"])
+def test_made_doublets_of_real_umis_and_reads_are_found(shared, name):
+    adata = panel(shared, name)
+    adata = adata[np.random.default_rng(0).permutation(adata.n_obs)]
+    adata = adata[np.argsort(adata.obs["batch"].to_numpy(), kind="stable")].copy()
+    adata, made = with_doublets(adata, adata.n_obs // 20)
+    hgnb.fit(adata, 30, noise="lognormal", cell_covariates="~ batch", top_genes=2000)
+    hgnb.doublets(adata, sample_column="batch")
+    assert roc_auc_score(made, adata.obs["doublet_score"]) > 0.95
+
+
+def test_the_command_and_its_refusals(run):
+    adata, made = with_doublets(tissue(600), 12)
+    write_result(adata, "cells.h5ad")
+    run("fit", "cells.h5ad", "-k", 4, "--noise", "lognormal", "-o", "fit.h5ad")
+    log = run("doublets", "fit.h5ad", "-o", "out.h5ad")[2]
+    flagged = read_result("out.h5ad").obs["predicted_doublet"]
+    assert f"Flagged {flagged.sum()} of 588 cells" in log
+    assert flagged[made].all()
+    for arguments, message in {
+        ("cells.h5ad",): "holds no hGNB fit",
+        ("fit.h5ad", "--threshold", 80): "from 0 to 1, not 80",
+        ("fit.h5ad", "--sample-column", "lane"): "no column of samples 'lane'",
+        ("fit.h5ad", "--seed", -1): "seed must be",
+        ("fit.h5ad", "--use", "X_pca"): "Use one of 'X_hgnb'",
+    }.items():
+        code, _, log = run("doublets", *arguments, "-o", "out.h5ad")
+        assert (code, message in log) == (1, True), log
