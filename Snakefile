@@ -1,15 +1,14 @@
-import sys
 from pathlib import Path
 
 from snakemake.utils import min_version
 
-min_version("9.0")
+min_version("9.14")
 
 
 # A config file given on the command line stands alone: nothing of the quick run leaks into it.
 if not workflow.overwrite_configfiles:
 
-    configfile: Path(workflow.basedir, "config/config.yaml")
+    configfile: Path(workflow.snakefile).parent / "config/config.yaml"
 
 
 report: "workflow/report/workflow.rst"
@@ -28,14 +27,14 @@ include: "workflow/rules/report.smk"
 rule all:
     default_target: True
     input:
-        plan.path("report.html"),
-        plan.figure_files(),
+        "<out>/report.html",
+        FIGURES,
 
 
 rule figures:
     input:
-        plan.figure_files(),
+        FIGURES,
 
 
 onsuccess:
-    print(plan.alerts(), end="", file=sys.stderr)
+    print_alerts(rules.report.input.alerts)

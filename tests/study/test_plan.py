@@ -1,13 +1,14 @@
-import shutil
+from itertools import product
 
 import pytest
 import yaml
 from support.data import ROOT
 
 from hgnb import InputError
-from hgnb.study.plan import code, resources
+from hgnb.study.plan import resources
+from hgnb.study.plan.catalog import DATASETS
 from hgnb.study.plan.config import load_config
-from hgnb.study.plan.methods import METHODS
+from hgnb.study.plan.methods import FITTED
 from hgnb.study.plan.run import Plan
 
 SCHEMA = ROOT / "workflow/schemas/config.yaml"
@@ -30,6 +31,8 @@ def plan(**changes):
         ({"simulation": {"dataset": "s1cal"}}, "'s1cal'.*'s1ca1'"),
         ({"hgnb_paper": {"burn_in": 2000}}, "from 0 to 1,999"),
         ({"methods": ["tsne"]}, "pca_raw"),
+        ({"settings": {"oe": {"methods": ["hgnb_all"]}}}, "at settings.oe.methods.0.*pca_raw"),
+        ({"settings": {"oe": {"source": "geo"}}}, "at settings.oe.source.*s1ca1_wheel"),
         ({"name": "a b"}, "at name"),
         ({"local_data": "nowhere"}, "nowhere/s1ca1/counts.tsv.gz"),
         ({"settings": {"oe": {"shards": 2}}}, "h5ad"),
@@ -56,48 +59,22 @@ def test_every_key_is_described_and_documented():
         if isinstance(schema.get("additionalProperties"), dict):
             check(schema["additionalProperties"])
 
-    schema = yaml.safe_load(SCHEMA.read_text())
-    check(schema)
-    chosen = [key for key, method in METHODS.items() if not method.projects]
-    assert schema["properties"]["methods"]["items"]["enum"] == chosen
+    check(yaml.safe_load(SCHEMA.read_text()))
+
+
+def test_by_default_all_methods_run_on_the_papers_data_sets():
+    config = load_config({"name": "plain"}, SCHEMA)
+    assert (config["datasets"], config["methods"]) == (["s1ca1", "mesc", "v1", "oe"], FITTED)
+
+
+def test_no_two_data_sets_name_a_download_alike():
+    files = [item for dataset in DATASETS.values() for item in dataset.downloads.items()]
+    assert len({key for key, _ in files}) == len({each.file for _, each in files}) == len(files)
 
 
 def test_each_job_has_its_own_seed():
-    jobs = [
-        (name, method, n)
-        for name in ("oe", "v1")
-        for method in ("hgnb", "hgnb_paper")
-        for n in "123"
-    ]
-    seeds = {p.fit_job(*job)["settings"]["seed"] for p in (plan(), plan(seed=1)) for job in jobs}
-    assert len(seeds) == 2 * len(jobs)
-
-
-@pytest.mark.parametrize(
-    ("edited", "refitted"),
-    [
-        ("plots/style.py", set()),
-        ("baselines/zifa.py", {"zifa_raw", "zifa_tc"}),
-        ("baselines/zinbwave/kernel.py", {"zinbwave"}),
-        ("model/kernels/newton.py", {"hgnb", "hgnb_paper", "hgnb_lognormal"}),
-    ],
-)
-def test_an_edit_refits_only_what_runs_that_code(tmp_path, monkeypatch, edited, refitted):
-    shutil.copytree(ROOT / "src/hgnb", tmp_path / "hgnb")
-
-    def jobs():
-        run = plan()
-        found = {method: run.fit_job("mesc", method, "1") for method in run.methods("mesc")}
-        found["prepare"] = run.prepare_job("mesc")
-        code._read.cache_clear()
-        code.code_digest.cache_clear()
-        return found
-
-    before = jobs()
-    monkeypatch.setattr(code, "_SOURCE", tmp_path)
-    with (tmp_path / "hgnb" / edited).open("a") as file:
-        file.write("CHANGED = True\n")
-    assert {name for name, job in jobs().items() if job != before[name]} == refitted
+    jobs = list(product(("oe", "v1"), ("hgnb", "hgnb_paper"), "123"))
+    assert len({run.seed(*job) for run in (plan(), plan(seed=1)) for job in jobs}) == 2 * len(jobs)
 
 
 def test_resources_grow_with_the_input_and_on_a_retry(tmp_path):

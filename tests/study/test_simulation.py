@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hgnb.io.results import read_result, write_result
 from hgnb.plots.charts import simulation_figure
+from hgnb.study.families import Context, pca
+from hgnb.study.recovery import recover_clusters
+from hgnb.study.scenarios import draw_scenarios
 from hgnb.study.simulation import Template, simulate
-from hgnb.study.steps import fitting, simulating
-from hgnb.study.stored import read_tables
 
 
 def template(level):
@@ -39,12 +39,11 @@ def test_means_are_raised_only_when_sampling_alone_gives_too_many_zeros():
     assert high.mean_shift == 0
 
 
-def test_a_failure_shows_in_the_table_and_the_figure(cells, tmp_path, monkeypatch):
+def test_a_failure_shows_in_the_table_and_the_figure(cells, monkeypatch):
     cells.uns = {"template": vars(TEMPLATES[3]), "study": {"data": "simulated"}}
-    write_result(cells, tmp_path / "template.h5ad")
-    simulating.draw(tmp_path / "template.h5ad", tmp_path / "counts.h5ad", 30, [0.4, 0.6], 2, seed=0)
-    assert read_result(tmp_path / "counts.h5ad").uns["scenarios"]["seed"].nunique() == 4
-    baseline, calls = fitting.baseline, []
+    batch = draw_scenarios(cells, 30, [0.4, 0.6], 2, seed=0)
+    assert batch.uns["scenarios"]["seed"].nunique() == 4
+    baseline, calls = pca.baseline, []
 
     def failing_once(*arguments, **options):
         calls.append(None)
@@ -52,9 +51,8 @@ def test_a_failure_shows_in_the_table_and_the_figure(cells, tmp_path, monkeypatc
             raise np.linalg.LinAlgError("Singular matrix")
         baseline(*arguments, **options)
 
-    monkeypatch.setattr(fitting, "baseline", failing_once)
-    fitting.fit_simulated(tmp_path / "counts.h5ad", tmp_path / "pca_tc.tsv", "pca", {}, 0, 1)
-    scores = read_tables([tmp_path / "pca_tc.tsv"])
+    monkeypatch.setattr(pca, "baseline", failing_once)
+    scores = recover_clusters(batch, "pca_tc", "pca", {"normalize": "tc"}, Context(0, 1))
     assert scores["status"].tolist() == ["ok", "failed: Singular matrix", "ok", "ok"]
     assert scores["silhouette"].isna().tolist() == [False, True, False, False]
     panel = simulation_figure(scores, ["pca_tc"], "").axes[0]

@@ -28,13 +28,14 @@ def command(folder, config, *arguments):
     ]
 
 
-def run_workflow(folder, config, *arguments, succeeds=True, **variables):
-    """All that it printed."""
+def output_of(words, succeeds=True, cwd=None, **variables):
+    """All that a command printed."""
     result = subprocess.run(
-        command(folder, config, *arguments),
+        words,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
+        cwd=cwd,
         env=os.environ | variables,
         timeout=900,
     )
@@ -42,11 +43,21 @@ def run_workflow(folder, config, *arguments, succeeds=True, **variables):
     return result.stdout
 
 
-def planned_jobs(folder, config, *arguments):
-    """The logs' names of the jobs that a run would start."""
-    return set(
-        re.findall(r"log: \S+/logs/(\S+)\.log", run_workflow(folder, config, *arguments, "-n"))
-    )
+def run_workflow(folder, config, *arguments, succeeds=True, **variables):
+    return output_of(command(folder, config, *arguments), succeeds, **variables)
+
+
+def jobs_in(printed):
+    """The logs' names of the jobs that Snakemake listed."""
+    return set(re.findall(r"log: \S+/logs/(\S+)\.log", printed))
+
+
+def planned_jobs(folder, config, *arguments, **variables):
+    return jobs_in(run_workflow(folder, config, *arguments, "-n", **variables))
+
+
+def code_blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
 def small_config(folder):

@@ -1,5 +1,6 @@
 """Whole runs, through scripts/run."""
 
+import json
 import os
 import signal
 import subprocess
@@ -73,6 +74,9 @@ def test_the_whole_paper_from_downloads(upstream, tmp_path):
     page = (out / "report.html").read_text()
     assert page.count("data:image/png") == len(list(out.glob("figures/*.png"))) == 20
     assert sha256(files / DOWNLOADS["mesc"].file) in page
+
+    seeds = [json.loads(file.read_text())["seed"] for file in out.glob("logs/fit/*/*.json")]
+    assert len(set(seeds)) == len(list(out.glob("benchmarks/fit/*/*.tsv"))) == 26
 
     assert planned_jobs(tmp_path, config) == set()
     restyled = planned_jobs(tmp_path, config | {"figures": {"formats": ["svg"]}}, "figures")

@@ -3,17 +3,22 @@ from pathlib import Path
 
 from hgnb.errors import InputError
 from hgnb.study.plan import resources as needs
+from hgnb.study.plan.code import checksum
 from hgnb.study.plan.config import load_config
-from hgnb.study.plan.methods import METHODS, PROJECTED
-from hgnb.study.plan.run import Plan, job
+from hgnb.study.plan.methods import FITTED, HGNB, METHODS, PROJECTED, ZINBWAVE
+from hgnb.study.plan.run import Plan
 
 try:
-    plan = Plan(load_config(config, Path(workflow.basedir, "workflow/schemas/config.yaml")))
+    config = load_config(config, workflow.source_path("../schemas/config.yaml"))
 except InputError as error:
     print(f"error: {error}", file=sys.stderr)
     sys.exit(1)
 
-ENVIRONMENT = str(Path(workflow.basedir, "envs", "r.yaml" if plan.uses_r else "python.yaml"))
+plan = Plan(config)
+
+
+pathvars:
+    out=f"<results>/{config['name']}",
 
 
 wildcard_constraints:
@@ -24,8 +29,43 @@ wildcard_constraints:
     cells=r"\d+",
 
 
+ENVIRONMENT = "../../envs/r.yaml" if plan.uses_r else "../../envs/python.yaml"
+FIGURES = expand(
+    "<out>/figures/{figure}.{ending}", figure=plan.figures, ending=["png", *plan.other_formats]
+)
+
+# Library code that several rules name in their `code`. Paths start from src/hgnb/.
+READING = "annotated/loading.py", "rbridge/rda.R", "rbridge/session.py", "study/data/"
+STORED = "study/plan/methods.py", "study/stored.py"
+TABULATING = (
+    *STORED,
+    "annotated/access.py",
+    "study/cell_types.py",
+    "study/claims.py",
+    "study/tables.py",
+)
+TRAJECTORY = "annotated/access.py", "compiled/", "rbridge/", "trajectory/"
+
+
+def sources(dataset):
+    """The user's files, which a module's prefix must not move, or the receipts of downloads."""
+    receipts = expand("<out>/downloads/{file}.json", file=plan.downloads(dataset))
+    return [local(file) for file in plan.local_files(dataset)] + receipts
+
+
+def sample_fit(dataset, method=None):
+    return f"<out>/fits/{dataset}/{plan.sharded_method(dataset, method)}.1.h5ad"
+
+
 def memory_to_read(wildcards, input, attempt):
     """A sharded data set is never read whole. A download's size is not in its receipt."""
     dataset = plan.datasets[wildcards.dataset]
     rate = (0.5, 2000) if dataset["shards"] else (8, 1500) if dataset["counts"] else (0, 4000)
     return needs.memory(*rate)(wildcards, input, attempt)
+
+
+def print_alerts(files):
+    """What a finished run must say loudly."""
+    for file in filter(Path.exists, map(Path, files)):
+        for line in file.read_text().splitlines():
+            print(f"WARNING: {line}", file=sys.stderr)

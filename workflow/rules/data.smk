@@ -1,9 +1,9 @@
 rule download:
     """Fetch a file into the download folder, or check the one that is there."""
     output:
-        receipt=plan.path("downloads/{file}.json"),
+        receipt="<out>/downloads/{file}.json",
     log:
-        plan.log("download/{file}"),
+        "<out>/logs/download/{file}.log",
     localrule: True
     conda:
         ENVIRONMENT
@@ -11,47 +11,58 @@ rule download:
         mem_mb=needs.memory(0, 500),
         runtime=needs.minutes(0, 120),
     params:
-        job=lambda w: plan.download_job(w.file),
+        source=lambda w: plan.download(w.file),
+        folder=lambda w: config["download_folder"],
+        code=checksum("study/data/download.py", "study/data/receipts.py"),
     script:
-        "../scripts/step.py"
+        "../scripts/download.py"
 
 
 rule prepare:
     """Read a data set, filter its cells and genes, and compare it with the paper's."""
     input:
-        sources=lambda w: plan.sources(w.dataset),
+        sources=lambda w: sources(w.dataset),
     output:
-        data=plan.path("data/{dataset}.h5ad"),
-        filters=plan.path("data/{dataset}.filters.tsv"),
-        about=plan.path("data/{dataset}.json"),
-        alerts=plan.path("data/{dataset}.alerts.txt"),
+        data="<out>/data/{dataset}.h5ad",
+        filters="<out>/data/{dataset}.filters.tsv",
+        about="<out>/data/{dataset}.json",
+        alerts="<out>/data/{dataset}.alerts.txt",
     log:
-        plan.log("prepare/{dataset}"),
+        "<out>/logs/prepare/{dataset}.log",
     conda:
         ENVIRONMENT
     resources:
         mem_mb=memory_to_read,
         runtime=needs.minutes(0.02),
     params:
-        job=lambda w: plan.prepare_job(w.dataset),
+        loading=lambda w: plan.loading(w.dataset),
+        selecting=lambda w: plan.settings(
+            w.dataset, "min_count", "min_cells", "top_genes", "variance_of"
+        ),
+        published=lambda w: plan.published(w.dataset),
+        sampling=lambda w: plan.sampling(w.dataset),
+        seed=lambda w: plan.seed(w.dataset, "sample") if plan.sampling(w.dataset) else 0,
+        code=checksum(*READING),
     script:
-        "../scripts/step.py"
+        "../scripts/prepare.py"
 
 
 rule check:
     """Refuse a wrong K, formula or cell type before the long work."""
     input:
-        data=plan.path("data/{dataset}.h5ad"),
+        data="<out>/data/{dataset}.h5ad",
     output:
-        checked=plan.path("data/{dataset}.checked"),
+        checked="<out>/data/{dataset}.checked",
     log:
-        plan.log("check/{dataset}"),
+        "<out>/logs/check/{dataset}.log",
     conda:
         ENVIRONMENT
     resources:
         mem_mb=needs.memory(3),
         runtime=needs.minutes(0.01),
     params:
-        job=lambda w: plan.check_job(w.dataset),
+        model=lambda w: plan.settings(w.dataset, "k", "cell_covariates", "gene_covariates"),
+        cell_types=lambda w: plan.cell_types(w.dataset),
+        code=checksum("study/checks.py", "study/stored.py"),
     script:
-        "../scripts/step.py"
+        "../scripts/check.py"

@@ -1,15 +1,17 @@
 rule fit:
     """Fit one method to one data set, with one seed."""
     input:
-        data=plan.path("data/{dataset}.h5ad"),
+        data="<out>/data/{dataset}.h5ad",
         # It must come first, but checking again is no reason to fit again.
-        checked=ancient(plan.path("data/{dataset}.checked")),
+        checked=ancient("<out>/data/{dataset}.checked"),
     output:
-        result=plan.path("fits/{dataset}/{method}.{repeat}.h5ad"),
+        result="<out>/fits/{dataset}/{method}.{repeat}.h5ad",
     log:
-        plan.log("fit/{dataset}/{method}.{repeat}"),
+        "<out>/logs/fit/{dataset}/{method}.{repeat}.log",
+    benchmark:
+        "<out>/benchmarks/fit/{dataset}/{method}.{repeat}.tsv"
     wildcard_constraints:
-        method="|".join(key for key in METHODS if not METHODS[key].projects),
+        method="|".join(FITTED),
     conda:
         ENVIRONMENT
     threads: needs.threads
@@ -17,26 +19,37 @@ rule fit:
         mem_mb=needs.memory(8),
         runtime=needs.minutes(1, 20),
     params:
-        job=lambda w: plan.fit_job(w.dataset, w.method, w.repeat),
+        family=lambda w: METHODS[w.method].family.name,
+        k=lambda w: plan.datasets[w.dataset]["k"],
+        options=lambda w: plan.options(w.method, w.dataset),
+        seed=lambda w: plan.seed(w.dataset, w.method, w.repeat),
+        code=lambda w: checksum(*METHODS[w.method].family.code),
     script:
-        "../scripts/step.py"
+        "../scripts/fit.py"
 
 
 rule score:
     """Measure every fit of a data set: silhouettes, and goodness of fit."""
     input:
-        fits=lambda w: plan.fits(w.dataset),
+        fits=lambda w: expand("<out>/fits/{fit}.h5ad", fit=plan.fits(w.dataset)),
     output:
-        scores=plan.path("scores/{dataset}.tsv"),
-        genes=plan.path("scores/{dataset}.genes.tsv"),
+        scores="<out>/scores/{dataset}.tsv",
+        genes="<out>/scores/{dataset}.genes.tsv",
     log:
-        plan.log("score/{dataset}"),
+        "<out>/logs/score/{dataset}.log",
     conda:
         ENVIRONMENT
     resources:
         mem_mb=needs.memory(2),
         runtime=needs.minutes(0.02),
     params:
-        job=job("scoring.score"),
+        code=checksum(
+            *STORED,
+            *HGNB.calls,
+            "study/measures.py",
+            "study/scores.py",
+            "study/scoring.py",
+            "trajectory/scaling.py",
+        ),
     script:
-        "../scripts/step.py"
+        "../scripts/score.py"

@@ -1,43 +1,53 @@
 rule figure:
     """Draw one figure from stored results."""
     input:
-        results=lambda w: plan.figures[w.figure].inputs,
+        results=lambda w: expand("<out>/{file}", file=plan.figures[w.figure].inputs),
     output:
         png=report(
-            plan.path("figures/{figure}.png"),
+            "<out>/figures/{figure}.png",
             caption="../report/figure.rst",
             category="Figures",
             labels={"figure": "{figure}"},
         ),
-        others=[plan.path(f"figures/{{figure}}.{ending}") for ending in plan.other_formats],
+        others=expand("<out>/figures/{{figure}}.{ending}", ending=plan.other_formats),
     log:
-        plan.log("figure/{figure}"),
+        "<out>/logs/figure/{figure}.log",
     conda:
         ENVIRONMENT
     resources:
         mem_mb=needs.memory(2),
         runtime=needs.minutes(0.01),
     params:
-        job=lambda w: plan.figure_job(w.figure),
+        kind=lambda w: plan.figures[w.figure].kind,
+        titles=lambda w: plan.titles(w.figure),
         caption=lambda w: plan.caption(w.figure),
+        dpi=config["figures"]["dpi"],
+        code=checksum(
+            *STORED,
+            "annotated/access.py",
+            "plots/",
+            "study/cell_types.py",
+            "study/drawing.py",
+            "trajectory/",
+        ),
     script:
-        "../scripts/step.py"
+        "../scripts/figure.py"
 
 
 rule report:
     """All of it, in one page."""
     input:
         tables=expand(
-            plan.path("tables/{table}.tsv"),
+            "<out>/tables/{table}.tsv",
             table=["claims", "silhouette", "simulation", "clusters", "lineages", "qc"],
         ),
-        figures=plan.figure_files(["png"]),
-        about=expand(plan.path("data/{dataset}.json"), dataset=plan.datasets),
-        alerts=expand(plan.path("data/{dataset}.alerts.txt"), dataset=plan.datasets),
+        figures=expand("<out>/figures/{figure}.png", figure=plan.figures),
+        about=expand("<out>/data/{dataset}.json", dataset=plan.datasets),
+        alerts=expand("<out>/data/{dataset}.alerts.txt", dataset=plan.datasets),
     output:
-        page=plan.path("report.html"),
+        page="<out>/report.html",
     log:
-        plan.log("report"),
+        "<out>/logs/report.log",
     localrule: True
     conda:
         ENVIRONMENT
@@ -45,6 +55,8 @@ rule report:
         mem_mb=needs.memory(0, 500),
         runtime=needs.minutes(0),
     params:
-        job=lambda w: plan.report_job(),
+        config=config,
+        captions={figure: plan.caption(figure) for figure in plan.figures},
+        code=checksum("study/report.html", "study/report.py", "study/stored.py"),
     script:
-        "../scripts/step.py"
+        "../scripts/report.py"

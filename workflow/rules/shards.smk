@@ -1,51 +1,59 @@
 rule split:
     """Share out the cells of a large data set."""
     input:
-        sources=lambda w: plan.sources(w.dataset),
+        sources=lambda w: sources(w.dataset),
     output:
-        cells=plan.path("shards/{dataset}.cells.h5"),
+        cells="<out>/shards/{dataset}.cells.h5",
     log:
-        plan.log("split/{dataset}"),
+        "<out>/logs/split/{dataset}.log",
     conda:
         ENVIRONMENT
     resources:
         mem_mb=needs.memory(0.3),
         runtime=needs.minutes(0.002),
     params:
-        job=lambda w: plan.split_job(w.dataset),
+        loading=lambda w: plan.loading(w.dataset),
+        shards=lambda w: plan.datasets[w.dataset]["shards"],
+        code=checksum(*READING, "study/shards.py"),
     script:
-        "../scripts/step.py"
+        "../scripts/split.py"
 
 
 rule project:
     """Project one shard on the fit of the sample. It reads only its own rows."""
     input:
-        fit=lambda w: plan.fit(w.dataset, plan.sharded_method(w.dataset)),
-        cells=plan.path("shards/{dataset}.cells.h5"),
+        fit=lambda w: sample_fit(w.dataset),
+        cells="<out>/shards/{dataset}.cells.h5",
     output:
-        result=plan.path("shards/{dataset}/{shard}.h5ad"),
+        result="<out>/shards/{dataset}/{shard}.h5ad",
     log:
-        plan.log("project/{dataset}/{shard}"),
+        "<out>/logs/project/{dataset}/{shard}.log",
+    benchmark:
+        "<out>/benchmarks/project/{dataset}/{shard}.tsv"
     conda:
         ENVIRONMENT
     resources:
         mem_mb=needs.memory(0),
         runtime=needs.minutes(0.05, 20),
     params:
-        job=lambda w: plan.shard_job(w.dataset, w.shard),
+        reading=lambda w: plan.settings(w.dataset, "counts", "layer", "round"),
+        code=checksum(*READING, *HGNB.calls, "study/projection.py", "study/shards.py"),
     script:
-        "../scripts/step.py"
+        "../scripts/project.py"
 
 
 rule merge:
     """Join the shards into one result."""
     input:
-        fit=lambda w: plan.fit(w.dataset, plan.sharded_method(w.dataset, f"hgnb{w.variant}")),
-        shards=lambda w: plan.shards(w.dataset),
+        fit=lambda w: sample_fit(w.dataset, f"hgnb{w.variant}"),
+        shards=lambda w: expand(
+            "<out>/shards/{{dataset}}/{shard}.h5ad",
+            shard=range(plan.datasets[w.dataset]["shards"]),
+        ),
     output:
-        result=plan.path("fits/{dataset}/hgnb{variant}_all.1.h5ad"),
+        result="<out>/fits/{dataset}/hgnb{variant}_all.1.h5ad",
     log:
-        plan.log("merge/{dataset}{variant}"),
+        "<out>/logs/merge/{dataset}{variant}.log",
     wildcard_constraints:
         variant="|".join(method.removeprefix("hgnb") for method in PROJECTED),
     conda:
@@ -54,6 +62,6 @@ rule merge:
         mem_mb=needs.memory(4),
         runtime=needs.minutes(0.01),
     params:
-        job=job("sharding.merge"),
+        code=checksum(*READING, "study/shards.py"),
     script:
-        "../scripts/step.py"
+        "../scripts/merge.py"

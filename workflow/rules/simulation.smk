@@ -1,55 +1,75 @@
 rule learn_simulation:
     """Fit ZINB-WaVE to real cells, and a mixture to its scores."""
     input:
-        sources=lambda w: plan.sources(plan.simulation["dataset"]),
+        sources=lambda w: sources(config["simulation"]["dataset"]),
     output:
-        template=plan.path("simulation/template.h5ad"),
+        template="<out>/simulation/template.h5ad",
     log:
-        plan.log("simulation/template"),
+        "<out>/logs/simulation/template.log",
     conda:
         ENVIRONMENT
     resources:
         mem_mb=needs.memory(10, 3000),
         runtime=needs.minutes(0.02, 30),
     params:
-        job=lambda w: plan.template_job(),
+        dataset=config["simulation"]["dataset"],
+        loading=lambda w: plan.loading(config["simulation"]["dataset"]),
+        published=lambda w: plan.published(config["simulation"]["dataset"]),
+        genes=config["simulation"]["genes"],
+        backend=config["zinbwave"]["backend"],
+        seed=plan.seed("template"),
+        code=checksum(*READING, *ZINBWAVE.calls, "study/simulation.py", "study/template.py"),
     script:
-        "../scripts/step.py"
+        "../scripts/learn_simulation.py"
 
 
 rule simulate:
     """Draw every data set of one size."""
     input:
-        template=plan.path("simulation/template.h5ad"),
+        template="<out>/simulation/template.h5ad",
     output:
-        data=plan.path("simulation/{cells}/counts.h5ad"),
+        data="<out>/simulation/{cells}/counts.h5ad",
     log:
-        plan.log("simulation/{cells}/counts"),
+        "<out>/logs/simulation/{cells}/counts.log",
     conda:
         ENVIRONMENT
     resources:
         mem_mb=needs.memory(0, 2000),
         runtime=needs.minutes(0),
     params:
-        job=lambda w: plan.scenario_job(w.cells),
+        zeros=config["simulation"]["zeros"],
+        replicates=lambda w: config["simulation"]["replicates"][w.cells],
+        seed=lambda w: plan.seed("simulation", w.cells),
+        code=checksum("study/scenarios.py", "study/simulation.py"),
     script:
-        "../scripts/step.py"
+        "../scripts/simulate.py"
 
 
 rule fit_simulated:
     """Fit one method to all of them, so that start-up does not dominate."""
     input:
-        data=plan.path("simulation/{cells}/counts.h5ad"),
+        data="<out>/simulation/{cells}/counts.h5ad",
     output:
-        scores=plan.path("simulation/{cells}/{method}.tsv"),
+        scores="<out>/simulation/{cells}/{method}.tsv",
     log:
-        plan.log("simulation/{cells}/{method}"),
+        "<out>/logs/simulation/{cells}/{method}.log",
+    benchmark:
+        "<out>/benchmarks/simulation/{cells}/{method}.tsv"
     conda:
         ENVIRONMENT
     resources:
         mem_mb=needs.memory(3),
         runtime=needs.minutes(1, 20),
     params:
-        job=lambda w: plan.simulation_job(w.cells, w.method),
+        family=lambda w: METHODS[w.method].family.name,
+        options=lambda w: plan.options(w.method),
+        seed=lambda w: plan.seed("simulation", w.cells, w.method),
+        code=lambda w: checksum(
+            *METHODS[w.method].family.code,
+            "rbridge/session.py",
+            "study/recovery.py",
+            "study/scores.py",
+            "study/stored.py",
+        ),
     script:
-        "../scripts/step.py"
+        "../scripts/fit_simulated.py"

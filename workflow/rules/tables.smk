@@ -1,11 +1,11 @@
 rule qc_table:
     """What each filter dropped."""
     input:
-        ledgers=expand(plan.path("data/{dataset}.filters.tsv"), dataset=plan.datasets),
+        ledgers=expand("<out>/data/{dataset}.filters.tsv", dataset=plan.datasets),
     output:
-        table=report(plan.path("tables/qc.tsv"), caption="../report/qc.rst", category="Tables"),
+        table=report("<out>/tables/qc.tsv", caption="../report/qc.rst", category="Tables"),
     log:
-        plan.log("tables/qc"),
+        "<out>/logs/tables/qc.log",
     localrule: True
     conda:
         ENVIRONMENT
@@ -13,23 +13,23 @@ rule qc_table:
         mem_mb=needs.memory(0, 500),
         runtime=needs.minutes(0),
     params:
-        job=job("tabulating.filters"),
+        code=checksum(*TABULATING),
     script:
-        "../scripts/step.py"
+        "../scripts/qc_table.py"
 
 
 rule silhouette_table:
     """Each method's silhouette, over seeds."""
     input:
-        scores=expand(plan.path("scores/{dataset}.tsv"), dataset=plan.datasets),
+        scores=expand("<out>/scores/{dataset}.tsv", dataset=plan.datasets),
     output:
         table=report(
-            plan.path("tables/silhouette.tsv"),
+            "<out>/tables/silhouette.tsv",
             caption="../report/silhouette.rst",
             category="Tables",
         ),
     log:
-        plan.log("tables/silhouette"),
+        "<out>/logs/tables/silhouette.log",
     localrule: True
     conda:
         ENVIRONMENT
@@ -37,23 +37,27 @@ rule silhouette_table:
         mem_mb=needs.memory(0, 500),
         runtime=needs.minutes(0),
     params:
-        job=job("tabulating.silhouettes"),
+        code=checksum(*TABULATING),
     script:
-        "../scripts/step.py"
+        "../scripts/silhouette_table.py"
 
 
 rule simulation_table:
     """Each method's silhouette on each simulated data set."""
     input:
-        scores=plan.simulation_scores(),
+        scores=expand(
+            "<out>/simulation/{cells}/{method}.tsv",
+            cells=plan.simulated_sizes(),
+            method=plan.methods(),
+        ),
     output:
         table=report(
-            plan.path("tables/simulation.tsv"),
+            "<out>/tables/simulation.tsv",
             caption="../report/simulation.rst",
             category="Tables",
         ),
     log:
-        plan.log("tables/simulation"),
+        "<out>/logs/tables/simulation.log",
     localrule: True
     conda:
         ENVIRONMENT
@@ -61,49 +65,47 @@ rule simulation_table:
         mem_mb=needs.memory(0, 500),
         runtime=needs.minutes(0),
     params:
-        job=job("tabulating.simulation"),
+        code=checksum(*TABULATING),
     script:
-        "../scripts/step.py"
+        "../scripts/simulation_table.py"
 
 
 rule trajectory_tables:
     """Clusters against cell types, and the lineages."""
     input:
-        results=[path for name in plan.having("clusters") for path in plan.trajectories(name)],
+        results=expand("<out>/{result}.h5ad", result=plan.trajectories()),
     output:
         clusters=report(
-            plan.path("tables/clusters.tsv"), caption="../report/clusters.rst", category="Tables"
+            "<out>/tables/clusters.tsv", caption="../report/clusters.rst", category="Tables"
         ),
         lineages=report(
-            plan.path("tables/lineages.tsv"), caption="../report/lineages.rst", category="Tables"
+            "<out>/tables/lineages.tsv", caption="../report/lineages.rst", category="Tables"
         ),
     log:
-        plan.log("tables/trajectories"),
+        "<out>/logs/tables/trajectories.log",
     conda:
         ENVIRONMENT
     resources:
         mem_mb=needs.memory(3),
         runtime=needs.minutes(0.01),
     params:
-        job=job("tabulating.trajectories"),
+        code=checksum(*TABULATING),
     script:
-        "../scripts/step.py"
+        "../scripts/trajectory_tables.py"
 
 
 rule claims_table:
     """A verdict on each of the paper's claims."""
     input:
-        scores=expand(plan.path("scores/{dataset}.tsv"), dataset=plan.datasets),
-        about=expand(plan.path("data/{dataset}.json"), dataset=plan.datasets),
-        simulated=plan.path("tables/simulation.tsv"),
-        clusters=plan.path("tables/clusters.tsv"),
-        lineages=plan.path("tables/lineages.tsv"),
+        scores=expand("<out>/scores/{dataset}.tsv", dataset=plan.datasets),
+        about=expand("<out>/data/{dataset}.json", dataset=plan.datasets),
+        simulated="<out>/tables/simulation.tsv",
+        clusters="<out>/tables/clusters.tsv",
+        lineages="<out>/tables/lineages.tsv",
     output:
-        table=report(
-            plan.path("tables/claims.tsv"), caption="../report/claims.rst", category="Tables"
-        ),
+        table=report("<out>/tables/claims.tsv", caption="../report/claims.rst", category="Tables"),
     log:
-        plan.log("tables/claims"),
+        "<out>/logs/tables/claims.log",
     localrule: True
     conda:
         ENVIRONMENT
@@ -111,6 +113,6 @@ rule claims_table:
         mem_mb=needs.memory(0, 500),
         runtime=needs.minutes(0),
     params:
-        job=job("tabulating.claims"),
+        code=checksum(*TABULATING),
     script:
-        "../scripts/step.py"
+        "../scripts/claims_table.py"

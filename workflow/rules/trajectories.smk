@@ -1,11 +1,13 @@
 rule cluster:
     """RSEC on the scores of one fit."""
     input:
-        fit=plan.path("fits/{dataset}/{method}.{repeat}.h5ad"),
+        fit="<out>/fits/{dataset}/{method}.{repeat}.h5ad",
     output:
-        result=plan.path("clusters/{dataset}/{method}.{repeat}.h5ad"),
+        result="<out>/clusters/{dataset}/{method}.{repeat}.h5ad",
     log:
-        plan.log("cluster/{dataset}/{method}.{repeat}"),
+        "<out>/logs/cluster/{dataset}/{method}.{repeat}.log",
+    benchmark:
+        "<out>/benchmarks/cluster/{dataset}/{method}.{repeat}.tsv"
     conda:
         ENVIRONMENT
     threads: needs.threads
@@ -13,25 +15,37 @@ rule cluster:
         mem_mb=needs.memory(4),
         runtime=needs.minutes(0.1, 60),
     params:
-        job=lambda w: plan.cluster_job(w.dataset, w.method, w.repeat),
+        rsec=config["rsec"],
+        seed=lambda w: plan.seed(w.dataset, w.method, w.repeat, "rsec"),
+        code=checksum(
+            *TRAJECTORY, "annotated/clusters.py", "annotated/graph.py", "annotated/rsec.py"
+        ),
     script:
-        "../scripts/step.py"
+        "../scripts/cluster.py"
 
 
 rule lineage:
     """Slingshot on those clusters."""
     input:
-        clustered=plan.path("clusters/{dataset}/{method}.{repeat}.h5ad"),
+        clustered="<out>/clusters/{dataset}/{method}.{repeat}.h5ad",
     output:
-        result=plan.path("lineages/{dataset}/{method}.{repeat}.h5ad"),
+        result="<out>/lineages/{dataset}/{method}.{repeat}.h5ad",
     log:
-        plan.log("lineage/{dataset}/{method}.{repeat}"),
+        "<out>/logs/lineage/{dataset}/{method}.{repeat}.log",
     conda:
         ENVIRONMENT
     resources:
         mem_mb=needs.memory(6),
         runtime=needs.minutes(0.5),
     params:
-        job=lambda w: plan.lineage_job(w.dataset),
+        lineage=lambda w: plan.datasets[w.dataset]["lineage"],
+        slingshot=config["slingshot"],
+        code=checksum(
+            *TRAJECTORY,
+            "annotated/lineages.py",
+            "study/cell_types.py",
+            "study/lineages.py",
+            "study/stored.py",
+        ),
     script:
-        "../scripts/step.py"
+        "../scripts/lineage.py"

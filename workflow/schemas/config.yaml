@@ -1,3 +1,4 @@
+# The names of methods and data sets come from src/hgnb/study/plan/methods.py and catalog.py.
 $schema: https://json-schema.org/draft/2020-12/schema
 type: object
 description: The config of the hgnb workflow.
@@ -9,8 +10,7 @@ properties:
     pattern: ^[A-Za-z][A-Za-z0-9_-]*$
   datasets:
     type: array
-    description: 'The data sets to run: built-in ones, or keys of `settings`.'
-    default: [s1ca1, mesc, v1, oe]
+    description: 'The data sets to run: built-in ones, or keys of `settings`. By default the paper''s.'
     items:
       type: string
       pattern: ^[A-Za-z][A-Za-z0-9_-]*$
@@ -18,10 +18,9 @@ properties:
     uniqueItems: true
   methods:
     type: array
-    description: The methods to compare.
-    default: [pca_raw, pca_tc, zifa_raw, zifa_tc, zinbwave, hgnb_paper, hgnb, hgnb_lognormal]
+    description: The methods to compare; by default all.
     items:
-      enum: [pca_raw, pca_tc, zifa_raw, zifa_tc, zinbwave, hgnb_paper, hgnb, hgnb_lognormal]
+      type: string
     minItems: 1
   seed:
     type: integer
@@ -78,9 +77,8 @@ properties:
           default: null
         source:
           type: [string, 'null']
-          description: A built-in download to take the counts from.
+          description: A built-in data set to take the counts from.
           default: null
-          enum: [s1ca1, s1ca1_wheel, mesc, v1, oe, null]
         counts:
           type: [string, array, 'null']
           description: Local counts, in any format that `hgnb fit` reads, or a list of samples to join.
@@ -181,7 +179,7 @@ properties:
           description: Methods for this data set; if empty, those of the run.
           default: []
           items:
-            enum: [pca_raw, pca_tc, zifa_raw, zifa_tc, zinbwave, hgnb_paper, hgnb, hgnb_lognormal]
+            type: string
         clusters:
           type: boolean
           description: Cluster the scores of hGNB with RSEC.

@@ -1,9 +1,9 @@
 """From a data set's files to the counts that every method is given."""
 
-import json
 import re
 import sys
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -15,28 +15,30 @@ from hgnb.errors import check_choice, first_few, note
 from hgnb.prepare.covariates import as_labels, spelt_as
 from hgnb.prepare.genes import expressed, library_sizes, most_variable
 from hgnb.prepare.validation import counts_of
-from hgnb.study.data.download import fetch
 from hgnb.study.data.quality import Ledger
-from hgnb.study.data.upstream import READERS, cortical_layers
-from hgnb.study.plan.catalog import PUBLISHED, Download
+from hgnb.study.data.receipts import downloaded_file
+from hgnb.study.data.upstream import cortical_layers
 
 Settings = dict[str, Any]
-
-
-def _downloaded(receipt: Path) -> Path:
-    record = json.loads(receipt.read_text())
-    return fetch(Download(**record["source"]), Path(record["folder"]))
 
 
 def only_counts(adata: AnnData, layer: str | None) -> AnnData:
     return AnnData(sparse.csr_matrix(counts_of(adata, layer)), obs=adata.obs, var=adata.var)
 
 
+def read_usual_format(
+    counts: Path, cell_metadata: Path | None = None, *, ledger: Ledger
+) -> AnnData:
+    """The reader of downloads that `hgnb fit` could read."""
+    loaded = load_cells(counts, cell_metadata)
+    return only_counts(loaded.adata, loaded.layer)
+
+
 def read_dataset(sources: list[Path], loading: Settings, ledger: Ledger) -> AnnData:
     """`sources` are the receipts of the downloads, unless the counts are local."""
     if not loading["counts"]:
-        reader: Any = READERS[loading["source"]]
-        return only_counts(reader(*map(_downloaded, sources), ledger=ledger), None)
+        reader = resolve_name(f"hgnb.study.data.{loading['reader']}")
+        return only_counts(reader(*map(downloaded_file, sources), ledger=ledger), None)
     keys = "counts", "cell_metadata", "gene_metadata", "layer", "cells_in_rows", "round"
     loaded = load_cells(*(loading[key] for key in (*keys, "genes_in_rows")))
     print(*loaded.summary, sep="\n", file=sys.stderr)
@@ -83,19 +85,21 @@ def select_genes(adata: AnnData, selecting: Settings, ledger: Ledger) -> AnnData
     return ledger.keep_genes(adata, f"among the {top:,} most variable", chosen)
 
 
-def provenance(name: str, adata: AnnData, genes_read: int, loading: Settings) -> tuple[str, bool]:
+def provenance(
+    name: str, adata: AnnData, genes_read: int, loading: Settings, published: Settings | None
+) -> tuple[str, bool]:
     """What the data are, in a phrase for figures and tables, and whether they fall short."""
     size = f"{adata.n_obs:,} cells, {genes_read:,} genes"
-    published, remark = PUBLISHED.get(name), f"; {loading['note']}" if loading["note"] else ""
+    remark = f"; {loading['note']}" if loading["note"] else ""
     if published is None:
         return f"{loading['note'] or 'own data'} ({size})", False
     sizes = adata.obs[loading["labels"][0]].value_counts().tolist() if loading["labels"] else []
-    usual_labels, gaps = loading["labels"] == published.settings["labels"], []
-    if adata.n_obs != published.cells:
-        gaps.append(f"{adata.n_obs:,} cells where the paper has {published.cells:,}")
-    elif usual_labels and published.class_sizes and sizes != list(published.class_sizes):
-        gaps.append(f"classes of {sizes} where the paper has {list(published.class_sizes)}")
-    if genes_read < published.least_genes:
+    usual_labels, gaps = loading["labels"] == published["labels"], []
+    if adata.n_obs != published["cells"]:
+        gaps.append(f"{adata.n_obs:,} cells where the paper has {published['cells']:,}")
+    elif usual_labels and published["class_sizes"] and sizes != list(published["class_sizes"]):
+        gaps.append(f"classes of {sizes} where the paper has {list(published['class_sizes'])}")
+    if genes_read < published["least_genes"]:
         gaps.append(f"only {genes_read:,} of the genes")
     is_copy = bool(loading["counts"]) or loading["source"] != name
     if gaps:

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 from scipy.special import expit
-from scipy.stats import median_abs_deviation
 
 from hgnb.errors import InputError
 
@@ -32,6 +31,8 @@ class Ledger:
 
 def _too_low(values: pd.Series, floor: float) -> pd.Series:
     """Below `floor`, or 3 SDs under the mean, or 3 MADs under the median."""
+    from scipy.stats import median_abs_deviation  # slow to load, and only OE needs it
+
     robust = values.median() - 3 * median_abs_deviation(values, scale="normal")
     return values < max(floor, values.mean() - 3 * values.std(), robust)
 

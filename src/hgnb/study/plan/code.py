@@ -1,45 +1,37 @@
-"""A digest of the code that a step runs, so that Snakemake reruns it when that code changes."""
+"""A checksum of library code. As a rule's parameter, it reruns the rule when that code changes."""
 
-import ast
 import hashlib
+import re
 from functools import cache
 from pathlib import Path
 
-_SOURCE = Path(__file__).parents[3]
-_ASSETS = {
-    "hgnb.rbridge.session": "hgnb/rbridge/*.R",
-    "hgnb.study.steps.reporting": "hgnb/study/*.html",
-}
+PACKAGE = Path(__file__).parents[2]
+_USED_BY_ALL = "*.py", "io/", "prepare/"
+_CODE_ENDINGS = ".py", ".R", ".html", ".css", ".js"
+_DOCSTRING = re.compile(r'(?:\A|(?<=:\n)) *""".*?"""$', re.DOTALL | re.MULTILINE)
 
 
-def _file(module: str) -> Path | None:
-    base = _SOURCE.joinpath(*module.split("."))
-    return next((p for p in (base.with_suffix(".py"), base / "__init__.py") if p.is_file()), None)
-
-
-@cache
-def _read(module: str) -> tuple[str, list[str]]:
-    """The module's code without its comments, and the package's modules that it imports."""
-    path = _file(module)
-    assert path is not None
-    tree, imports = ast.parse(path.read_text(encoding="utf-8")), []
-    for node in ast.walk(tree):
-        if isinstance(node, ast.ImportFrom) and node.module and node.module.startswith("hgnb."):
-            imports += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
-    assets = sorted(_SOURCE.glob(_ASSETS[module])) if module in _ASSETS else []
-    text = ast.unparse(tree) + "".join(asset.read_text(encoding="utf-8") for asset in assets)
-    return text, [name for name in imports if _file(name)]
+def library_files(*places: str) -> list[Path]:
+    """The files that `places` name in the package. A folder ends in a slash."""
+    files = set()
+    for place in (*_USED_BY_ALL, *places):
+        found = PACKAGE.glob(f"{place}**/*" if place.endswith("/") else place)
+        if not (sources := {file for file in found if file.suffix in _CODE_ENDINGS}):
+            raise FileNotFoundError(f"There is no code at {PACKAGE / place}.")
+        files |= sources
+    return sorted(files)
 
 
 @cache
-def code_digest(module: str, skip: tuple[str, ...] = ()) -> str:
-    """Of a module and all that it imports from hgnb, less those whose names start with `skip`."""
-    seen, pending = set(), [module]
-    while pending:
-        name = pending.pop()
-        if name not in seen and not name.startswith(skip):
-            seen.add(name)
-            pending += _read(name)[1]
-    return hashlib.sha256("".join(_read(name)[0] for name in sorted(seen)).encode()).hexdigest()[
-        :16
-    ]
+def code_in(file: Path) -> str:
+    """Its text, without docstrings, blank lines and lines of comment."""
+    text = file.read_text(encoding="utf-8")
+    if file.suffix != ".py":
+        return text
+    lines = _DOCSTRING.sub("", text).splitlines()
+    return "".join(f"{line}\n" for line in lines if line.strip()[:1] not in ("", "#"))
+
+
+@cache
+def checksum(*places: str) -> str:
+    return hashlib.sha256("".join(map(code_in, library_files(*places))).encode()).hexdigest()[:16]

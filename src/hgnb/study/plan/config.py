@@ -9,8 +9,8 @@ from jsonschema import Draft202012Validator
 from jsonschema.exceptions import best_match
 
 from hgnb.errors import InputError, check_choice
-from hgnb.study.plan.catalog import DOWNLOADS, PUBLISHED
-from hgnb.study.plan.methods import METHODS, PROJECTED
+from hgnb.study.plan.catalog import DATASETS, DOWNLOADS, PUBLISHED
+from hgnb.study.plan.methods import FITTED, HGNB, METHODS, PROJECTED
 
 Config = dict[str, Any]
 
@@ -36,13 +36,13 @@ def _completed(value: Any, schema: Config, place: str) -> Any:
     return {key: _completed(v, known[key], f"{place}{key}.") for key, v in (filled | value).items()}
 
 
-def _with_published_settings(name: str, given: Config) -> Config:
-    published = PUBLISHED.get(name)
-    if published is None:
+def _with_built_in_settings(name: str, given: Config) -> Config:
+    if name not in DATASETS:
         return {"title": name} | given
-    settings = published.settings | {"source": name} | given
+    built_in = DATASETS[name].settings
+    settings = {"title": name} | built_in | {"source": name} | given
     if isinstance(given.get("lineage"), dict):
-        settings["lineage"] = published.settings.get("lineage", {}) | given["lineage"]
+        settings["lineage"] = built_in.get("lineage", {}) | given["lineage"]
     return settings
 
 
@@ -70,7 +70,7 @@ def _check_dataset(name: str, dataset: Config, config: Config) -> None:
     if dataset["lineage"] and not dataset["labels"]:
         raise InputError(f"Lineages of {name} start from a cell type: set settings.{name}.labels.")
     dataset["clusters"] = dataset["clusters"] or bool(dataset["lineage"])
-    if dataset["clusters"] and "hgnb" not in {METHODS[key].family for key in dataset["methods"]}:
+    if dataset["clusters"] and HGNB not in {METHODS[key].family for key in dataset["methods"]}:
         raise InputError(f"The clusters of {name} come from hGNB: add hgnb to its methods.")
     if dataset["shards"] and not (
         set(PROJECTED) & set(dataset["methods"]) and _is_h5ad(dataset["counts"])
@@ -86,8 +86,19 @@ def _is_h5ad(path: object) -> bool:
     return isinstance(path, str) and path.endswith(".h5ad")
 
 
-def load_config(given: Config, schema_path: Path) -> Config:
-    schema = yaml.safe_load(schema_path.read_text())
+def _read_schema(path: str | Path) -> Config:
+    """With the names of the methods and data sets, which only their own tables list."""
+    schema = yaml.safe_load(Path(path).read_text())
+    run = schema["properties"]
+    dataset = run["settings"]["additionalProperties"]["properties"]
+    run["datasets"]["default"], run["methods"]["default"] = list(PUBLISHED), FITTED
+    run["methods"]["items"]["enum"] = dataset["methods"]["items"]["enum"] = FITTED
+    dataset["source"]["enum"] = [*DATASETS, None]
+    return schema
+
+
+def load_config(given: Config, schema_path: str | Path) -> Config:
+    schema = _read_schema(schema_path)
     validator = Draft202012Validator(schema, format_checker=Draft202012Validator.FORMAT_CHECKER)
 
     def checked(config: Config) -> Config:
@@ -102,16 +113,16 @@ def load_config(given: Config, schema_path: Path) -> Config:
         raise InputError("In the config, `settings` must give each data set's name its own keys.")
     for name in config["datasets"]:
         if not (config["local_data"] and (Path(config["local_data"]) / name).is_dir()):
-            check_choice("data set", name, dict.fromkeys([*PUBLISHED, *settings]))
+            check_choice("data set", name, dict.fromkeys([*DATASETS, *settings]))
     names = dict.fromkeys([*config["datasets"], *settings])
-    merged = {name: _with_published_settings(name, settings.get(name, {})) for name in names}
+    merged = {name: _with_built_in_settings(name, settings.get(name, {})) for name in names}
     config = checked(config | {"settings": merged})
     for name, dataset in config["settings"].items():
         if not (dataset["source"] or dataset["counts"]):
             check_choice("data set for the settings", name, config["datasets"])
     if config["simulation"]["dataset"] is not None:
         check_choice(
-            "data set to simulate from named", config["simulation"]["dataset"], PUBLISHED | names
+            "data set to simulate from named", config["simulation"]["dataset"], DATASETS | names
         )
     for key in "hgnb", "hgnb_paper":
         sweeps, burn_in = config[key]["n_iterations"], config[key]["burn_in"]

@@ -34,7 +34,7 @@ _IN_PAPER = {
 class FigurePlan(NamedTuple):
     kind: str
     dataset: str | None
-    inputs: list[str]
+    inputs: list[str]  # within the run's folder
     method: str | None = None
 
     @property

@@ -5,10 +5,28 @@ from typing import Any
 
 
 @dataclass(frozen=True)
+class Family:
+    """Methods that one module fits: `study/families/<name>.py`."""
+
+    name: str
+    calls: tuple[str, ...] = ()  # the library code that it runs; an edit there refits it
+    takes_covariates: bool = False
+
+    @property
+    def code(self) -> tuple[str, ...]:
+        return "study/families/__init__.py", f"study/families/{self.name}.py", *self.calls
+
+    @property
+    def embedding(self) -> str:
+        """The key of its scores in `obsm`."""
+        return f"X_{self.name}"
+
+
+@dataclass(frozen=True)
 class Method:
     label: str
-    family: str  # its scores are obsm["X_<family>"]
-    options: dict[str, Any] = field(default_factory=dict)
+    family: Family
+    options: dict[str, Any] = field(default_factory=dict)  # for the family's `fit`
     in_panels: bool = True  # of the embedding figure
     projects: str | None = None  # the method whose fit of a sample it extends to all cells
 
@@ -18,36 +36,36 @@ class Method:
         return "sampler" in self.options
 
 
+_BASELINE = "annotated/access.py", "annotated/baselines.py", "baselines/pca.py"
+PCA = Family("pca", _BASELINE)
+ZIFA = Family("zifa", (*_BASELINE, "baselines/ridge.py", "baselines/zifa.py"))
+ZINBWAVE = Family(
+    "zinbwave",
+    (*_BASELINE, "baselines/ridge.py", "baselines/zinbwave/", "compiled/", "rbridge/"),
+    takes_covariates=True,
+)
+HGNB = Family(
+    "hgnb",
+    ("annotated/access.py", "annotated/factors.py", "annotated/slots.py", "compiled/", "model/"),
+    takes_covariates=True,
+)
+
 METHODS = {
-    "pca_raw": Method("PCA (RAW)", "pca", {"normalize": "raw"}, in_panels=False),
-    "pca_tc": Method("PCA (TC)", "pca", {"normalize": "tc"}),
-    "zifa_raw": Method("ZIFA (RAW)", "zifa", {"normalize": "raw"}, in_panels=False),
-    "zifa_tc": Method("ZIFA (TC)", "zifa", {"normalize": "tc"}),
-    "zinbwave": Method("ZINB-WaVE", "zinbwave"),
-    "hgnb_paper": Method("hGNB (paper)", "hgnb", {"sampler": "paper"}),
-    "hgnb": Method("hGNB (auto)", "hgnb", {"sampler": "auto"}),
-    "hgnb_all": Method("hGNB (all cells)", "hgnb", in_panels=False, projects="hgnb"),
-    "hgnb_lognormal": Method("Log-normal (our extension)", "hgnb", {"noise": "lognormal"}),
+    "pca_raw": Method("PCA (RAW)", PCA, {"normalize": "raw"}, in_panels=False),
+    "pca_tc": Method("PCA (TC)", PCA, {"normalize": "tc"}),
+    "zifa_raw": Method("ZIFA (RAW)", ZIFA, {"normalize": "raw"}, in_panels=False),
+    "zifa_tc": Method("ZIFA (TC)", ZIFA, {"normalize": "tc"}),
+    "zinbwave": Method("ZINB-WaVE", ZINBWAVE),
+    "hgnb_paper": Method("hGNB (paper)", HGNB, {"sampler": "paper"}),
+    "hgnb": Method("hGNB (auto)", HGNB, {"sampler": "auto"}),
+    "hgnb_all": Method("hGNB (all cells)", HGNB, in_panels=False, projects="hgnb"),
+    "hgnb_lognormal": Method("Log-normal (our extension)", HGNB, {"noise": "lognormal"}),
     "hgnb_lognormal_all": Method(
-        "Log-normal (our extension, all cells)", "hgnb", in_panels=False, projects="hgnb_lognormal"
+        "Log-normal (our extension, all cells)", HGNB, in_panels=False, projects="hgnb_lognormal"
     ),
 }
-# The config does not choose these. A sharded data set has the first whose method it fits.
+# Those that a config can name.
+FITTED = [key for key, method in METHODS.items() if not method.projects]
+# A sharded data set has the first of these whose method it fits.
 PROJECTED = {method.projects: key for key, method in METHODS.items() if method.projects}
 LABELS = [method.label for method in METHODS.values()]
-
-# The code that each family alone runs. An edit there leaves the other families' results standing.
-OWN_CODE = {
-    "pca": (),
-    "zifa": ("hgnb.baselines.zifa",),
-    "zinbwave": ("hgnb.baselines.zinbwave", "hgnb.rbridge"),
-    "hgnb": ("hgnb.model", "hgnb.annotated.factors", "hgnb.annotated.slots"),
-}
-
-
-def unused_code(method: str) -> tuple[str, ...]:
-    """The modules that a step imports but does not run, when it fits this method."""
-    family = METHODS[method].family
-    others = tuple(name for key, names in OWN_CODE.items() if key != family for name in names)
-    table = ("hgnb.study.plan.methods",)  # a method's entry reaches its jobs as a parameter
-    return others + table + (("hgnb.annotated.baselines",) if family == "hgnb" else ())

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from hgnb.annotated.access import paths_of
 from hgnb.io.results import read_result
 from hgnb.plots import charts, embeddings, fits, trajectories
-from hgnb.plots.style import message_figure, save
+from hgnb.plots.style import message_figure
 from hgnb.study.cell_types import cluster_table
 from hgnb.study.plan.methods import LABELS, METHODS, Method
 from hgnb.study.stored import fit_identity, labels_of, read_tables, sample_rows
@@ -59,7 +59,7 @@ def _embedding(paths: list[Path], titles: Titles) -> Figure:
     for path in paths:
         adata, method = _read(path), _method(path)
         rows, footnote = _shown(adata, titles)
-        planes[method.label] = principal_plane(adata.obsm[f"X_{method.family}"])[rows]
+        planes[method.label] = principal_plane(adata.obsm[method.family.embedding])[rows]
     return embeddings.embedding_figure(planes, labels_of(adata).iloc[rows], footnote)
 
 
@@ -127,7 +127,6 @@ _DRAWERS: dict[str, Callable[[list[Path], Titles], Figure]] = {
 }
 
 
-def draw(
-    results: list[Path], png: Path, others: list[Path], kind: str, titles: Titles, dpi: int
-) -> None:
-    save(_DRAWERS[kind](results, titles), [png, *others], dpi)
+def draw(kind: str, results: list[Path], titles: Titles) -> Figure:
+    """`titles` are those of the data sets shown."""
+    return _DRAWERS[kind](results, titles)

@@ -5,14 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from hgnb.io.results import read_result, write_table
+from hgnb.io.results import read_result
 from hgnb.study import measures
-from hgnb.study.plan.methods import METHODS
+from hgnb.study.plan.methods import HGNB, METHODS
 from hgnb.study.scores import silhouette
 from hgnb.study.stored import fit_identity, labels_of
 
 
-def score(fits: list[Path], scores: Path, genes: Path) -> None:
+def score_fits(fits: list[Path]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A row for each fit and measure, and the first seeds' tables for the MD plots."""
     rows: list[dict[str, Any]] = []
     gene_tables = []
@@ -20,7 +20,7 @@ def score(fits: list[Path], scores: Path, genes: Path) -> None:
         adata, identity = read_result(path), fit_identity(path)
         study, family = adata.uns["study"], METHODS[identity["method"]].family
         about = identity | {key: study[key] for key in ("data", "backend", "converged")}
-        points = adata.obsm[f"X_{family}"]
+        points = adata.obsm[family.embedding]
         values: dict[str, float] = {}
         for number, column in enumerate(study["labels"]):
             value, cells = silhouette(points, adata.obs[column].to_numpy())
@@ -30,11 +30,10 @@ def score(fits: list[Path], scores: Path, genes: Path) -> None:
             rows.append(about | row | {"cells": cells, "sampled": sampled})
         if len(study["labels"]):
             values |= measures.class_measures(points, labels_of(adata))
-        if family == "hgnb" and adata.X is not None:
+        if family is HGNB and adata.X is not None:
             table = measures.goodness_of_fit(adata)
             values |= measures.md_departures(table)
             if identity["repeat"] == 1:
                 gene_tables.append(table.reset_index().assign(**about))
         rows += [about | {"measure": name, "value": value} for name, value in values.items()]
-    write_table(pd.DataFrame(rows), scores)
-    write_table(pd.concat(gene_tables or [pd.DataFrame()]), genes)
+    return pd.DataFrame(rows), pd.concat(gene_tables or [pd.DataFrame()])

@@ -1,16 +1,16 @@
 """Gather the run's tables."""
 
-import json
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from hgnb.annotated.access import paths_of
-from hgnb.io.results import read_result, write_table
+from hgnb.io.results import read_result
 from hgnb.study.cell_types import cluster_table
 from hgnb.study.claims import Evidence, judge_claims
 from hgnb.study.plan.methods import METHODS
-from hgnb.study.stored import fit_identity, labels_of, read_tables
+from hgnb.study.stored import fit_identity, labels_of
 
 _KEYS = {method.label: key for key, method in METHODS.items()}
 
@@ -21,10 +21,14 @@ def _with_labels(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     return table.assign(method=table["method"].map(lambda key: METHODS[key].label))
 
 
-def silhouettes(scores: list[Path], table: Path) -> None:
+def _with_keys(public: pd.DataFrame) -> pd.DataFrame:
+    return public.assign(method=public["method"].map(_KEYS))
+
+
+def silhouette_table(scores: pd.DataFrame) -> pd.DataFrame:
     columns = ["dataset", "method", "silhouette", "lowest", "highest", "seeds", "converged"]
     same = ["labels", "cells", "sampled", "backend", "data"]
-    rows = read_tables(scores).reindex(columns=["measure", "value", *columns, *same])
+    rows = scores.reindex(columns=["measure", "value", *columns, *same])
     groups = rows[rows["measure"] == "silhouette"].groupby(["dataset", "method"], sort=False)
     summary = groups.agg(
         silhouette=("value", "mean"),
@@ -34,16 +38,17 @@ def silhouettes(scores: list[Path], table: Path) -> None:
         converged=("converged", "sum"),
         **{column: (column, "first") for column in same},
     )
-    write_table(_with_labels(summary.reset_index(), columns + same), table)
+    return _with_labels(summary.reset_index(), columns + same)
 
 
-def simulation(scores: list[Path], table: Path) -> None:
+def simulation_table(scores: pd.DataFrame) -> pd.DataFrame:
     columns = ["cells", "target_zeros", "zeros", "replicate", "method", "silhouette", "status"]
     columns += ["converged", "backend", "mean_shift", "dropout_shift", "seed", "data"]
-    write_table(_with_labels(read_tables(scores), columns), table)
+    return _with_labels(scores, columns)
 
 
-def trajectories(results: list[Path], clusters: Path, lineages: Path) -> None:
+def trajectory_tables(results: list[Path]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The table of clusters, and that of lineages."""
     cluster_rows, lineage_rows = [], []
     for path in results:
         adata = read_result(path, with_counts=False)
@@ -76,28 +81,25 @@ def trajectories(results: list[Path], clusters: Path, lineages: Path) -> None:
         "left_out",
         *shared,
     ]
-    write_table(_with_labels(pd.DataFrame(cluster_rows), columns), clusters)
+    clusters = _with_labels(pd.DataFrame(cluster_rows), columns)
     columns = ["dataset", "lineage", "path", "end_cell_type", "cell_types", *shared]
-    write_table(_with_labels(pd.DataFrame(lineage_rows), columns), lineages)
+    return clusters, _with_labels(pd.DataFrame(lineage_rows), columns)
 
 
-def claims(
-    scores: list[Path],
-    about: list[Path],
-    simulated: Path,
-    clusters: Path,
-    lineages: Path,
-    table: Path,
-) -> None:
-    public = [read_tables([path]) for path in (simulated, clusters, lineages)]
-    keyed = [rows.assign(method=rows["method"].map(_KEYS)) for rows in public]
-    records = [json.loads(path.read_text()) for path in about]
-    provenance = {record["dataset"]: record["data"] for record in records}
-    if len(public[0]):
-        provenance["simulation"] = public[0]["data"][0]
-    evidence = Evidence(read_tables(scores), keyed[0], keyed[1], keyed[2], provenance)
-    write_table(judge_claims(evidence), table)
+def claims_table(
+    scores: pd.DataFrame,
+    simulated: pd.DataFrame,
+    clusters: pd.DataFrame,
+    lineages: pd.DataFrame,
+    about: list[dict[str, Any]],
+) -> pd.DataFrame:
+    """From the scores, the three public tables, and each data set's record."""
+    provenance = {record["dataset"]: record["data"] for record in about}
+    if len(simulated):
+        provenance["simulation"] = simulated["data"][0]
+    simulated, clusters, lineages = map(_with_keys, (simulated, clusters, lineages))
+    return judge_claims(Evidence(scores, simulated, clusters, lineages, provenance))
 
 
-def filters(ledgers: list[Path], table: Path) -> None:
-    write_table(read_tables(ledgers)[["dataset", "of", "filter", "dropped", "left"]], table)
+def qc_table(ledgers: pd.DataFrame) -> pd.DataFrame:
+    return ledgers[["dataset", "of", "filter", "dropped", "left"]]

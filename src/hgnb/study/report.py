@@ -12,8 +12,7 @@ import yaml
 from jinja2 import Environment
 
 from hgnb import __version__
-from hgnb.io.atomic import write_text
-from hgnb.study.stored import read_tables
+from hgnb.study.stored import read_records, read_tables
 
 _LIBRARIES = (
     "snakemake",
@@ -40,27 +39,27 @@ def _jobs(logs: Path) -> list[dict[str, Any]]:
     ]
 
 
-def report(
+def render_report(
     tables: list[Path],
     figures: list[Path],
     about: list[Path],
     alerts: list[Path],
-    page: Path,
+    logs: Path,
     config: dict[str, Any],
     captions: dict[str, str],
-) -> None:
+) -> str:
     environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["cell"] = _cell
-    template = environment.from_string((Path(__file__).parents[1] / "report.html").read_text())
-    frames, jobs = {path.stem: read_tables([path]) for path in tables}, _jobs(page.parent / "logs")
+    template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
+    frames, jobs = {path.stem: read_tables([path]) for path in tables}, _jobs(logs)
     claims = frames["claims"]
-    records = [json.loads(path.read_text()) for path in about]
+    records = read_records(about)
     checksums = [(r["dataset"], r["data"], *file) for r in records for file in r["files"]]
     versions = {"hgnb": __version__, "Python": platform.python_version()}
     costs = pd.DataFrame(
         jobs, columns=["job", "seconds", "threads", "peak_mb", "seed"], dtype=object
     )
-    html = template.render(
+    return template.render(
         name=config["name"],
         alerts=[line for path in alerts for line in path.read_text().splitlines()],
         claims=[list(rows.itertuples()) for _, rows in claims.groupby("claim", sort=False)],
@@ -79,4 +78,3 @@ def report(
         seed=config["seed"],
         config=yaml.safe_dump(config, sort_keys=False, allow_unicode=True),
     )
-    write_text(page, html)

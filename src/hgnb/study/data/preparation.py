@@ -1,0 +1,79 @@
+"""Prepare a data set, and keep a record of what it is and what was dropped."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+from anndata import AnnData
+
+from hgnb.errors import note
+from hgnb.io.folders import is_zarr
+from hgnb.io.metadata import attach_metadata
+from hgnb.study.data import dataset as datasets
+from hgnb.study.data.dataset import Settings
+from hgnb.study.data.download import sha256
+from hgnb.study.data.quality import Ledger
+from hgnb.study.data.receipts import name_and_checksum
+
+
+class Prepared(NamedTuple):
+    adata: AnnData
+    filters: pd.DataFrame
+    about: Settings  # its provenance, and its files' checksums
+    alerts: str  # a line for each way in which its results must not be misread
+
+
+def _local_checksums(sources: list[Path]) -> list[tuple[str, str]]:
+    files = []
+    for path in sources:
+        if is_zarr(path):
+            files += [
+                (str(file.relative_to(path.parent)), file) for file in sorted(path.rglob("*"))
+            ]
+        else:
+            files += [(file.name, file) for file in (path, *sorted(path.glob("*")))]
+    return [(name, sha256(file)) for name, file in files if file.is_file()]
+
+
+def _read_sample(
+    loading: Settings, sampling: Settings, seed: int, ledger: Ledger
+) -> tuple[AnnData, AnnData]:
+    """All cells without their counts, and a sample of them with."""
+    from hgnb.study.data.rows import read_cells, read_rows, sample_cells  # slow, and seldom needed
+
+    cells = read_cells(loading, ledger)
+    size, formula = sampling["sample_cells"], sampling["cell_covariates"]
+    chosen = sample_cells(cells.obs, size, formula, seed)
+    sample = read_rows(ledger.keep_cells(cells, "in the sample", chosen).obs, loading)
+    attach_metadata(sample, genes=loading["gene_metadata"])
+    return cells, sample
+
+
+def prepare_dataset(
+    name: str,
+    sources: list[Path],
+    loading: Settings,
+    selecting: Settings,
+    sampling: Settings | None,
+    published: Settings | None,
+    seed: int,
+) -> Prepared:
+    """`sampling` is for a sharded data set, and `published` says what the paper's data were."""
+    ledger = Ledger()
+    if sampling:
+        cells, adata = _read_sample(loading, sampling, seed, ledger)
+    else:
+        adata = datasets.read_dataset(sources, loading, ledger)
+        cells = adata = datasets.label_and_filter_cells(adata, loading, ledger)
+    provenance, falls_short = datasets.provenance(name, cells, adata.n_vars, loading, published)
+    if sampling:
+        provenance += f"; fitted on a sample of {adata.n_obs:,} cells"
+    adata = datasets.select_genes(datasets.drop_genes(adata, loading, ledger), selecting, ledger)
+    adata.uns["study"] = {"dataset": name, "data": provenance, "labels": loading["labels"]}
+
+    alert = f"{name} is a {provenance}. Its results are not the paper's.\n" if falls_short else ""
+    if alert:
+        note(alert.strip())
+    files = _local_checksums(sources) if loading["counts"] else [*map(name_and_checksum, sources)]
+    about = {"dataset": name, "data": provenance, "files": files}
+    return Prepared(adata, ledger.table().assign(dataset=name), about, alert)

@@ -1,0 +1,28 @@
+"""The record of a download, which stands for the file in the workflow.
+
+The file itself is no rule's output, since Snakemake deletes those before it reruns a job.
+"""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from hgnb.io.atomic import write_text
+from hgnb.study.data.download import fetch, sha256
+from hgnb.study.plan.catalog import Download
+
+
+def download_with_receipt(source: dict[str, Any], folder: str, receipt: Path) -> None:
+    path = fetch(Download(**source), Path(folder))
+    write_text(receipt, json.dumps({"source": source, "folder": folder, "sha256": sha256(path)}))
+
+
+def downloaded_file(receipt: Path) -> Path:
+    """It is fetched again if it has gone."""
+    record = json.loads(receipt.read_text())
+    return fetch(Download(**record["source"]), Path(record["folder"]))
+
+
+def name_and_checksum(receipt: Path) -> tuple[str, str]:
+    record = json.loads(receipt.read_text())
+    return record["source"]["file"], record["sha256"]

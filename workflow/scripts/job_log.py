@@ -1,0 +1,46 @@
+"""The log of a job. Each script imports this before hgnb."""
+
+import gc
+import json
+import resource
+import sys
+import time
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from pathlib import Path
+from typing import Any
+
+_BEGAN = time.perf_counter()
+gc.disable()  # collecting while libraries load takes a quarter of the start-up
+# A conda environment has the libraries but not hgnb itself.
+sys.path.append(str(Path(__file__).parents[2] / "src"))
+
+from hgnb.errors import InputError, plain_warnings  # noqa: E402
+from hgnb.io.atomic import write_text  # noqa: E402
+
+
+@contextmanager
+def logged(snakemake: Any) -> Iterator[None]:
+    """Send output to the log, and write the job's cost, seed and warnings beside it."""
+    gc.freeze()
+    gc.enable()
+    log = Path(snakemake.log[0])
+    with log.open("w", buffering=1, encoding="utf-8") as stream:
+        try:
+            with redirect_stdout(stream), redirect_stderr(stream), plain_warnings() as warnings:
+                yield
+        except Exception as error:
+            message = f"error: {error}" if isinstance(error, InputError) else traceback.format_exc()
+            print(message, file=stream)
+            sys.exit(message)
+    # Snakemake's benchmarks look only every 30 seconds in a long job, so they can miss the peak.
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    record = {
+        "seconds": round(time.perf_counter() - _BEGAN, 1),
+        "threads": snakemake.threads,
+        "peak_mb": round(peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)),
+        "seed": snakemake.params.get("seed"),
+        "warnings": warnings,
+    }
+    write_text(log.with_suffix(".json"), json.dumps(record))
