@@ -1,5 +1,5 @@
 # Your own cells. Copy this file, edit it, and run: scripts/run --configfile your-copy.yaml
-# Relative paths start from the top of the repository.
+# Relative paths start from the top of the repository; with `hgnb workflow`, from the current folder.
 name: own
 datasets: [my_cells]
 methods: [pca_tc, zifa_tc, zinbwave, hgnb, hgnb_lognormal]

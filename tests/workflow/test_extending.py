@@ -1,0 +1,94 @@
+"""The docs' examples of a new method, a new data set and a module, pasted in and run."""
+
+import re
+import shutil
+
+import pandas as pd
+import pytest
+from support.data import ROOT
+from support.upstream import serving
+from support.workflow import code_blocks, planned_jobs, run_workflow, small_config
+
+from hgnb.io.results import read_result
+from hgnb.study.data.download import sha256
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    """A copy of the repository. With its `src` in PYTHONPATH, scripts/run runs its workflow."""
+    copy = tmp_path / "checkout"
+    for folder in "src/hgnb", "workflow", "config", "envs":
+        shutil.copytree(ROOT / folder, copy / folder)
+    shutil.copy(ROOT / "Snakefile", copy)
+    return copy
+
+
+def paste(checkout, word):
+    """Put each example that has the word where its first line says."""
+    for block in code_blocks("docs/development.md", "python"):
+        name, table, code = re.match(r"# ([\w/.]+)(?:, in (\w+))?\n(.*)", block, re.DOTALL).groups()
+        if word in code:
+            file, start = checkout / name, f"\n{table} = {{\n"
+            file.write_text(file.read_text().replace(start, start + code) if table else code)
+
+
+def test_a_new_method_is_fitted_scored_and_drawn_and_an_edit_refits_it_alone(checkout, tmp_path):
+    config = small_config(tmp_path) | {"methods": ["pca_tc", "nmf"]}
+    library, out = {"PYTHONPATH": str(checkout / "src")}, tmp_path / "results/small"
+    paste(checkout, "nmf")
+    run_workflow(tmp_path, config, "figures", **library)
+    silhouettes = pd.read_csv(out / "tables/silhouette.tsv", sep="\t", index_col="method")
+    assert set(silhouettes.index) == {"NMF", "PCA (TC)"}
+    assert silhouettes.loc["NMF", "silhouette"] > 0
+    assert {file.stem for file in out.glob("figures/*.png")} == {"silhouette", "embedding_toy"}
+
+    module = checkout / "src/hgnb/study/families/nmf.py"
+    module.write_text(module.read_text().replace("log1p", "sqrt"))
+    assert planned_jobs(tmp_path, config, "figures", **library) == {
+        "fit/toy/nmf.1",
+        "score/toy",
+        "tables/silhouette",
+        "figure/silhouette",
+        "figure/embedding_toy",
+    }
+
+
+def test_a_new_data_set_is_downloaded_and_fitted(checkout, cells, tmp_path):
+    paste(checkout, "liver")
+    (served := tmp_path / "served").mkdir()
+    cells.to_df().T.to_csv(served / "liver")
+    cells.obs["label"].rename("cell_type").to_csv(served / "liver_cells")
+    config = {"name": "new", "datasets": ["liver"]}
+    target = "results/new/fits/liver/pca_tc.1.h5ad"
+    with serving(lambda server: server.reply((served / server.path[1:]).read_bytes())) as (url, _):
+        config["downloads"] = {
+            file.name: {"urls": [f"{url}/{file.name}"], "sha256": sha256(file)}
+            for file in served.iterdir()
+        }
+        run_workflow(tmp_path, config, target, PYTHONPATH=str(checkout / "src"))
+    fit = read_result(tmp_path / target)
+    assert fit.obsm["X_pca"].shape == (80, 4)
+    assert fit.obs["cell_type"].tolist() == cells.obs["label"].tolist()
+    assert fit.uns["study"]["data"] == "an example (80 cells, 40 genes)"
+
+
+def test_another_workflow_loads_ours_as_a_module(tmp_path):
+    ours = small_config(tmp_path)
+    ours["settings"]["toy"]["counts"] = "cells.h5ad"  # relative, so that the prefix could move it
+    (example,) = code_blocks("config/README.md", "snakemake")
+    (tmp_path / "Snakefile").write_text(
+        f"{example}\n"
+        "rule theirs:\n"
+        "    input: rules.factors_qc_table.output.table\n"
+        "    output: 'copied.tsv'\n"
+        "    shell: 'cp {input} {output}'\n"
+    )
+    config, theirs = {"hgnb": ours, "theirs": 1}, ("--snakefile", tmp_path / "Snakefile")
+    run_workflow(tmp_path, config, "theirs", *theirs)
+    assert pd.read_csv(tmp_path / "copied.tsv", sep="\t")["left"].tolist() == [50]
+    assert (tmp_path / "factors/results/small/data/toy.h5ad").exists()
+    assert not (tmp_path / "results").exists()
+    rest = planned_jobs(tmp_path, config, "factors_all", *theirs)
+    assert {"fit/toy/hgnb.1", "figure/md_toy", "report"} <= rest and "prepare/toy" not in rest
