@@ -52,8 +52,8 @@ def jobs_in(printed):
     return set(re.findall(r"log: \S+/logs/(\S+)\.log", printed))
 
 
-def planned_jobs(folder, config, *arguments, **variables):
-    return jobs_in(run_workflow(folder, config, *arguments, "-n", **variables))
+def planned_jobs(folder, config, *arguments):
+    return jobs_in(run_workflow(folder, config, *arguments, "-n"))
 
 
 def code_blocks(page, language):

@@ -1,5 +1,6 @@
 """The docs' examples of a new method, a new data set and a module, pasted in and run."""
 
+import os
 import re
 import shutil
 
@@ -12,16 +13,17 @@ from support.workflow import code_blocks, planned_jobs, run_workflow, small_conf
 from hgnb.io.results import read_result
 from hgnb.study.data.download import sha256
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("warm_python")]
 
 
 @pytest.fixture
-def checkout(tmp_path):
-    """A copy of the repository. With its `src` in PYTHONPATH, scripts/run runs its workflow."""
+def checkout(tmp_path, monkeypatch):
+    """A copy of the repository. Its library comes first, so scripts/run runs its workflow."""
     copy = tmp_path / "checkout"
     for folder in "src/hgnb", "workflow", "config", "envs":
         shutil.copytree(ROOT / folder, copy / folder)
     shutil.copy(ROOT / "Snakefile", copy)
+    monkeypatch.setenv("PYTHONPATH", str(copy / "src"), prepend=os.pathsep)
     return copy
 
 
@@ -36,9 +38,9 @@ def paste(checkout, word):
 
 def test_a_new_method_is_fitted_scored_and_drawn_and_an_edit_refits_it_alone(checkout, tmp_path):
     config = small_config(tmp_path) | {"methods": ["pca_tc", "nmf"]}
-    library, out = {"PYTHONPATH": str(checkout / "src")}, tmp_path / "results/small"
+    out = tmp_path / "results/small"
     paste(checkout, "nmf")
-    run_workflow(tmp_path, config, "figures", **library)
+    run_workflow(tmp_path, config, "figures")
     silhouettes = pd.read_csv(out / "tables/silhouette.tsv", sep="\t", index_col="method")
     assert set(silhouettes.index) == {"NMF", "PCA (TC)"}
     assert silhouettes.loc["NMF", "silhouette"] > 0
@@ -46,7 +48,7 @@ def test_a_new_method_is_fitted_scored_and_drawn_and_an_edit_refits_it_alone(che
 
     module = checkout / "src/hgnb/study/families/nmf.py"
     module.write_text(module.read_text().replace("log1p", "sqrt"))
-    assert planned_jobs(tmp_path, config, "figures", **library) == {
+    assert planned_jobs(tmp_path, config, "figures") == {
         "fit/toy/nmf.1",
         "score/toy",
         "tables/silhouette",
@@ -67,7 +69,7 @@ def test_a_new_data_set_is_downloaded_and_fitted(checkout, cells, tmp_path):
             file.name: {"urls": [f"{url}/{file.name}"], "sha256": sha256(file)}
             for file in served.iterdir()
         }
-        run_workflow(tmp_path, config, target, PYTHONPATH=str(checkout / "src"))
+        run_workflow(tmp_path, config, target)
     fit = read_result(tmp_path / target)
     assert fit.obsm["X_pca"].shape == (80, 4)
     assert fit.obs["cell_type"].tolist() == cells.obs["label"].tolist()

@@ -20,7 +20,7 @@ from hgnb.study.data.download import sha256
 from hgnb.study.plan.catalog import DOWNLOADS
 from hgnb.study.synthetic import synthetic_cells
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("warm_python")]
 
 
 def tsv(path):
@@ -108,7 +108,8 @@ def test_own_data_with_awkward_names_killed_and_started_again(tmp_path):
         "k": 2,
     }
     out = tmp_path / "results/own"
-    with subprocess.Popen(command(tmp_path, config), start_new_session=True) as first:
+    cold = os.environ | {"WARM_PYTHON": ""}  # so that its jobs die with it
+    with subprocess.Popen(command(tmp_path, config), env=cold, start_new_session=True) as first:
         while first.poll() is None and not list(out.glob("fits/*/[!.]*.h5ad")):
             time.sleep(0.05)
         assert "Another run" in run_workflow(tmp_path, config, succeeds=False)
