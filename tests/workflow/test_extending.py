@@ -6,6 +6,7 @@ import shutil
 
 import pandas as pd
 import pytest
+from sklearn.metrics import silhouette_score
 from support.data import ROOT
 from support.upstream import serving
 from support.workflow import code_blocks, planned_jobs, run_workflow, small_config
@@ -38,22 +39,27 @@ def paste(checkout, word):
 
 def test_a_new_method_is_fitted_scored_and_drawn_and_an_edit_refits_it_alone(checkout, tmp_path):
     config = small_config(tmp_path) | {"methods": ["pca_tc", "nmf"]}
+    config["simulation"] = {"dataset": "toy", "zeros": [0.4], "replicates": {30: 1}}
     out = tmp_path / "results/small"
     paste(checkout, "nmf")
     run_workflow(tmp_path, config, "figures")
     silhouettes = pd.read_csv(out / "tables/silhouette.tsv", sep="\t", index_col="method")
     assert set(silhouettes.index) == {"NMF", "PCA (TC)"}
-    assert silhouettes.loc["NMF", "silhouette"] > 0
-    assert {file.stem for file in out.glob("figures/*.png")} == {"silhouette", "embedding_toy"}
+    fit = read_result(out / "fits/toy/nmf.1.h5ad")
+    assert fit.obsm["X_nmf"].shape == (120, 2)
+    expected = silhouette_score(fit.obsm["X_nmf"], fit.obs["label"])
+    assert silhouettes.loc["NMF", "silhouette"] == pytest.approx(expected, abs=1e-6)
+    simulated = pd.read_csv(out / "tables/simulation.tsv", sep="\t", index_col="method")
+    assert simulated["status"].to_dict() == {"NMF": "ok", "PCA (TC)": "ok"}
+    figures = {"silhouette", "simulation", "embedding_toy"}
+    assert {file.stem for file in out.glob("figures/*.png")} == figures
 
     module = checkout / "src/hgnb/study/families/nmf.py"
     module.write_text(module.read_text().replace("log1p", "sqrt"))
     assert planned_jobs(tmp_path, config, "figures") == {
-        "fit/toy/nmf.1",
-        "score/toy",
-        "tables/silhouette",
-        "figure/silhouette",
-        "figure/embedding_toy",
+        *("fit/toy/nmf.1", "score/toy", "tables/silhouette"),
+        *("simulation/30/nmf", "tables/simulation"),
+        *(f"figure/{name}" for name in figures),
     }
 
 

@@ -16,9 +16,10 @@ _IN_THE_EXTRA = re.compile(r'([\w.-]+)[^;]*; extra == "workflow"')
 
 
 def _missing_packages() -> list[str]:
-    from importlib.metadata import distributions, requires
+    from importlib.metadata import distributions
 
-    needed = [found[1] for line in requires("hgnb") or [] if (found := _IN_THE_EXTRA.match(line))]
+    declared = [line for own in distributions(name="hgnb") for line in own.requires or []]
+    needed = sorted({found[1] for line in declared if (found := _IN_THE_EXTRA.match(line))})
     return [name for name in needed if not any(distributions(name=name))]
 
 

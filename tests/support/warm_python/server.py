@@ -19,7 +19,7 @@ LIBRARIES = (
     *("anndata", "formulaic", "requests", "rich.progress", "scipy.io"),
     *("matplotlib.figure", "matplotlib.backends.backend_agg"),
     *("sklearn.cluster", "sklearn.decomposition", "sklearn.mixture"),
-    *("snakemake.iocontainers", "snakemake.logging"),
+    "snakemake.logging",
 )
 
 
