@@ -1,5 +1,6 @@
 """Whole runs, through scripts/run."""
 
+import json
 import os
 import signal
 import subprocess
@@ -19,7 +20,7 @@ from hgnb.study.data.download import sha256
 from hgnb.study.plan.catalog import DOWNLOADS
 from hgnb.study.synthetic import synthetic_cells
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("warm_python")]
 
 
 def tsv(path):
@@ -74,6 +75,9 @@ def test_the_whole_paper_from_downloads(upstream, tmp_path):
     assert page.count("data:image/png") == len(list(out.glob("figures/*.png"))) == 20
     assert sha256(files / DOWNLOADS["mesc"].file) in page
 
+    seeds = [json.loads(file.read_text())["seed"] for file in out.glob("logs/fit/*/*.json")]
+    assert len(set(seeds)) == len(list(out.glob("benchmarks/fit/*/*.tsv"))) == 26
+
     assert planned_jobs(tmp_path, config) == set()
     restyled = planned_jobs(tmp_path, config | {"figures": {"formats": ["svg"]}}, "figures")
     assert len(restyled) == 20 and all(job.startswith("figure/") for job in restyled)
@@ -104,7 +108,8 @@ def test_own_data_with_awkward_names_killed_and_started_again(tmp_path):
         "k": 2,
     }
     out = tmp_path / "results/own"
-    with subprocess.Popen(command(tmp_path, config), start_new_session=True) as first:
+    cold = os.environ | {"WARM_PYTHON": ""}  # so that its jobs die with it
+    with subprocess.Popen(command(tmp_path, config), env=cold, start_new_session=True) as first:
         while first.poll() is None and not list(out.glob("fits/*/[!.]*.h5ad")):
             time.sleep(0.05)
         assert "Another run" in run_workflow(tmp_path, config, succeeds=False)
