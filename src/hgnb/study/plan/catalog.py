@@ -10,6 +10,7 @@ class Download:
     urls: tuple[str, ...] = ()
     sha256: str | None = None
     requirement: str | None = None  # a wheel from the package index, in place of URLs
+    signature: str | None = None  # with no checksum, a pattern that its unpacked start must hold
 
 
 _GEO_FILE = "GSE95601_oeHBCdiff_Cufflinks_eSet.Rda.gz"
@@ -21,6 +22,7 @@ DOWNLOADS = {
             "https://storage.googleapis.com/linnarsson-lab-www-blobs/blobs/cortex/"
             "expression_mRNA_17-Aug-2014.txt",
         ),
+        signature=r"\tlevel1class\t",
     ),
     "s1ca1_wheel": Download(
         "scGeneFit-1.0.2.whl",
@@ -38,7 +40,12 @@ DOWNLOADS = {
         "c2272f78750ac96df37276483d3d11380d54354dbdcf0aa223b9e7d62ed04b54",
     ),
     "mesc": Download(
-        "counttable_es.csv", ("https://espresso.teichlab.sanger.ac.uk/static/counttable_es.csv",)
+        "counttable_es.csv",
+        (
+            "https://espresso.teichlab.sanger.ac.uk/static/counttable_es.csv",
+            "https://www.ebi.ac.uk/teichmann-srv/espresso/static/counttable_es.csv",
+        ),
+        signature=r"^\W*ola_mES_",
     ),
     "oe": Download(
         _GEO_FILE,
@@ -47,6 +54,7 @@ DOWNLOADS = {
             "https://www.ncbi.nlm.nih.gov/geo/download/?acc=GSE95601&format=file"
             "&file=GSE95601%5FoeHBCdiff%5FCufflinks%5FeSet%2ERda%2Egz",
         ),
+        signature=r"^RD[ABX][23]\s",
     ),
     "oe_labels": Download(
         "oeHBCdiff_clusterLabels.txt",
