@@ -102,8 +102,10 @@ def serving(respond):
             asked.append(self.path)
             respond(self)
 
-        def reply(self, body, status=200, length=None):
+        def reply(self, body, status=200, length=None, headers=()):
             self.send_response(status)
+            for header in headers:
+                self.send_header(*header)
             if length != "none":
                 self.send_header("Content-Length", str(length or len(body)))
             self.end_headers()

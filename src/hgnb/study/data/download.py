@@ -2,32 +2,74 @@
 
 import gzip
 import hashlib
+import re
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import requests
+import urllib3
 
 from hgnb.errors import InputError
 from hgnb.io.atomic import atomic_path
-from hgnb.io.compression import DAMAGED
+from hgnb.io.compression import DAMAGED, is_compressed, open_bytes
 from hgnb.study.plan.catalog import Download
 
 ATTEMPTS = 3
 TIMEOUTS = 10.0, 60.0  # seconds to connect, and between bytes
 FIRST_PAUSE = 2.0
+LONGEST_PAUSE = 300.0  # a server that asks for more gives way to the next
+_BLOCK = 1 << 20
+_TABLES = {".csv", ".tsv", ".txt"}
 
 
 class _Rejected(Exception):
     """A fault that another try of the same address would not cure."""
 
 
+class _Busy(OSError):
+    """A refusal that may pass, and the seconds that the server asks us to wait."""
+
+    def __init__(self, response: requests.Response) -> None:
+        super().__init__(f"HTTP status {response.status_code}")
+        self.pause = 0.0
+        with suppress(KeyError, urllib3.exceptions.InvalidHeader):
+            self.pause = urllib3.Retry().parse_retry_after(response.headers["Retry-After"])
+
+
 def sha256(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _table_fault(end: bytes) -> str | None:
+    """Of a table's last two rows, the second has no fewer fields."""
+    rows = end.strip().splitlines()[-2:]
+    separator = next((mark for mark in (b"\t", b",", b" ") if rows and mark in rows[0]), None)
+    if len(rows) < 2 or separator is None:
+        return "it is not a table"
+    before, last = (row.strip().count(separator) for row in rows)
+    return "its last row is cut off" if last < before else None
+
+
+def _content_fault(path: Path, source: Download) -> str | None:
+    """What can be told of a file that has no checksum."""
+    if source.file.endswith(".gz") and not is_compressed(path):
+        return "it is not compressed"
+    try:
+        with open_bytes(path) as file:
+            start = end = file.read(_BLOCK)
+            while block := file.read(_BLOCK):
+                end = end[-_BLOCK:] + block
+    except InputError:
+        return "it is cut off or damaged"
+    if source.signature and not re.search(source.signature.encode(), start):
+        return f"it is not this data set: it starts {start[:60].decode(errors='replace')!r}"
+    return _table_fault(end) if _TABLES & set(Path(source.file).suffixes) else None
 
 
 def _fault(path: Path, source: Download) -> str | None:
@@ -37,43 +79,57 @@ def _fault(path: Path, source: Download) -> str | None:
         return "it is empty"
     if start.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
         return "it is a web page, not data"
-    if source.sha256:
-        found = sha256(path)
-        return None if found == source.sha256 else f"its sha256 is {found}, not {source.sha256}"
-    if source.file.endswith(".gz"):
-        try:
-            with gzip.open(path) as file:
-                while file.read(1 << 22):
-                    pass
-        except DAMAGED as error:
-            return f"it is cut off or damaged ({error})"
-    return None
+    if not source.sha256:
+        return _content_fault(path, source)
+    found = sha256(path)
+    return None if found == source.sha256 else f"its sha256 is {found}, not {source.sha256}"
 
 
-def _get(url: str, target: Path, self_checking: bool) -> None:
+def _undo_gzip_encoding(target: Path, source: Download) -> None:
+    """Servers give this label both to a file that they packed, and to one that is stored packed."""
+    unpacked = target.with_name(f"{target.name}.unpacked")
+    try:
+        with gzip.open(target) as packed, unpacked.open("wb") as file:
+            shutil.copyfileobj(packed, file, _BLOCK)
+        if not _fault(unpacked, source):
+            unpacked.replace(target)
+    except DAMAGED as error:
+        raise OSError(f"it is cut off or damaged ({error})") from error
+    finally:
+        unpacked.unlink(missing_ok=True)
+
+
+def _get(url: str, target: Path, source: Download) -> None:
     as_stored = {"Accept-Encoding": "identity"}
     with requests.get(url, stream=True, timeout=TIMEOUTS, headers=as_stored) as response:
+        if response.status_code >= 500 or response.status_code in (408, 429):
+            raise _Busy(response)
         if response.status_code != 200:
-            passing = response.status_code >= 500 or response.status_code in (408, 429)
-            raise (OSError if passing else _Rejected)(f"HTTP status {response.status_code}")
+            raise _Rejected(f"HTTP status {response.status_code}")
+        gzipped = response.headers.get("Content-Encoding", "").lower() in ("gzip", "x-gzip")
+        self_checking = gzipped or source.sha256 or source.file.endswith(".gz")
         if not (self_checking or "Content-Length" in response.headers or response.raw.chunked):
             raise _Rejected("the server gives no length, so a cut-off file could not be told")
         with target.open("wb") as file:
-            for block in response.iter_content(1 << 20):
-                file.write(block)
+            file.writelines(response.raw.stream(_BLOCK, decode_content=not gzipped))
+    if gzipped:
+        _undo_gzip_encoding(target, source)
 
 
 def _from_mirror(address: str, target: Path, source: Download) -> None:
     for attempt in range(1, ATTEMPTS + 1):
         try:
-            return _get(address, target, bool(source.sha256) or source.file.endswith(".gz"))
-        except OSError as error:  # which the errors of requests are
+            return _get(address, target, source)
+        except (OSError, urllib3.exceptions.HTTPError) as error:  # requests raises the first kind
             unreachable = any(word in str(error) for word in ("NameResolution", "NewConnection"))
             if unreachable or isinstance(error, requests.ConnectTimeout):
                 raise _Rejected("it cannot be reached") from error
+            asked = error.pause if isinstance(error, _Busy) else 0.0
+            if asked > LONGEST_PAUSE:
+                raise _Rejected(f"{error}, and it asks to wait {asked:,.0f} seconds") from error
             if attempt == ATTEMPTS:
                 raise _Rejected(f"{error} ({ATTEMPTS} tries)") from error
-            time.sleep(FIRST_PAUSE * attempt)
+            time.sleep(max(asked, FIRST_PAUSE * attempt))
 
 
 def _from_index(address: str, target: Path, source: Download) -> None:
