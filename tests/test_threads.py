@@ -1,5 +1,9 @@
+import shutil
+import subprocess
+import sys
+
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from hgnb.threads import Workers, thread_count
 
@@ -15,7 +19,33 @@ def test_blas_has_one_thread_while_workers_run():
     def blas_threads():
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
-    before = blas_threads()
-    with Workers(2) as workers:
-        assert workers.map(lambda _: blas_threads(), range(2)) == [{1}, {1}]
-    assert blas_threads() == before
+    with Workers(1):
+        pass  # which loads SciPy's BLAS
+    with threadpool_limits(2):
+        with Workers(2) as workers:
+            assert workers.map(lambda _: blas_threads(), range(2)) == [{1}, {1}]
+        assert blas_threads() == {2}
+
+
+# In a process of its own, since a library cannot be unloaded.
+LATE_BLAS = """
+import ctypes, sys
+from threadpoolctl import threadpool_info, threadpool_limits
+from hgnb.threads import Workers
+with Workers(1):
+    known = len(threadpool_info())
+ctypes.CDLL(sys.argv[1])
+with threadpool_limits(2), Workers(1):
+    threads = [pool["num_threads"] for pool in threadpool_info()]
+assert threads == [1] * (known + 1), threads
+"""
+
+
+def test_a_blas_that_loads_after_the_first_fit_is_limited_too(tmp_path):
+    """As R's does. A copy of a loaded library counts as a new one."""
+    found = [
+        pool["filepath"] for pool in threadpool_info() if "scipy_openblas64" in pool["filepath"]
+    ]
+    if not found:
+        pytest.skip("NumPy does not bring its own OpenBLAS")
+    subprocess.run([sys.executable, "-c", LATE_BLAS, shutil.copy(found[0], tmp_path)], check=True)

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 from typing import Any, Self, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -29,8 +28,8 @@ def thread_count(requested: int | None = None) -> int:
     return min([cores, *(int(limit) for limit in limits if limit.isdigit() and int(limit) > 0)])
 
 
-@cache
 def _native_pools() -> ThreadpoolController:
+    """Looked for anew each time: R or another package may have loaded its own BLAS since."""
     import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is found too)
 
     return ThreadpoolController()
