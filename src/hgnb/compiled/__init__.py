@@ -7,7 +7,7 @@ from typing import Any
 import numba
 from numba.extending import overload
 
-from hgnb.compiled.cache import KernelCache
+from hgnb.compiled.cache import attach_cache
 
 Function = Callable[..., Any]
 njit: Function = numba.njit  # its annotations list only some of its options
@@ -17,7 +17,7 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
     dispatcher = njit(nogil=True, **_OPTIONS)(function)
-    dispatcher._cache = KernelCache(function)
+    attach_cache(dispatcher, function)
     return dispatcher
 
 

@@ -3,27 +3,30 @@
 numba's own cache keeps an index of numbered files, which concurrent writers can cross, and
 misses edits to functions in other files. Here each entry is one file, written atomically, and
 named by all that its machine code depends on: the sources, the types, the CPU and the versions.
+
+This needs numba's private API. With a numba that has changed it, kernels are compiled in each
+process, and a warning says so.
 """
 
 import hashlib
+import inspect
 import os
 import pickle
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.serialize import dumps
 
 from hgnb.io.atomic import atomic_path
 
 _CHECKSUM_BYTES = 32
+_NO_FOLDER = OSError, RuntimeError  # the second is for a user with no home
 
 
 def cache_folder() -> Path:
@@ -41,7 +44,24 @@ def _source_digest(subpackage: str) -> str:
     return hashlib.sha256(b"".join(texts)).hexdigest()
 
 
-class KernelCache(NullCache):
+@cache
+def _warn_once() -> None:
+    message = (
+        f"hgnb cannot cache its kernels with numba {numba.__version__}, so every run compiles "
+        "them. Results are the same. Upgrade hgnb, or install an older numba."
+    )
+    warnings.warn(message, RuntimeWarning, stacklevel=2)
+
+
+@contextmanager
+def _using_private_api() -> Iterator[None]:
+    try:
+        yield
+    except Exception:  # a changed API can raise anything, and compiling is always right
+        _warn_once()
+
+
+class KernelCache:
     """With no usable folder or entry, a kernel is compiled again."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -54,17 +74,30 @@ class KernelCache(NullCache):
         return cache_folder() / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
-        try:
-            stored = self._entry(sig, target_context.codegen()).read_bytes()
-        except (OSError, RuntimeError):
-            return None
-        checksum, body = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-        if hashlib.sha256(body).digest() != checksum:
-            return None
-        return CompileResult._rebuild(target_context, *pickle.loads(body))
+        with _using_private_api(), suppress(*_NO_FOLDER):
+            from numba.core.compiler import CompileResult
 
-    def save_overload(self, sig: Any, cres: Any) -> None:
-        body = dumps(cres._reduce())
-        with suppress(OSError, RuntimeError), atomic_path(self._entry(sig, cres.codegen)) as file:
-            file.write_bytes(hashlib.sha256(body).digest() + body)
+            target_context.refresh()
+            stored = self._entry(sig, target_context.codegen()).read_bytes()
+            checksum, body = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+            if hashlib.sha256(body).digest() == checksum:
+                return CompileResult._rebuild(target_context, *pickle.loads(body))
+        return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with _using_private_api(), suppress(*_NO_FOLDER):
+            from numba.core.serialize import dumps
+
+            body = dumps(data._reduce())
+            with atomic_path(self._entry(sig, data.codegen)) as file:
+                file.write_bytes(hashlib.sha256(body).digest() + body)
+
+
+def attach_cache(dispatcher: Any, function: Callable[..., Any]) -> None:
+    """Replace the two methods of the dispatcher's idle cache, if numba still calls them so."""
+    ours = KernelCache(function)
+    with _using_private_api():
+        for method in ours.load_overload, ours.save_overload:
+            theirs = getattr(dispatcher._cache, method.__name__)
+            inspect.signature(method).bind(*inspect.signature(theirs).parameters)
+            setattr(dispatcher._cache, method.__name__, method)
