@@ -26,7 +26,7 @@ def test_lineages_and_pseudotime_are_rs(shared, case, ends):
     for name, route in routes.items():
         pair = adata.obsm["pseudotime"][name], theirs[f"pseudotime:{route}"]
         assert spearmanr(*pair, nan_policy="omit")[0] >= 0.98
-        assert correlation(adata.obsm["lineage_weights"][name], theirs[f"weight:{route}"]) > 0.95
+        assert correlation(adata.obsm["lineage_weights"][name], theirs[f"weight:{route}"]) > 0.99
 
 
 def test_forcing_an_end_changes_the_tree():

@@ -111,13 +111,15 @@ def slingshot(
 
     misfit = distances()[weights > 0].sum()
     for _ in range(_MOST_ROUNDS):
+        # By the shrunk curves, which coincide on a shared stem and so both keep its cells.
+        weights = _reweighted(weights, distances())
         pairs = zip(curves, weights.T, strict=True)
         curves = [project(points, smooth(points, curve.times, weight)) for curve, weight in pairs]
-        weights = _reweighted(weights, distances())
         _shrink(points, _branches(points, curves, dict(enumerate(paths))), weights, curves)
         previous, misfit = misfit, distances()[weights > 0].sum()
         if abs(previous - misfit) <= _TOLERANCE * previous:
             break
+    weights = _reweighted(weights, distances())
     times = np.column_stack([curve.times for curve in curves])
     pseudotime = np.where(weights > 0, times, np.nan)
     return Lineages(paths, pseudotime, weights, [curve.vertices for curve in curves])
