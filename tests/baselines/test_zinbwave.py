@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse, stats
 from scipy.special import expit
-from support.data import correlation, distance_correlation, reference_input, table
+from support.data import correlation, distance_correlation, reference_input, table, zinbwave_parts
 
 from hgnb.baselines.zinbwave.fitting import fit_zinbwave
 from hgnb.baselines.zinbwave.model import MU, PI, ZinbModel
@@ -28,11 +28,7 @@ def case(request, shared):
     x, v = np.ones((len(cells), 1)), np.ones((len(genes), 1))
     if "batch" in name:
         x = np.column_stack([x, adata.obs["batch"] == 3])
-    parts = [
-        np.array([owner.filter(like=f"{symbol}_{part}") for part in ("mu", "pi")])
-        for owner, symbol in ((genes, "alpha"), (genes, "beta"), (cells, "gamma"))
-    ]
-    theirs = ZinbModel(x, v, cells.filter(regex="^w").to_numpy(), *parts, genes["zeta"].to_numpy())
+    theirs = ZinbModel(x, v, *zinbwave_parts(cells, genes))
     counts = sparse.csr_array(adata.X)
     ours = fit_zinbwave(counts, theirs.scores.shape[1], x, v, "genewise" not in name).model
     return name, counts, theirs, ours

@@ -45,6 +45,15 @@ def panel(shared, name):
     return read_result(shared / f"panel/{name}.h5ad")
 
 
+def zinbwave_parts(cells, genes):
+    """A ZinbModel's arguments after its designs, from the tables of a fit in R."""
+    effects = [
+        np.array([owner.filter(like=f"{symbol}_{part}") for part in ("mu", "pi")])
+        for owner, symbol in ((genes, "alpha"), (genes, "beta"), (cells, "gamma"))
+    ]
+    return cells.filter(regex="^w").to_numpy(), *effects, genes["zeta"].to_numpy()
+
+
 def distance_correlation(a, b):
     return np.corrcoef(pdist(a), pdist(b))[0, 1]
 
