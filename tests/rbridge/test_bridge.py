@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 from scipy.stats import spearmanr
-from sklearn.metrics import homogeneity_score
+from sklearn.metrics import adjusted_rand_score, homogeneity_score
 from support.data import blobs, distance_correlation, need_r
 
 from hgnb import InputError
@@ -48,6 +48,15 @@ def test_a_missing_package_says_how_to_install_it():
         session.require_package("absentPackage")
 
 
+def test_an_rpy2_that_does_not_suit_r_says_which_to_install(tmp_path, monkeypatch):
+    (tmp_path / "rpy2.py").write_text("raise Exception('undefined symbol: R_getVar')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "rpy2", raising=False)
+    monkeypatch.setenv("R_HOME", str(tmp_path))
+    with pytest.raises(InputError, match=r"R_getVar.*R 4.5 or later.*'rpy2<3.6'"):
+        session._r.__wrapped__()
+
+
 def test_without_r_there_is_no_silent_fallback(cells, tmp_path):
     cells.write_h5ad(tmp_path / "in.h5ad")
     command = [
@@ -88,14 +97,17 @@ def test_zinbwave_in_r():
 
 
 @pytest.mark.slow
-def test_rsec_in_r():
+@pytest.mark.parametrize("k0s", [(3, 4, 5), (5,), (4, 4)])
+def test_rsec_in_r(k0s):
     need_r("clusterExperiment")
     points, truth = blobs(4 * np.eye(4))
-    labels, sequences = methods.rsec(points, RsecSettings(k0s=(3, 4, 5), subsamples=20))
+    labels, sequences = methods.rsec(points, RsecSettings(k0s=k0s, subsamples=20))
     assigned = labels > 0
-    assert sequences.shape == (160, 3)
+    assert sequences.shape == (160, len(k0s))
     assert assigned.mean() > 0.4
     assert homogeneity_score(truth[assigned], labels[assigned]) > 0.95
+    if len(set(k0s)) == 1:
+        assert adjusted_rand_score(labels[assigned], sequences[assigned, 0]) == 1
 
 
 @pytest.mark.slow

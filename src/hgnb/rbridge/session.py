@@ -17,8 +17,9 @@ from hgnb.errors import InputError
 from hgnb.threads import thread_count
 
 _HOW_TO_INSTALL = (
-    "Install R, then rpy2 (pip install '.[r]' in hgnb's folder), or make the conda environment "
-    "in envs/r.yaml. The python backend needs neither."
+    "Install R and an rpy2 that suits it. For R 4.5 or later: pip install --upgrade rpy2. For an "
+    "older R: pip uninstall rpy2 rpy2-rinterface rpy2-robjects, then pip install 'rpy2<3.6'. "
+    "Or make the conda environment in envs/r.yaml. The python backend needs neither."
 )
 
 
@@ -42,7 +43,7 @@ def _r() -> Any:
         with warnings.catch_warnings(), redirect_stdout(io.StringIO()), _keeping_library_path():
             warnings.simplefilter("ignore")
             from rpy2 import robjects
-    except (ImportError, OSError, RuntimeError, ValueError) as error:
+    except Exception as error:  # cffi has its own kind, for a symbol that this R lacks
         raise InputError(f"rpy2 did not load ({error}). {_HOW_TO_INSTALL}") from error
     return robjects
 
