@@ -1,50 +1,114 @@
 """The shipped profiles: Slurm for real, and the others against stand-ins for their commands."""
 
+import json
 import subprocess
 import time
 
 import pytest
 from support.data import ROOT
+from support.schedulers import DIALECTS, StandIn
 from support.workflow import command, run_workflow, small_config
+
+from hgnb.io.results import read_result
 
 PROFILES = ROOT / "workflow/profiles"
 TARGETS = [f"results/small/tables/{name}.tsv" for name in ("silhouette", "qc")]
-STAND_INS = {
-    "pbs": ("qsub", "echo 7.head", "qstat", "qstat: Unknown Job Id 7", "ncpus=1:mem=1500mb"),
-    "sge": (
-        "qsub",
-        "echo 7",
-        "qstat",
-        "Following jobs do not exist: 7",
-        "mem_free=1500M,h_rt=0:10:00",
-    ),
-    "lsf": (
-        "bsub",
-        "echo 'Job <7> is submitted to queue <q>.'",
-        "bjobs",
-        "DONE",
-        "rusage[mem=1500MB]",
-    ),
-}
+
+
+@pytest.fixture(params=DIALECTS)
+def scheduler(request, tmp_path):
+    return StandIn(request.param, tmp_path / "scheduler")
+
+
+class Job:
+    """One job, submitted and asked after as Snakemake would."""
+
+    def __init__(self, scheduler, body):
+        self.variables, self.folder = scheduler.variables, scheduler.folder.parent / "my 'run'"
+        self.folder.mkdir(exist_ok=True)
+        needs = {"rule": "fit", "threads": 1, "resources": {"mem_mb": 1500, "runtime": 10}}
+        script = f"#!/bin/sh\n# properties = {json.dumps(needs)}\n{body} && exit 0 || exit 1\n"
+        (self.folder / "job.sh").write_text(script)
+        self.id = self._call("submit.py", "job.sh")
+        self.record = self.folder / ".snakemake/cluster/jobs" / self.id
+
+    def _call(self, script, argument):
+        call = [PROFILES / "generic" / script, argument]
+        return subprocess.check_output(call, cwd=self.folder, env=self.variables, text=True).strip()
+
+    def status(self):
+        return self._call("status.py", self.id)
+
+    def wait(self, seconds):
+        """Move the last change of state into the past."""
+        state, since = (self.record / "last-state").read_text().split()
+        (self.record / "last-state").write_text(f"{state} {float(since) - seconds}")
+
+
+def test_a_jobs_own_exit_code_decides(scheduler):
+    assert Job(scheduler, "true").status() == "success"
+    assert Job(scheduler, "false").status() == "failed"
+    assert Job(scheduler, "kill -KILL $$").status() == "failed"
+    request = scheduler.calls("requests")[0]
+    assert all(part in request for part in ("hgnb.fit", scheduler.dialect.request, "-q short"))
+
+
+def test_a_job_that_never_ran_has_failed_even_if_its_id_once_succeeded(scheduler):
+    Job(scheduler, "true")
+    for reply in scheduler.dialect.ended:
+        scheduler.drop(1)
+        scheduler.answer(reply)
+        job = Job(scheduler, "true")
+        assert job.status() == "failed", reply
+    assert scheduler.calls("cancelled") == [job.id] * len(scheduler.dialect.ended)
+
+
+def test_a_queued_job_may_wait_for_ever_but_not_one_with_no_status(scheduler):
+    scheduler.drop(1)
+    job = Job(scheduler, "true")
+    for reply in scheduler.dialect.alive:
+        scheduler.answer(reply)
+        job.status()
+        job.wait(10**6)
+        assert job.status() == "running", reply
+    for reply in scheduler.dialect.unanswered:
+        scheduler.answer(reply)
+        assert job.status() == "running", reply
+    job.wait(3600)
+    assert job.status() == "failed"
+
+
+@pytest.mark.parametrize(("arrives", "status"), [(True, "success"), (False, "failed")])
+def test_an_exit_code_may_show_late_on_a_shared_file_system(scheduler, arrives, status):
+    del scheduler.variables["HGNB_LATENCY_WAIT"]
+    scheduler.drop(1)
+    job = Job(scheduler, "true")
+    assert job.status() == "running"
+    job.wait(60)
+    if arrives:
+        subprocess.run([job.record / "job.sh"], check=True)
+    assert job.status() == status
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("scheduler", STAND_INS)
-def test_the_generic_profile(tmp_path, scheduler):
-    submit, reply, status, ended, request = STAND_INS[scheduler]
-    scripts = {
-        submit: f'echo "$@" >>{tmp_path}/requests; "${{@: -1}}" >&2; {reply}',
-        status: f"echo '{ended}'",
-    }
-    for name, body in scripts.items():
-        (tmp_path / name).write_text(f"#!/bin/bash\n{body}\n")
-        (tmp_path / name).chmod(0o755)
-    variables = {"HGNB_SCHEDULER": scheduler, "HGNB_SUBMIT_OPTIONS": "-q short"}
-    variables["PATH"] = f"{tmp_path}:/usr/bin:/bin"
-    options = "--profile", PROFILES / "generic", "--seconds-between-status-checks", "1"
-    run_workflow(tmp_path, small_config(tmp_path), TARGETS[1], *options, **variables)
-    (asked,) = (tmp_path / "requests").read_text().splitlines()  # the table is made locally
-    assert "hgnb.prepare" in asked and request in asked and "-q short" in asked
+def test_a_job_deleted_from_the_queue_never_leaves_an_old_result_as_current(scheduler, tmp_path):
+    config, target = small_config(tmp_path), "results/small/data/toy.h5ad"
+    options = target, "--profile", PROFILES / "generic", "--seconds-between-status-checks", "1"
+    run_workflow(tmp_path, config, *options, **scheduler.variables)
+    assert read_result(tmp_path / target).n_vars == 50
+
+    config["settings"]["toy"]["top_genes"] = 20
+    scheduler.drop(1)
+    assert "is lost" in run_workflow(tmp_path, config, *options, **scheduler.variables)
+    assert read_result(tmp_path / target).n_vars == 20
+    first, _, retry = scheduler.calls("requests")
+    assert "hgnb.prepare" in first and scheduler.dialect.request in first and "3000" in retry
+
+    config["settings"]["toy"]["top_genes"] = 10
+    scheduler.drop(3)
+    run_workflow(tmp_path, config, *options, succeeds=False, **scheduler.variables)
+    assert len(scheduler.calls("requests")) == 6
+    assert not (tmp_path / target).exists()
 
 
 @pytest.mark.slurm
