@@ -13,13 +13,14 @@ dependencies:
   - openpyxl=3
   - pandas=2.3
   - pip
-  - python-igraph>=0.11
+  - python-igraph>=0.11.2
   - pyyaml=6
   - rdata=1
   - requests=2
-  - rich>=13
-  - scanpy>=1.11
+  - rich>=13.8
+  - scanpy>=1.11.2
   - scikit-learn>=1.6
   - scikit-misc=0.5
   - scipy>=1.13
+  - urllib3>=2
   - zarr>=2.18.7

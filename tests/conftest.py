@@ -1,7 +1,6 @@
 import pytest
 from hypothesis import settings
 from support.data import SHARED, need_r
-from support.upstream import write_mesc, write_r_files, write_s1ca1
 
 from hgnb.cli import main
 from hgnb.study.synthetic import synthetic_cells
@@ -41,6 +40,9 @@ def run(capsys, tmp_path, monkeypatch):
 @pytest.fixture(scope="session")
 def upstream(tmp_path_factory):
     """A folder of all the downloads, tiny and simulated, and each data set's counts."""
+    # Not at the top, since the library's tests also run without Snakemake.
+    from support.upstream import write_mesc, write_r_files, write_s1ca1
+
     need_r("Biobase")
     folder = tmp_path_factory.mktemp("upstream")
     v1, oe = write_r_files(folder)

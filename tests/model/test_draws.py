@@ -4,9 +4,9 @@ import mpmath
 import numpy as np
 import pytest
 from numba import njit
-from polyagamma import random_polyagamma
 from scipy import stats
 from scipy.special import digamma, polygamma
+from support.prior import exact_polya_gamma
 
 from hgnb.compiled.panels import new_panel
 from hgnb.compiled.simd import LANES, store, words
@@ -99,7 +99,7 @@ def test_polya_gamma_moments(shape, tilt):
 
 @pytest.mark.parametrize(("shape", "tilt", "terms"), [(1, 0, 6), (1, 4, 6), (3, 1, 1), (8, 5, 1)])
 def test_polya_gamma_against_devroye(shape, tilt, terms):
-    exact = random_polyagamma(shape, tilt, size=50_000, method="devroye", random_state=0)
+    exact = exact_polya_gamma(shape, tilt, 50_000)
     assert stats.ks_2samp(draws(float(shape), float(tilt), terms, 4), exact).pvalue > 1e-3
 
 

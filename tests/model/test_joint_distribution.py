@@ -4,9 +4,8 @@ from functools import cache
 
 import numpy as np
 import pytest
-from polyagamma import random_polyagamma
 from scipy import stats
-from support.prior import HYPERPRIOR, designs, draw_counts, draw_state, psi_of
+from support.prior import HYPERPRIOR, designs, draw_counts, draw_state, exact_polya_gamma, psi_of
 
 from hgnb.model import gauge
 from hgnb.model.data import Data
@@ -84,7 +83,9 @@ def largest_z(sampler, sweeps):
     return np.abs((batches.mean(axis=0) - prior.mean(axis=0)) / np.sqrt(variance)).max()
 
 
-@pytest.mark.parametrize("sampler", ["paper", "auto", "plain"])
+@pytest.mark.parametrize(
+    "sampler", ["paper", "auto", pytest.param("plain", marks=pytest.mark.slow)]
+)
 def test_geweke(sampler):
     assert largest_z(sampler, 10_000) < LIMIT
 
@@ -111,6 +112,7 @@ def jump_too_readily(state, likelihoods, *rest, jump=metropolis.jump_dispersions
     return metropolis._cell_likelihoods(state, rest[0], rest[1], rest[3])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sampler", "owner", "name", "broken"),
     [
@@ -170,7 +172,7 @@ def test_scaling_the_offsets_keeps_the_means_and_has_the_ratio_of_scipys_priors(
 
 def test_the_series_oracle_is_polya_gamma():
     ours = series_polya_gamma(np.full(20_000, 2.0), np.full(20_000, 1.5), np.random.default_rng(0))
-    exact = random_polyagamma(2, 1.5, size=20_000, method="devroye", random_state=0)
+    exact = exact_polya_gamma(2, 1.5, 20_000)
     assert stats.ks_2samp(ours, exact).pvalue > 1e-3
 
 

@@ -1,6 +1,7 @@
 """The model read forwards, written apart from the samplers."""
 
 import numpy as np
+import pytest
 
 from hgnb.model.priors import Hyperprior
 from hgnb.model.state import State
@@ -45,3 +46,8 @@ def psi_of(state, x, z):
 def draw_counts(state, x, z, rng):
     r = np.exp(state.log_dispersion)[:, None]
     return rng.negative_binomial(r, 1 / (1 + np.exp(psi_of(state, x, z))))
+
+
+def exact_polya_gamma(shape, tilt, size):
+    library = pytest.importorskip("polyagamma", reason="polyagamma has no wheel for this Python")
+    return library.random_polyagamma(shape, tilt, size=size, method="devroye", random_state=0)

@@ -6,7 +6,6 @@ Fits do not use it. It is slow, and `polyagamma`'s default method is biased at s
 from collections.abc import Callable
 
 import numpy as np
-from polyagamma import random_polyagamma
 
 from hgnb.model.data import Data
 from hgnb.model.fitting.conjugate import draw_precisions
@@ -19,6 +18,8 @@ PolyaGamma = Callable[[np.ndarray, np.ndarray, np.random.Generator], np.ndarray]
 def library_polya_gamma(
     shape: np.ndarray, tilt: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
+    from polyagamma import random_polyagamma  # not on every Python, and only benchmarks need it
+
     return random_polyagamma(np.maximum(shape, 1e-3), tilt, random_state=rng)
 
 
