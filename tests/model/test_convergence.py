@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.data import WAYS, correlation, panel, real_data, reference_input
 
@@ -30,20 +30,7 @@ def draw(depth, noise, shape, seed):
     return rng.poisson(mean if noise == "poisson" else rng.gamma(noise, mean / noise)), log_mean
 
 
-@settings(max_examples=10)
-@example(depth=1.0, noise="poisson", k=2, shape=(200, 300), seed=0)
-@example(depth=9.0, noise="poisson", k=2, shape=(90, 60), seed=0)
-@example(depth=2.0, noise="under-dispersed", k=4, shape=(60, 90), seed=0)
-@example(depth=3.2434240311362394, noise="under-dispersed", k=4, shape=(150, 50), seed=222)
-@example(depth=8.0, noise=0.3, k=2, shape=(90, 60), seed=0)
-@given(
-    depth=st.floats(-1, 8),
-    noise=st.sampled_from(["poisson", "under-dispersed", 0.5, 5, 200]),
-    k=st.integers(2, 6),
-    shape=st.sampled_from([(60, 90), (150, 50)]),
-    seed=st.integers(0, 1000),
-)
-def test_any_depth_dispersion_and_k_converge(depth, noise, k, shape, seed):
+def assert_all_ways_converge(depth, noise, k, shape, seed):
     counts, log_mean = draw(depth, noise, shape, seed)
     for way in "auto", "variational", "lognormal":
         model = HGNB(k, **WAYS[way]).fit(counts)
@@ -57,6 +44,33 @@ def test_any_depth_dispersion_and_k_converge(depth, noise, k, shape, seed):
             assert model.dispersion_.max() < 50 * DEFAULT_HYPERPRIOR.dispersion_limit
         if way == "auto":
             assert 0.6 < model.diagnostics_["log_likelihood"]["acceptance"] < 0.98
+
+
+@pytest.mark.parametrize(
+    ("depth", "noise", "k", "shape", "seed"),
+    [
+        (1.0, "poisson", 2, (200, 300), 0),
+        (9.0, "poisson", 2, (90, 60), 0),
+        (2.0, "under-dispersed", 4, (60, 90), 0),
+        (3.2434240311362394, "under-dispersed", 4, (150, 50), 222),
+        (8.0, 0.3, 2, (90, 60), 0),
+    ],
+)
+def test_hard_depths_and_dispersions_converge(depth, noise, k, shape, seed):
+    assert_all_ways_converge(depth, noise, k, shape, seed)
+
+
+@pytest.mark.slow
+@settings(max_examples=10)
+@given(
+    depth=st.floats(-1, 8),
+    noise=st.sampled_from(["poisson", "under-dispersed", 0.5, 5, 200]),
+    k=st.integers(2, 6),
+    shape=st.sampled_from([(60, 90), (150, 50)]),
+    seed=st.integers(0, 1000),
+)
+def test_any_depth_dispersion_and_k_converge(depth, noise, k, shape, seed):
+    assert_all_ways_converge(depth, noise, k, shape, seed)
 
 
 @pytest.mark.parametrize("sampler", ["auto", "variational"])

@@ -94,6 +94,7 @@ def test_a_projected_cell_does_not_depend_on_its_company(cells):
     np.testing.assert_array_equal(model.transform(cells[:, ::-1]), model.transform(cells))
 
 
+@pytest.mark.slow
 def test_held_out_cells_land_where_a_joint_fit_puts_them(shared):
     adata = reference_input(shared, "s1ca1")
     held = np.random.default_rng(0).random(adata.n_obs) < 0.3
