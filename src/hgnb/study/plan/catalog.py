@@ -10,6 +10,7 @@ class Download:
     urls: tuple[str, ...] = ()
     sha256: str | None = None
     requirement: str | None = None  # a wheel from the package index, in place of URLs
+    signature: str | None = None  # with no checksum, a pattern that its unpacked start must hold
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ DATASETS = {
                     "https://storage.googleapis.com/linnarsson-lab-www-blobs/blobs/cortex/"
                     "expression_mRNA_17-Aug-2014.txt",
                 ),
+                signature=r"\tlevel1class\t",
             ),
         },
         settings={"title": "S1/CA1", "k": 3, "labels": ["level1class"], **_EXPRESSED},
@@ -61,7 +63,11 @@ DATASETS = {
         downloads={
             "mesc": Download(
                 "counttable_es.csv",
-                ("https://espresso.teichlab.sanger.ac.uk/static/counttable_es.csv",),
+                (
+                    "https://espresso.teichlab.sanger.ac.uk/static/counttable_es.csv",
+                    "https://www.ebi.ac.uk/teichmann-srv/espresso/static/counttable_es.csv",
+                ),
+                signature=r"^\W*ola_mES_",
             ),
         },
         settings={
@@ -111,6 +117,7 @@ DATASETS = {
                     "https://www.ncbi.nlm.nih.gov/geo/download/?acc=GSE95601&format=file"
                     "&file=GSE95601%5FoeHBCdiff%5FCufflinks%5FeSet%2ERda%2Egz",
                 ),
+                signature=r"^RD[ABX][23]\s",
             ),
             "oe_labels": Download(
                 "oeHBCdiff_clusterLabels.txt",
