@@ -16,6 +16,7 @@ report: "workflow/report/workflow.rst"
 
 include: "workflow/rules/common.smk"
 include: "workflow/rules/data.smk"
+include: "workflow/rules/analysis.smk"
 include: "workflow/rules/fits.smk"
 include: "workflow/rules/shards.smk"
 include: "workflow/rules/simulation.smk"
@@ -28,6 +29,7 @@ rule all:
     default_target: True
     input:
         "<out>/report.html",
+        expand("<out>/analysis/{dataset}/report.html", dataset=plan.having("analyze")),
         FIGURES,
 
 

@@ -2,11 +2,13 @@ import pytest
 from hypothesis import settings
 from support.data import SHARED, need_r
 
+from hgnb.annotated.umap_import import allow_lean_import
 from hgnb.cli import main
 from hgnb.study.synthetic import synthetic_cells
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+allow_lean_import()  # as the first call of `main` would, so that the order of tests does not matter
 
 
 @pytest.fixture(scope="session")

@@ -53,7 +53,7 @@ def files_of(folder):
     }
 
 
-def test_a_read_only_install_fits_a_10x_folder_and_runs_the_workflow(cells, tmp_path):
+def test_a_read_only_install_analyzes_a_10x_folder_and_runs_the_workflow(cells, tmp_path):
     checkout, environment, work = (tmp_path / name for name in ("checkout", "environment", "work"))
     output_of(["git", "clone", "--quiet", ROOT, checkout])
     from_git = installed(tmp_path / "from-git", f"git+{checkout.as_uri()}")
@@ -89,8 +89,9 @@ def test_a_read_only_install_fits_a_10x_folder_and_runs_the_workflow(cells, tmp_
         return printed
 
     link_dependencies(libraries)
-    hgnb("fit", tenx, "-k", "2", "-o", "../fit.h5ad")
-    assert read_result(tmp_path / "fit.h5ad").obsm["X_hgnb"].shape == (80, 2)
+    hgnb("analyze", tenx, "-k", "2", "--min-counts", "1", "-o", "../analysis")
+    assert read_result(tmp_path / "analysis/cells.h5ad").obsm["X_hgnb"].shape == (80, 2)
+    assert "<canvas" in (tmp_path / "analysis/report.html").read_text()
     refusal = hgnb("workflow", succeeds=False)
     assert "'snakemake'" in refusal and "hgnb[workflow]" in refusal and "Traceback" not in refusal
 

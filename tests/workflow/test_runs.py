@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -93,7 +94,7 @@ def test_the_whole_paper_from_downloads(upstream, tmp_path):
     assert "Figure 4" in (tmp_path / "snakemake.html").read_text()
 
 
-def test_own_data_with_awkward_names_killed_and_started_again(tmp_path):
+def test_own_data_with_awkward_names_killed_and_started_again(tmp_path, run):
     adata, folder = synthetic_cells(150, 60, 2, level=2.0), tmp_path / "my 'data' $HOME"
     folder.mkdir()
     adata.to_df().T.to_csv(folder / "counts.csv")
@@ -123,6 +124,13 @@ def test_own_data_with_awkward_names_killed_and_started_again(tmp_path):
     assert not any(tag in page for tag in ("<script", "<b>{mine}", "<i>simulated"))
     assert len(tsv(out / "tables/silhouette.tsv")) == 5
     assert len(tsv(out / "tables/clusters.tsv")) >= 2
+
+    assert 'href="analysis/my_cells/report.html"' in page and "Verdicts" not in page
+    files = folder / "counts.csv", "--cell-metadata", folder / "cells.csv"
+    assert run("analyze", *files, "--cell-covariates", "~ batch", "-o", "direct")[0] == 0
+    for name in "markers.tsv", "left_out.tsv":
+        assert (out / "analysis/my_cells" / name).read_text() == Path("direct", name).read_text()
+    assert not (out / "analysis/my_cells/saved_fit.h5ad").exists()
 
 
 @pytest.mark.parametrize(("method", "noise"), [("hgnb", "gamma"), ("hgnb_lognormal", "lognormal")])

@@ -46,6 +46,7 @@ rule score:
         code=checksum(
             *STORED,
             *HGNB.calls,
+            "annotated/checks.py",
             "study/measures.py",
             "study/scores.py",
             "study/scoring.py",

@@ -6,9 +6,8 @@ from anndata import AnnData
 from sklearn.cluster import KMeans
 from skmisc.loess import loess
 
-from hgnb.annotated.slots import load_model
+from hgnb.annotated.checks import gene_moments
 from hgnb.errors import note
-from hgnb.prepare.validation import counts_of
 from hgnb.study.scores import silhouette
 from hgnb.trajectory.scaling import principal_plane
 
@@ -29,24 +28,12 @@ def _loess(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 def goodness_of_fit(fitted: AnnData) -> pd.DataFrame:
-    """For each fitted gene, its observed and expected log1p(mean count) and share of zeros."""
-    model = load_model(fitted)
-    counts = counts_of(fitted, fitted.uns["hgnb"]["params"].get("layer"))[:, model.fitted_genes_]
-    means, zeros = np.zeros((2, counts.shape[1]))
-    for _, log_mean, dispersion in model._predictions(model._cells(), model._cell_design):
-        means += model._noise.mean(log_mean, dispersion).sum(axis=0)
-        zeros += np.exp(model._noise.log_probability(np.zeros(1), log_mean, dispersion)).sum(axis=0)
-    n_cells = fitted.n_obs
-    columns = {
-        "observed_mean": np.log1p(np.bincount(counts.indices, counts.data, len(means)) / n_cells),
-        "expected_mean": np.log1p(means / n_cells),
-        "observed_zeros": 1 - np.bincount(counts.indices, minlength=len(means)) / n_cells,
-        "expected_zeros": zeros / n_cells,
-    }
+    """Each fitted gene's observed and expected moments, and the loess of their difference."""
+    genes = gene_moments(fitted)
     for level in "mean", "zeros":
-        observed, expected = columns[f"observed_{level}"], columns[f"expected_{level}"]
-        columns[f"loess_{level}"] = _loess((observed + expected) / 2, observed - expected)
-    return pd.DataFrame(columns, index=fitted.var_names[model.fitted_genes_].rename("gene"))
+        observed, expected = genes[[f"observed_{level}", f"expected_{level}"]].to_numpy().T
+        genes[f"loess_{level}"] = _loess((observed + expected) / 2, observed - expected)
+    return genes
 
 
 def md_departures(genes: pd.DataFrame) -> dict[str, float]:

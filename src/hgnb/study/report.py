@@ -44,6 +44,7 @@ def render_report(
     figures: list[Path],
     about: list[Path],
     alerts: list[Path],
+    analyses: list[Path],
     logs: Path,
     config: dict[str, Any],
     captions: dict[str, str],
@@ -62,6 +63,7 @@ def render_report(
     return template.render(
         name=config["name"],
         alerts=[line for path in alerts for line in path.read_text().splitlines()],
+        analyses=read_records(analyses),
         claims=[list(rows.itertuples()) for _, rows in claims.groupby("claim", sort=False)],
         tally=pd.crosstab(claims["method"], claims["verdict"]).reset_index(),
         any_tested=(claims["verdict"] != "not tested").any(),

@@ -24,6 +24,8 @@ def _completed(value: Any, schema: Config, place: str) -> Any:
         value = str(value)
     if isinstance(value, list) and "items" in schema:
         return [_completed(item, schema["items"], place) for item in value]
+    if value is True and "properties" in schema and "boolean" in kinds:
+        value = {}  # switched on, with its defaults
     if not isinstance(value, dict):
         return value
     if "properties" not in schema:

@@ -77,6 +77,11 @@ class Plan:
         lineage = self.datasets[name]["lineage"]
         return [lineage["start"], *lineage["ends"]] if lineage else []
 
+    def analysis(self, name: str) -> Config:
+        """The arguments of `hgnb.analyze`."""
+        options = (self.datasets[name]["analyze"] or {}) | self.settings(name, "cell_covariates")
+        return {"n_components" if key == "k" else key: value for key, value in options.items()}
+
     def options(self, method: str, name: str | None = None) -> Config:
         """A method's own options, the config's, and any covariates of the data set."""
         options = METHODS[method].options | self.config.get(method, {})
