@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::hgnb.DataWarning")
 
 def read(name, folder, ledger=None):
     files = [folder / DOWNLOADS[key].file for key in PUBLISHED[name].downloads]
-    return readers.READERS[name](*files, ledger=ledger or Ledger())
+    return getattr(readers, DATASETS[name].reader.removeprefix("upstream:"))(*files, ledger=ledger or Ledger())
 
 
 @pytest.fixture(params=["parser", "R"])

@@ -140,12 +140,3 @@ def read_oe(path: Path, labels: Path, housekeeping: Path, *, ledger: Ledger) -> 
     for rule, poor in flagged.items():
         adata = ledger.keep_cells(adata, rule, ~poor[adata.obs_names].to_numpy())
     return adata
-
-
-READERS = {
-    "s1ca1": read_s1ca1,
-    "s1ca1_wheel": read_s1ca1_wheel,
-    "mesc": read_mesc,
-    "v1": read_v1,
-    "oe": read_oe,
-}
