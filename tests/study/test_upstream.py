@@ -17,7 +17,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::hgnb.DataWarning")
 
 def read(name, folder, ledger=None):
     files = [folder / DOWNLOADS[key].file for key in PUBLISHED[name].downloads]
-    return getattr(readers, DATASETS[name].reader.removeprefix("upstream:"))(*files, ledger=ledger or Ledger())
+    return getattr(readers, PUBLISHED[name].reader.removeprefix("upstream:"))(
+        *files, ledger=ledger or Ledger()
+    )
 
 
 @pytest.fixture(params=["parser", "R"])
