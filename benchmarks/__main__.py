@@ -2,7 +2,7 @@ import argparse
 import os
 from pathlib import Path
 
-from benchmarks import analysis, panel, peers, reading, samplers, scale, variational
+from benchmarks import analysis, merging, panel, peers, reading, samplers, scale, variational
 from benchmarks.embedders import METHODS
 from hgnb.io.results import write_table
 
@@ -17,6 +17,7 @@ SECTIONS = {
     "peers": peers.embeddings,
     "authors": peers.authors_sweep,
     "rsec": peers.clusterings,
+    "merge": merging.compare,
     "leiden": analysis.clusters,
     "doublets": analysis.doublets,
     "analyze": analysis.cost,

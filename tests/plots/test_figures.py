@@ -1,12 +1,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+from anndata import AnnData
 from support.data import blobs
 
+import hgnb
+from hgnb.annotated.access import paths_of
 from hgnb.plots.embeddings import embedding_figure
 from hgnb.plots.style import save
 from hgnb.plots.trajectories import lineage_figure, pseudotime_figure
-from hgnb.trajectory.slingshot import slingshot
 
 
 def assert_legend_is_clear_of_the_data(figure, path):
@@ -29,13 +31,14 @@ def test_labels_stay_text(tmp_path, dimensions):
 
 def test_eighty_clusters(tmp_path):
     points, labels = blobs([[n, n % 2] for n in range(80)], size=4, spread=0.1)
-    found, clusters = slingshot(points, labels, 0), pd.Series(labels.astype(str), name="cluster")
-    paths = {f"L{n}": list(map(str, path)) for n, path in enumerate(found.paths[:4])}
-    types, curves = dict.fromkeys(clusters, "type"), dict(zip(paths, found.curves, strict=False))
-    times = pd.DataFrame(found.pseudotime[:, :4], columns=list(paths))
+    adata = AnnData(obs=pd.DataFrame({"rsec": labels.astype(str)}).rename(index=str))
+    adata.obsm["X_hgnb"], clusters = points, adata.obs["rsec"]
+    hgnb.lineage(adata, "0", support=2)
+    paths, types = dict(list(paths_of(adata).items())[:4]), dict.fromkeys(clusters, "type")
+    times = adata.obsm["pseudotime"]
     for figure in (
         embedding_figure({"hGNB": points}, clusters, ""),
-        lineage_figure(points, clusters, types, paths, curves, ""),
+        lineage_figure(adata, types, ""),
         pseudotime_figure(times, clusters, types, paths, clusters, ""),
     ):
         assert_legend_is_clear_of_the_data(figure, tmp_path / "figure.png")

@@ -38,6 +38,13 @@ def paths_of(adata: AnnData) -> dict[str, list[str]]:
     return {title: [str(name) for name in paths[title]] for title in adata.obsm["pseudotime"]}
 
 
+def support_of(adata: AnnData) -> dict[tuple[str, ...], float]:
+    """The frequency of each edge, by (from, to), and of each end, by (cluster,). Perhaps none."""
+    tables = [adata.uns["slingshot"].get(key) for key in ("edges", "ends")]
+    rows = [row for table in tables if table is not None for row in table.to_numpy(object)]
+    return {tuple(row[:-1]): float(row[-1]) for row in rows}
+
+
 # A stage's record in `uns` names what it came from, as `params["use"]` or `params["clusters"]`.
 # scanpy's own records have neither, so what a user made with scanpy is never dropped.
 _LATER_STAGES = {
@@ -46,7 +53,7 @@ _LATER_STAGES = {
     "umap": ["X_umap"],
     "leiden": ["leiden"],
     "rank_genes_groups": ["cluster_name"],
-    "rsec": ["rsec", "rsec_sampled", "rsec_sequences"],
+    "rsec": ["rsec", "rsec_unmerged", "rsec_sampled", "rsec_sequences"],
     "slingshot": ["pseudotime", "lineage_weights", "X_mds"],
 }
 

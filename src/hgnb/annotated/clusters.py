@@ -23,6 +23,7 @@ def cluster(
     subsamples: int | None = None,
     min_size: int | None = None,
     max_cells: int | None = None,
+    merge: bool = False,
     random_state: int = 0,
     n_threads: int | None = None,
 ) -> None:
@@ -49,6 +50,9 @@ def cluster(
         For RSEC: the k-means runs for each k, and the fewest cells in a cluster.
     max_cells : int, default 3,000
         For RSEC: cluster a sample of this size, and give the rest their neighbours' cluster.
+    merge : bool
+        For RSEC: join clusters with no valley of density between them, and give unassigned cells
+        a home where it is clear. A continuum becomes one cluster, so leave this off for lineages.
     random_state, n_threads : int
         The seed, and the threads; by default all that the job was given.
 
@@ -56,6 +60,7 @@ def cluster(
     ------
     obs["rsec"] : categorical, from "1", largest first; "-1" is unassigned
     obs["rsec_sampled"], obsm["rsec_sequences"] (cells x k0s), uns["rsec"]
+    obs["rsec_unmerged"] : with `merge`, the clusters before it
     or for Leiden,
     obs["leiden"] : categorical, from "0", largest first
     obsp["distances"], obsp["connectivities"] (cells x cells), uns["neighbors"], uns["leiden"]
@@ -69,6 +74,7 @@ def cluster(
     check_choice("method of clustering", method, ["rsec", "leiden"])
     of_rsec = {"k0s": k0s, "subsamples": subsamples, "min_size": min_size, "max_cells": max_cells}
     of_rsec["backend"] = None if backend == "python" else backend  # type: ignore[assignment]
+    of_rsec["merge"] = merge or None
     of_leiden = {"resolution": resolution, "n_neighbors": n_neighbors}
     for name, value in (of_leiden if method == "rsec" else of_rsec).items():
         if value is not None:
@@ -88,4 +94,4 @@ def cluster(
         seed=random_state,
     )
     max_cells = MAX_CELLS if max_cells is None else max_cells
-    rsec_clusters(adata, settings, use, backend, max_cells, n_threads)
+    rsec_clusters(adata, settings, use, backend, max_cells, merge, n_threads)

@@ -1,23 +1,35 @@
 """Slingshot on an AnnData."""
 
 from collections.abc import Sequence
+from numbers import Integral
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from threadpoolctl import threadpool_limits
 
-from hgnb.annotated.access import check_anndata, embedding_of
+from hgnb.annotated.access import check_anndata, check_seed, embedding_of
 from hgnb.errors import InputError, check_choice, note
 from hgnb.prepare.formula import as_labels
 from hgnb.prepare.problem import spread
 from hgnb.rbridge import methods as in_r
 from hgnb.trajectory.scaling import mds_axes
 from hgnb.trajectory.slingshot import slingshot
+from hgnb.trajectory.support import Support, tree_support
 
 
 def _names(clusters: Sequence[str]) -> list[str]:
     """One name is not a sequence of letters, and a number names the cluster that reads so."""
     return [str(name) for name in np.atleast_1d(np.array(clusters, object))]
+
+
+def _support_tables(shares: Support, names: list[str]) -> dict[str, pd.DataFrame]:
+    edges = [(names[a], names[b], share) for (a, b), share in shares.edges.items()]
+    ends = [(names[end], share) for end, share in shares.ends.items()]
+    tables = {"ends": pd.DataFrame(ends, columns=["cluster", "support"])}
+    if edges:  # an empty column of text cannot be saved
+        tables["edges"] = pd.DataFrame(edges, columns=["from", "to", "support"])
+    return tables
 
 
 def lineage(
@@ -30,6 +42,8 @@ def lineage(
     exclude: Sequence[str] = (),
     dimensions: int = 4,
     backend: str = "python",
+    support: int = 0,
+    random_state: int = 0,
 ) -> None:
     """Find lineages and pseudotime with slingshot (Street et al. 2018), in place.
 
@@ -49,6 +63,11 @@ def lineage(
         How many MDS axes of the embedding to use.
     backend : "python" or "r"
         "r" calls the original package.
+    support : int
+        How many times to resample the cells and cluster them afresh, to see how often each edge
+        and end comes back. 100 take seconds. An end in `ends` is forced there too.
+    random_state : int
+        The seed of that resampling.
 
     Writes
     ------
@@ -56,15 +75,19 @@ def lineage(
         Cells of the cluster "-1", of none, or of one in `exclude` get no pseudotime.
     obsm["X_mds"] : cells x dimensions
     uns["slingshot"] : each lineage's clusters (`paths`), and its curve on those axes (`curves`)
+        With `support`, also the frequencies of its `edges` (from, to, support) and `ends`.
 
     Examples
     --------
-    >>> hgnb.lineage(adata, "type 1", clusters="label", dimensions=2)
+    >>> hgnb.lineage(adata, "type 1", clusters="label", dimensions=2, support=20)
     >>> time = adata.obsm["pseudotime"]["Lineage1"]
     """
     check_anndata(adata, "lineage")
     start, ends, exclude = str(start), _names(ends), _names(exclude)
     check_choice("backend", backend, ["python", "r"])
+    if not isinstance(support, Integral) or isinstance(support, bool) or support < 0:
+        raise InputError(f"support must be a number of resamples, such as 100, not {support!r}.")
+    check_seed(random_state)
     points = embedding_of(adata, use)
     if clusters == "rsec" and clusters not in adata.obs:
         raise InputError("This holds no RSEC clusters. Run `hgnb cluster`, or name --clusters.")
@@ -88,7 +111,15 @@ def lineage(
     kept = labels >= 0
     axes = mds_axes(points, kept, dimensions)
     method = in_r.slingshot if backend == "r" else slingshot
-    found = method(axes[kept], labels[kept], names.index(start), {names.index(e) for e in ends})
+    forced = {names.index(end) for end in ends}
+    found = method(axes[kept], labels[kept], names.index(start), forced)
+    frequencies = {}
+    if support:
+        drawn = ~column.isin(exclude).to_numpy()
+        cells = points[drawn], labels[drawn]
+        with threadpool_limits(1):  # k-means would round differently on other numbers of threads
+            shares = tree_support(*cells, found.paths, forced, dimensions, support, random_state)
+        frequencies = _support_tables(shares, names)
     titles = [f"Lineage{number + 1}" for number in range(len(found.paths))]
     adata.obsm["X_mds"] = axes
     for key, values, fill in (
@@ -97,9 +128,11 @@ def lineage(
     ):
         adata.obsm[key] = pd.DataFrame(spread(values, kept, fill), adata.obs_names, titles)
     params = {"use": use, "clusters": clusters, "start": start, "dimensions": axes.shape[1]}
+    params |= {"support": support, "random_state": random_state} if support else {}
     adata.uns["slingshot"] = {
         "backend": backend,
         "params": params | {"ends": list(ends), "exclude": list(exclude)},
         "paths": {t: [names[c] for c in path] for t, path in zip(titles, found.paths, strict=True)},
         "curves": dict(zip(titles, found.curves, strict=True)),
+        **frequencies,
     }

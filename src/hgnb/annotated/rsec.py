@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 from sklearn.neighbors import KNeighborsClassifier
+from threadpoolctl import threadpool_limits
 
 from hgnb.annotated.access import drop_derived, embedding_of
 from hgnb.errors import InputError, check_choice, first_few, note
@@ -13,6 +14,7 @@ from hgnb.memory import require_memory
 from hgnb.rbridge import methods as in_r
 from hgnb.threads import thread_count
 from hgnb.trajectory.consensus import UNASSIGNED
+from hgnb.trajectory.merging import merged
 from hgnb.trajectory.rsec import FEWEST_CELLS, RsecSettings, rsec
 
 MAX_CELLS = 3000
@@ -28,12 +30,22 @@ def _check(settings: RsecSettings, n_cells: int) -> None:
         raise InputError("RSEC needs 2 subsamples or more, a size from 1, and a seed from 0.")
 
 
+def _for_all_cells(points: np.ndarray, sampled: np.ndarray, found: np.ndarray) -> pd.Categorical:
+    labels = np.empty(len(points), int)
+    labels[sampled] = found
+    if not sampled.all():
+        voter = KNeighborsClassifier(_NEIGHBOURS).fit(points[sampled], found)
+        labels[~sampled] = voter.predict(points[~sampled])
+    return pd.Categorical(labels).rename_categories(str)
+
+
 def rsec_clusters(
     adata: AnnData,
     settings: RsecSettings,
     use: str,
     backend: str,
     max_cells: int,
+    merge: bool,
     n_threads: int | None,
 ) -> None:
     """Above `max_cells`, a random sample is clustered, and the rest follow their neighbours."""
@@ -47,19 +59,22 @@ def rsec_clusters(
     )
     sampled = np.zeros(adata.n_obs, bool)
     sampled[np.random.default_rng(settings.seed).choice(adata.n_obs, size, replace=False)] = True
-    labels = np.empty(adata.n_obs, int)
     sequences = np.full((adata.n_obs, len(settings.k0s)), UNASSIGNED, np.int16)
     method = in_r.rsec if backend == "r" else rsec
-    labels[sampled], sequences[sampled] = method(points[sampled], settings, n_threads)
+    labels, sequences[sampled] = method(points[sampled], settings, n_threads)
+    columns = {"rsec": labels}
+    if merge:
+        with threadpool_limits(thread_count(n_threads)):
+            columns = {"rsec": merged(points[sampled], labels), "rsec_unmerged": labels}
     if not sampled.all():
-        voter = KNeighborsClassifier(_NEIGHBOURS).fit(points[sampled], labels[sampled])
-        labels[~sampled] = voter.predict(points[~sampled])
         note(f"RSEC clustered a sample of {size:,} cells; the rest follow their neighbours.")
     if (labels == UNASSIGNED).all():
         note("RSEC found no stable cluster, so every cell is unassigned.")
     drop_derived(adata, "rsec")
-    adata.obs["rsec"] = pd.Categorical(labels).rename_categories(str)
+    adata.obs = adata.obs.drop(columns="rsec_unmerged", errors="ignore")
+    for name, found in columns.items():
+        adata.obs[name] = _for_all_cells(points, sampled, found)
     adata.obs["rsec_sampled"] = sampled
     adata.obsm["rsec_sequences"] = sequences
     params = asdict(settings) | {"k0s": list(settings.k0s), "use": use, "max_cells": max_cells}
-    adata.uns["rsec"] = {"backend": backend, "params": params}
+    adata.uns["rsec"] = {"backend": backend, "params": params | {"merge": bool(merge)}}

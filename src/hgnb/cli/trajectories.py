@@ -31,6 +31,10 @@ def cluster(
         int | None,
         Option(help="For rsec: cluster a sample of this size (3,000), and assign the rest."),
     ] = None,
+    merge: Annotated[
+        bool,
+        Option("--merge", help="For rsec: join clusters that the data do not tell apart."),
+    ] = False,
     seed: o.Seed = 0,
     threads: o.Threads = None,
 ) -> None:
@@ -38,7 +42,7 @@ def cluster(
 
     \b
     Examples:
-      hgnb cluster fit.h5ad -o clusters.h5ad
+      hgnb cluster fit.h5ad --merge -o clusters.h5ad
       hgnb cluster fit.h5ad --method leiden --resolution 1 -o clusters.h5ad
     """
     from hgnb.cli.files import finish
@@ -58,12 +62,19 @@ def cluster(
             backend=backend,
             k0s=k0s,
             max_cells=max_cells,
+            merge=merge,
             random_state=seed,
             n_threads=threads,
         )
     sizes = adata.obs[method].value_counts(sort=False).drop("-1", errors="ignore")
     total = f"{len(sizes)} clusters hold {sizes.sum():,} of {adata.n_obs:,} cells."
-    finish(adata, output, total, *(f"  {name}: {size:,} cells" for name, size in sizes.items()))
+    lines = [total, *(f"  {name}: {size:,} cells" for name, size in sizes.items())]
+    if merge:
+        fine = len(set(adata.obs["rsec_unmerged"]) - {"-1"})
+        lines.append(f"They were merged from {fine}, which are in obs['rsec_unmerged'].")
+    elif method == "rsec":
+        lines.append("RSEC cuts up cell types. --merge joins what the data do not tell apart.")
+    finish(adata, output, *lines)
 
 
 def doublets(
@@ -110,19 +121,33 @@ def lineage(
     exclude: Annotated[str, Option(metavar="A,B", help="Clusters to leave out.")] = "",
     dimensions: Annotated[int, Option(help="How many MDS axes of the embedding to use.")] = 4,
     backend: o.Backend = "python",
+    support: Annotated[
+        int,
+        Option(metavar="N", help="Resample and cluster N times, to see how sure the tree is."),
+    ] = 0,
+    plot: Annotated[
+        Path | None, Option(help="Draw the tree and its curves, as .png, .pdf or .svg.")
+    ] = None,
+    seed: o.Seed = 0,
 ) -> None:
     """Find lineages and pseudotime with slingshot.
 
     \b
     Example:
-      hgnb lineage clusters.h5ad --start 1 -o lineages.h5ad
+      hgnb lineage clusters.h5ad --start 1 --support 100 --plot tree.png -o lineages.h5ad
     """
-    from hgnb.annotated.access import paths_of
+    from hgnb.annotated.access import paths_of, support_of
     from hgnb.cli.files import finish
     from hgnb.io.atomic import check_output
     from hgnb.io.results import read_result
 
     check_output(output)
+    if plot:
+        from hgnb.plots.style import check_format, save
+        from hgnb.plots.trajectories import lineage_figure
+
+        check_format(plot)
+        check_output(plot, source, output)
     adata = read_result(source)
     with concerning(source):
         hgnb.lineage(
@@ -134,6 +159,13 @@ def lineage(
             exclude=o.names(exclude),
             dimensions=dimensions,
             backend=backend,
+            support=support,
+            random_state=seed,
         )
-    paths = paths_of(adata)
-    finish(adata, output, *(f"{name}: {' > '.join(path)}" for name, path in paths.items()))
+    lines = [f"{name}: {' > '.join(path)}" for name, path in paths_of(adata).items()]
+    lines += [f"Support, from {support:,} resamples:"] if support else []
+    for part, share in support_of(adata).items():
+        lines.append(f"  {'edge' if len(part) == 2 else 'end'} {' > '.join(part)}: {share:.2f}")
+    finish(adata, output, *lines)
+    if plot:
+        save(lineage_figure(adata, {}, ""), [plot])

@@ -5,11 +5,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
-from hgnb.plots.style import add_legend, new_figure, scatter_groups, styled, title_panels
+from hgnb.annotated.access import paths_of, support_of
+from hgnb.plots.style import RED, add_legend, new_figure, scatter_groups, styled, title_panels
+from hgnb.prepare.covariates import as_labels
 
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
 _DASHES: list[Any] = ["-", "--", "-.", ":"]
@@ -19,28 +23,48 @@ def _plane(values: np.ndarray) -> np.ndarray:
     return np.pad(values, ((0, 0), (0, 1)))[:, :2]
 
 
+def _draw_support(
+    panel: Axes, centres: dict[str, np.ndarray], support: dict[tuple[str, ...], float]
+) -> None:
+    style: dict[str, Any] = {"fontsize": 6, "path_effects": _HALO, "zorder": 4}
+    for part, share in support.items():
+        place = np.mean([centres[name] for name in part], axis=0)
+        if len(part) == 2:
+            panel.text(*place, f"{share:.0%}"[:-1], ha="center", va="center", **style)
+        else:
+            above = {"xytext": (0, 7), "textcoords": "offset points", "ha": "center"}
+            panel.annotate(f"{share:.0%}"[:-1], place, color=RED, weight="bold", **above, **style)
+
+
 @styled
 def lineage_figure(
-    points: np.ndarray,
-    clusters: pd.Series,
-    cell_types: dict[str, str],
-    paths: dict[str, list[str]],
-    curves: dict[str, np.ndarray],
-    footnote: str,
+    traced: AnnData, cell_types: dict[str, str], footnote: str, rows: Any = slice(None)
 ) -> Figure:
-    """`cell_types` names the clusters to colour; the cells of other clusters are grey."""
-    figure, axes = new_figure(1, 2, (4, 4.2), footnote, sharex=True, sharey=True)
+    """Of the result of `lineage`. Only `rows` are drawn, and cells off the tree are grey."""
+    record, paths, support = traced.uns["slingshot"], paths_of(traced), support_of(traced)
+    if support:
+        footnote += (
+            f" Numbers are the percentage of {record['params']['support']:,} resamples that have "
+            "the edge (black) or the end (orange). Edges under 50% are dotted."
+        )
+    figure, axes = new_figure(1, 2, (4.6, 4.6), footnote.strip(), sharex=True, sharey=True)
     title_panels(axes, ["Minimum spanning tree", "Principal curves"])
-    plane = _plane(points)
-    captions = {name: f"{name}: {kind}" for name, kind in cell_types.items()}
-    groups = pd.Categorical(clusters.astype(str).map(captions), list(captions.values()))
+    plane, curves = _plane(traced.obsm["X_mds"]), record["curves"]
+    clusters = as_labels(traced.obs[record["params"]["clusters"]])
+    names = sorted(set().union(*paths.values()), key=lambda name: (len(name), name))
+    centres = {name: plane[(clusters == name).to_numpy()].mean(axis=0) for name in names}
+    captions = {name: f"{name}: {cell_types[name]}" if cell_types else name for name in names}
+    groups = pd.Categorical(clusters.iloc[rows].map(captions), list(captions.values()))
+    plane = plane[rows]
     for panel in axes.flat:
         handles = scatter_groups(panel, plane[:, 0], plane[:, 1], groups, "unassigned or left out")
         panel.set(xlabel="MDS axis 1", ylabel="MDS axis 2")
     tree, smooth = axes.flat
-    centres = {name: plane[(clusters == name).to_numpy()].mean(axis=0) for name in cell_types}
-    for a, b in {edge for path in paths.values() for edge in pairwise(path)}:
-        tree.plot(*np.transpose([centres[a], centres[b]]), color="black", linewidth=1.2)
+    for edge in dict.fromkeys(edge for path in paths.values() for edge in pairwise(path)):
+        share = support.get(edge, 0.5)
+        look = {"linewidth": 0.7 + share, "linestyle": "-" if share >= 0.5 else ":"}
+        tree.plot(*np.transpose([centres[name] for name in edge]), color="black", **look)
+    _draw_support(tree, centres, support)
     start, ends = next(iter(paths.values()))[0], {path[-1] for path in paths.values()}
     for name, centre in centres.items():
         fill, ink = ("black", "white") if name == start else ("white", "black")
@@ -51,9 +75,9 @@ def lineage_figure(
         line, dashes = _plane(curves[name]), _DASHES[number % len(_DASHES)]
         smooth.plot(*line.T, color="black", linestyle=dashes, linewidth=1.3, path_effects=_HALO)
         smooth.annotate(f"L{number + 1}", line[-1], weight="bold", path_effects=_HALO)
-        caption = f"L{number + 1}, to {cell_types[path[-1]]}"
+        caption = f"L{number + 1}, to {cell_types.get(path[-1], path[-1])}"
         handles.append(Line2D([], [], color="black", linestyle=dashes, label=caption))
-    add_legend(figure, handles, "Cluster: cell type")
+    add_legend(figure, handles, "Cluster: cell type" if cell_types else "Cluster")
     return figure
 
 

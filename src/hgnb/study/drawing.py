@@ -87,13 +87,8 @@ def _traced(paths: list[Path], titles: Titles, as_tree: bool) -> Figure:
     labels, clusters, routes = labels_of(adata), adata.obs["rsec"], paths_of(adata)
     table = cluster_table(clusters, labels).set_index("cluster")
     types = table["cell_type"].drop(list(adata.uns["slingshot"]["params"]["exclude"])).to_dict()
-    # Every cluster needs a drawn cell, to have a centre.
-    rows = np.union1d(rows, np.flatnonzero(~clusters.duplicated()))
     if as_tree:
-        points, curves = adata.obsm["X_mds"][rows], adata.uns["slingshot"]["curves"]
-        return trajectories.lineage_figure(
-            points, clusters.iloc[rows], types, routes, curves, footnote
-        )
+        return trajectories.lineage_figure(adata, types, footnote, rows)
     times = adata.obsm["pseudotime"].iloc[rows]
     return trajectories.pseudotime_figure(
         times, clusters.iloc[rows], types, routes, labels.iloc[rows], footnote

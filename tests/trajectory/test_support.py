@@ -1,0 +1,81 @@
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from anndata import AnnData
+from sklearn.cluster import KMeans
+
+import hgnb
+from hgnb.annotated.access import support_of
+from hgnb.io.results import read_result, write_result
+
+TRUE_EDGES = {("1", "0"), ("2", "1"), ("0", "3"), ("3", "4"), ("0", "5"), ("5", "6")}
+
+
+def cells_at(points, labels):
+    obs = pd.DataFrame({"rsec": pd.Categorical(np.array(labels).astype(str))}).rename(index=str)
+    return AnnData(obs=obs, obsm={"X_hgnb": points})
+
+
+def tree(dimensions):
+    """Cells spread evenly along three arms, each cut in two, with a cluster at the fork."""
+    rng, arms = np.random.default_rng(0), np.array([[-1, 0], [0.5, 0.87], [0.5, -0.87]])
+    arm, way = rng.integers(3, size=600), rng.uniform(0, 3, 600)
+    points = rng.normal(0, 0.2, (600, dimensions))
+    points[:, :2] += arms[arm] * way[:, None]
+    return cells_at(points, np.where(way < 0.6, 0, 1 + 2 * arm + (way > 1.8)))
+
+
+@pytest.mark.parametrize("dimensions", [2, 10])
+def test_a_true_tree_is_supported(dimensions):
+    adata = tree(dimensions)
+    hgnb.lineage(adata, "2", support=50)
+    assert set(support_of(adata)) == TRUE_EDGES | {("4",), ("6",)}
+    assert min(support_of(adata).values()) > 0.9
+
+
+@pytest.mark.parametrize("dimensions", [2, 10])
+@pytest.mark.parametrize("k", [3, 5, 12])
+def test_no_branch_of_a_round_cloud_is(dimensions, k):
+    points = np.random.default_rng(k).normal(size=(500, dimensions))
+    adata = cells_at(points, KMeans(k, n_init=5, random_state=0).fit_predict(points))
+    hgnb.lineage(adata, "0", support=50)
+    assert len(adata.uns["slingshot"]["edges"]) == k - 1
+    assert max(support_of(adata).values()) < 0.9
+
+
+def test_unassigned_cells_fill_the_gaps_and_excluded_ones_do_not():
+    points = np.random.default_rng(0).uniform(-1, 1, (900, 2))
+    cores = np.array([[-0.7, 0], [0, 0], [0.7, 0]])
+    distances = np.linalg.norm(points[:, None] - cores, axis=2)
+    near = distances.min(axis=1) < 0.2
+    unassigned = cells_at(points, np.where(near, distances.argmin(axis=1), -1))
+    excluded = cells_at(points, np.where(near, distances.argmin(axis=1), 9))
+    hgnb.lineage(unassigned, "0", support=30)
+    hgnb.lineage(excluded, "0", support=30, exclude=["9"])
+    assert support_of(unassigned)["2",] < 0.7 and min(support_of(excluded).values()) > 0.9
+
+
+@pytest.mark.parametrize("labels", [[0] * 6, [0, 0, 0, 0, 1, 2], [0, 1, 2, 3, 4, 5]])
+@pytest.mark.parametrize("spread", [0, 1])
+@pytest.mark.filterwarnings("ignore::hgnb.DataWarning")
+def test_tiny_and_flat_data_give_frequencies_that_can_be_saved(labels, spread, tmp_path):
+    adata = cells_at(spread * np.random.default_rng(0).normal(size=(6, 3)), labels)
+    hgnb.lineage(adata, "0", support=5, ends=sorted(set(labels))[2:3])
+    write_result(adata, tmp_path / "tree.h5ad")
+    assert support_of(read_result(tmp_path / "tree.h5ad")) == support_of(adata) != {}
+    assert all(0 <= share <= 1 for share in support_of(adata).values())
+
+
+def test_the_command_prints_and_draws_it(run, tmp_path):
+    write_result(tree(2), tmp_path / "in.h5ad")
+    command = "lineage", "in.h5ad", "--start", 2, "-o", "out.h5ad"
+    code, _, printed = run(*command, "--support", 10, "--plot", "tree.svg")
+    shares = support_of(read_result("out.h5ad"))
+    assert code == 0 and f"edge 0 > 3: {shares['0', '3']:.2f}" in printed and "end 6: " in printed
+    drawn = re.findall(r"<!-- (\d+) -->", (tmp_path / "tree.svg").read_text())
+    assert {f"{100 * share:.0f}" for share in shares.values()} <= set(drawn)
+    assert "number of resamples" in run(*command, "--support", -1)[2]
+    assert "plot format" in run(*command, "--plot", "tree.txt")[2]
+    assert run(*command)[0] == 0 and support_of(read_result("out.h5ad")) == {}
