@@ -21,6 +21,7 @@ include: "workflow/rules/fits.smk"
 include: "workflow/rules/shards.smk"
 include: "workflow/rules/simulation.smk"
 include: "workflow/rules/trajectories.smk"
+include: "workflow/rules/sensitivity.smk"
 include: "workflow/rules/tables.smk"
 include: "workflow/rules/report.smk"
 

@@ -9,6 +9,9 @@ settings:
     lineage:
       start: HBC
       ends: [] # free, so that finding the three fates is a result
+    # The main setting above is fixed. A table shows what the paper's unsaid choices change.
+    sensitivity:
+      ends: [mSUS, MV] # as Perraudeau et al. give them
 
 simulation:
   zeros: [0.4, 0.6, 0.8]

@@ -1,83 +1,178 @@
+"""Every claim, on made-up runs in which it holds, fails, and is inconclusive."""
+
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.metrics import silhouette_score
-from support.data import blobs, real_data, table
+from scipy import stats
 
-from hgnb.study import scores
-from hgnb.study.cell_types import cluster_of_type, cluster_table, contaminants
-from hgnb.study.claims import Evidence, judge_claims
+from hgnb.study.claims import judge_claims
+from hgnb.study.claims.evidence import Evidence, mean_interval
+from hgnb.study.claims.statements import TOPICS
+from hgnb.study.claims.verdicts import FAILS, HOLDS, OPEN, UNTESTED
 
-BASELINES = {"pca_raw": 0.1, "pca_tc": 0.2, "zifa_raw": 0.1, "zifa_tc": 0.15, "zinbwave": 0.3}
-NOTHING = pd.DataFrame()
-
-
-def verdict(text, scores=NOTHING, simulation=NOTHING, lineages=NOTHING):
-    claims = judge_claims(Evidence(scores, simulation, NOTHING, lineages, {}))
-    rows = claims[claims["claim"].str.contains(text) & (claims["method"] == "hGNB (auto)")]
-    return rows["verdict"].item()
+BASELINES = {"pca_raw": 0.1, "pca_tc": 0.2, "zifa_raw": 0.15, "zifa_tc": 0.15, "zinbwave": 0.3}
+TYPES = ["GBC", "mSUS", "mOSN", "iOSN", "MV"]
+FATES = {"MV": 0.9, "mOSN": 0.9, "mSUS": 0.9}
 
 
-@pytest.mark.parametrize(
-    ("seeds", "expected"),
-    [([0.31, 0.32], "reproduced"), ([0.29, 0.4], "not reproduced"), ([], "not tested")],
-)
-def test_a_claim_must_hold_for_every_seed(seeds, expected):
-    rows = pd.DataFrame(
-        [*BASELINES.items(), *(("hgnb", s) for s in seeds)], columns=["method", "value"]
-    )
-    rows = rows.assign(dataset="s1ca1", measure="silhouette", repeat=1)
-    assert verdict("S1/CA1: hGNB has the highest", rows) == expected
+def wobble(method, size):
+    """Much that all methods share, and an SD of 0.01 of each one's own."""
+    own = np.random.default_rng([*BASELINES, "hgnb"].index(method)).normal(size=size)
+    return np.linspace(-0.1, 0.1, size) + 0.01 * stats.zscore(own)
 
 
-@pytest.mark.parametrize(
-    ("own", "best", "follows", "worst"), [(0.35, 1, 1, 1), (0.27, 0, 1, 1), (0.19, 0, 0, 0)]
-)
-def test_simulation_claims(own, best, follows, worst):
-    rows = pd.DataFrame([*BASELINES.items(), ("hgnb", own)], columns=["method", "silhouette"])
-    rows = pd.concat(rows.assign(cells=1000, target_zeros=zeros) for zeros in (0.4, 0.6))
-    for text, held in (
-        ("40% zeros: hGNB", best),
-        ("60% zeros: hGNB", follows),
-        ("60% zeros: PCA", worst),
-    ):
-        assert (
-            verdict(f"1,000 cells, {text}", simulation=rows)
-            == ["not reproduced", "reproduced"][held]
-        )
-
-
-def test_an_extra_lineage_is_not_the_papers_three():
-    fits = pd.DataFrame(
-        {"dataset": ["oe"], "method": "hgnb", "repeat": 1, "measure": "", "value": 0}
-    )
-    ends = fits.merge(pd.Series(["mSUS", "MV", "mOSN", "HBC"], name="end_cell_type"), how="cross")
-    assert verdict("three lineages", fits, lineages=ends[:3]) == "reproduced"
-    assert verdict("three lineages", fits, lineages=ends) == "not reproduced"
-
-
-def test_clusters_are_named_by_majority():
-    clusters = pd.Series(["1"] * 5 + ["2"] * 3 + ["3", "-1"])
-    labels = pd.Series(["a", "a", "a", "b", None, "a", "a", "b", None, "b"])
-    found = cluster_table(clusters, labels)
-    assert found["cell_type"].tolist() == ["a", "a", "unlabelled"]
-    np.testing.assert_allclose(found["purity"], [3 / 4, 2 / 3, np.nan])
-    assert cluster_of_type("a", found, clusters, labels) == "1"
-    with pytest.raises(LookupError):
-        cluster_of_type("a", found[:0], clusters, labels)
-
-
-def test_the_marker_finds_the_published_contaminant(shared):
-    oe, published = real_data(shared, "oe"), table(shared / "reference/rsec/oe_clusters.tsv")
-    share = oe.to_df()["Reg3g"] / oe.to_df().sum(axis=1)
-    assert contaminants(share.to_numpy(), published["combineMany"][oe.obs_names].astype(str)) == [
-        "4"
+def real(dataset, measure, own, **others):
+    """`own` is hGNB's value, or those of its seeds."""
+    values = [*(BASELINES | others).items(), *(("hgnb", value) for value in np.atleast_1d(own))]
+    rows = pd.DataFrame(values, columns=["method", "value"])
+    rows = rows.assign(dataset=dataset, measure=measure, repeat=rows.groupby("method").cumcount())
+    draws = [
+        pd.DataFrame(row | {"draw": range(50), "value": row["value"] + wobble(row["method"], 50)})
+        for row in rows.to_dict("records")
     ]
+    return Evidence(rows, pd.concat(draws))
 
 
-def test_large_silhouettes_are_sampled(monkeypatch):
-    points, labels = blobs([[0, 0], [1, 0]], size=500)
-    assert scores.silhouette(points, labels) == (silhouette_score(points, labels), 1000)
-    monkeypatch.setattr(scores, "SILHOUETTE_CELLS", 400)
-    value, cells = scores.silhouette(points, labels)
-    assert (value, cells) == (pytest.approx(silhouette_score(points, labels), abs=0.03), 400)
+def both(*parts):
+    return Evidence(pd.concat([part.scores for part in parts]))
+
+
+def md(dataset, departure, zeros=0.02):
+    measures = {"md_mean": departure, "md_mean_untrimmed": departure, "md_zeros": zeros}
+    return both(*(real(dataset, *item) for item in measures.items()))
+
+
+def rbp4(split, near):
+    same = dict.fromkeys(BASELINES, 0.7)
+    return both(real("v1", "rbp4_split", split, **same), real("v1", "rbp4_near_scnn1a", near))
+
+
+def simulated(own, with_many_cells=None, replicates=10):
+    tables = []
+    for cells, zeros in product((100, 1000), (0.4, 0.6, 0.8)):
+        mine = with_many_cells if cells == 1000 and with_many_cells else own
+        for method, mean in (BASELINES | {"hgnb": mine}).items():
+            values = mean + wobble(method, 10)[:replicates]
+            about = {"cells": cells, "target_zeros": zeros, "method": method}
+            tables.append(
+                pd.DataFrame(about | {"silhouette": values}).reset_index(names="replicate")
+            )
+    return Evidence(simulation=pd.concat(tables))
+
+
+def oe(table, seeds):
+    rows = pd.concat([pd.DataFrame(run).assign(repeat=n) for n, run in enumerate(seeds)])
+    scores = real("oe", "silhouette", [0.1] * len(seeds)).scores
+    return Evidence(scores, **{table: rows.assign(dataset="oe", method="hgnb")})
+
+
+def clusters(*seeds):
+    """Each seed is a list of cell types, in which a kind stands for a cluster of no known type."""
+    odd = "unlabelled", "doublets", "contaminant"
+    runs = [{"cell_type": run, "kind": [t if t in odd else "known" for t in run]} for run in seeds]
+    return oe("clusters", runs)
+
+
+def ends(*seeds):
+    runs = [
+        {"end_cell_type": [k.strip() for k in run], "end_support": run.values()} for run in seeds
+    ]
+    return oe("lineages", runs)
+
+
+def s1ca1(measure, *values, **others):
+    return [real("s1ca1", measure, value, **others) for value in values]
+
+
+# Words of a claim, and runs in which it holds, fails, and is inconclusive.
+CASES = {
+    "S1/CA1: the MD": [md("s1ca1", value) for value in (0.05, 0.2, 0.097)],
+    "mESC and V1": [both(md("mesc", 0.05), md("v1", 0.05)), md("mesc", 0.2), md("mesc", 0.05)],
+    "100 cells: hGNB is best": [simulated(own) for own in (0.35, 0.25, 0.303)],
+    "hGNB equals": [simulated(own) for own in (0.3, 0.35, 0.318)],
+    "1,000 cells: hGNB is best": [simulated(0.1, own) for own in (0.35, 0.25, 0.303)],
+    "closely follows": [simulated(0.1, own) for own in (0.28, 0.2, 0.252)],
+    "needs many cells": [simulated(0.3, own) for own in (0.25, 0.35, 0.299)],
+    "are worst": [simulated(own) for own in (0.25, 0.18, 0.203)],
+    "more meaningful": s1ca1("plane", 0.25, 0.15, 0.21),
+    "separates the classes": s1ca1("plane", 0.35, 0.25, 0.31),
+    "microglia": [
+        *s1ca1("microglia", 0.5, zinbwave=0.05),
+        *s1ca1("microglia", 0.5, zinbwave=0.5),
+        *s1ca1("microglia", 0.27, zinbwave=0.05),
+    ],
+    "has the highest": s1ca1("silhouette", [0.35, 0.4], [0.2, 0.25], [0.25, 0.4]),
+    "is comparable": [real("mesc", "silhouette", own) for own in (0.3, 0.4, 0.26)],
+    "much better": [real("mesc", "silhouette", own) for own in (0.3, 0.2, 0.26)],
+    "the lowest": [real("v1", "silhouette", own) for own in (0.05, 0.25, 0.14)],
+    "Rbp4": [rbp4(0.7, 0.5), rbp4(0.7, 1.5), rbp4(0.52, 0.5)],
+    "finds 14": [clusters(TYPES * 3), clusters(TYPES * 4), clusters(TYPES * 3, TYPES * 4)],
+    "Table 2": [clusters(TYPES), clusters(TYPES[1:]), clusters(TYPES, TYPES[1:])],
+    "new clusters": [
+        clusters(["MV", "unlabelled"]),
+        clusters(["MV", "doublets", "contaminant"]),
+        clusters(["unlabelled"], ["doublets"]),
+    ],
+    "three lineages": [ends(FATES), ends(FATES | {"HBC": 0.8}), ends(FATES | {"HBC": 0.2})],
+}
+
+
+def judged(words, evidence):
+    claims = judge_claims(evidence)[0]
+    (row,) = claims[claims["claim"].str.contains(words) & (claims["method"] == "hGNB (auto)")].index
+    return claims.loc[row]
+
+
+@pytest.mark.parametrize("words", CASES)
+def test_a_claim_can_hold_fail_and_be_inconclusive(words):
+    verdicts = [judged(words, run)["verdict"] for run in (*CASES[words], Evidence())]
+    assert verdicts == [HOLDS, FAILS, OPEN, UNTESTED]
+
+
+def test_every_claim_has_its_cases_and_is_counted_once():
+    texts = [claim.text for topic in TOPICS for claim in topic.claims]
+    assert len(set(texts)) == len(texts) == len(CASES)
+    assert all(sum(words in text for words in CASES) == 1 for text in texts)
+
+
+def test_scenarios_stay_as_evidence():
+    evidence = judge_claims(simulated(0.25))[1].query("method == 'hGNB (auto)'")
+    rows = evidence[evidence["claim"].str.contains("are worst")]
+    assert (len(rows), rows["scenario"].nunique()) == (48, 6)
+    assert rows["estimate"].min() == pytest.approx(0.05)
+
+
+def test_a_close_verdict_says_what_it_rests_on():
+    rests_on = judged("S1/CA1: the MD", md("s1ca1", 0.097, zeros=0.33))["rests_on"]
+    assert (
+        "close to the limit of 0.1" in rests_on
+        and "zeros, where the line is off by 0.33" in rests_on
+    )
+    assert judged("S1/CA1: the MD", md("s1ca1", 0.03))["rests_on"] == ""
+
+
+def test_one_replicate_decides_nothing():
+    assert judged("100 cells: hGNB is best", simulated(0.9, replicates=1))["verdict"] == OPEN
+
+
+@pytest.mark.parametrize(
+    ("run", "verdict"),
+    [
+        ({"MV": 0.9, "mOSN": 0.9}, FAILS),
+        (FATES | {"mOSN ": 0.8}, FAILS),
+        (FATES | {"MV": 0.3}, OPEN),
+        (dict.fromkeys(FATES, np.nan), HOLDS),
+    ],
+)
+def test_missing_repeated_weak_and_unresampled_ends(run, verdict):
+    assert judged("three lineages", ends(run))["verdict"] == verdict
+
+
+def test_intervals_are_scipys():
+    rng = np.random.default_rng(0)
+    a, b = pd.Series(rng.normal(size=6)), pd.Series(3 * rng.normal(size=9))
+    paired, welch = stats.ttest_rel(a, b[:6]), stats.ttest_ind(a, b, equal_var=False)
+    assert mean_interval(a - b[:6])[1:] == pytest.approx(paired.confidence_interval())
+    assert mean_interval(a, -b)[1:] == pytest.approx(welch.confidence_interval())

@@ -1,5 +1,3 @@
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +7,7 @@ from sklearn.cluster import KMeans
 import hgnb
 from hgnb.annotated.access import support_of
 from hgnb.io.results import read_result, write_result
+from hgnb.plots.trajectories import lineage_figure
 
 TRUE_EDGES = {("1", "0"), ("2", "1"), ("0", "3"), ("3", "4"), ("0", "5"), ("5", "6")}
 
@@ -74,8 +73,11 @@ def test_the_command_prints_and_draws_it(run, tmp_path):
     code, _, printed = run(*command, "--support", 10, "--plot", "tree.svg")
     shares = support_of(read_result("out.h5ad"))
     assert code == 0 and f"edge 0 > 3: {shares['0', '3']:.2f}" in printed and "end 6: " in printed
-    drawn = re.findall(r"<!-- (\d+) -->", (tmp_path / "tree.svg").read_text())
-    assert {f"{100 * share:.0f}" for share in shares.values()} <= set(drawn)
+    assert (tmp_path / "tree.svg").exists()
+    drawn = [
+        text.get_text() for text in lineage_figure(read_result("out.h5ad"), {}, "").axes[0].texts
+    ]
+    assert drawn[: len(shares)] == [f"{100 * share:.0f}" for share in shares.values()]
     assert "number of resamples" in run(*command, "--support", -1)[2]
     assert "plot format" in run(*command, "--plot", "tree.txt")[2]
     assert run(*command)[0] == 0 and support_of(read_result("out.h5ad")) == {}

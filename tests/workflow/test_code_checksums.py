@@ -81,7 +81,7 @@ def test_each_rule_names_all_the_code_that_it_imports(tmp_path):
     assert {"prepare", "fit hgnb", "fit_simulated pca_tc", "report"} <= set(rules)
     for rule, (script, places) in rules.items():
         script = ROOT / "workflow/scripts" / Path(script).name
-        assert script.stem == rule.split()[0]
+        assert script.stem == rule.split()[0].removesuffix("_unadjusted")
         # A family's code is reached by its name, or through a chooser, and not by an import.
         calls = ("study/families/", "baselines/")
         named = code.library_files(*places)

@@ -37,6 +37,8 @@ def test_the_whole_paper_from_downloads(upstream, tmp_path):
 
     config = yaml.safe_load((ROOT / "config/paper.yaml").read_text()) | LIGHT
     config["settings"]["oe"]["k"] = 3
+    config["settings"]["oe"]["lineage"]["support"] = 10
+    config["settings"]["oe"]["sensitivity"]["ends"] = ["MV"]  # these cells have no mSUS
     config["simulation"] = {"replicates": {100: 1}}
     with serving(respond) as (address, asked):
         config["downloads"] = {
@@ -53,28 +55,40 @@ def test_the_whole_paper_from_downloads(upstream, tmp_path):
 
     silhouettes = tsv(out / "tables/silhouette.tsv")
     assert silhouettes["dataset"].value_counts().to_dict() == {
-        "s1ca1": 8,
-        "mesc": 8,
-        "v1": 8,
-        "v1_layer": 8,
-        "oe": 2,
+        **dict.fromkeys(["s1ca1", "mesc", "v1", "v1_layer"], 9),
+        "oe": 3,
     }
     assert silhouettes["silhouette"].min() > 0.1
     assert silhouettes["data"].str.contains("differs").all()
     simulation = tsv(out / "tables/simulation.tsv")
-    assert (simulation["status"] == "ok").sum() == 24
+    assert (simulation["status"] == "ok").sum() == 27
     assert (simulation["zeros"] - simulation["target_zeros"]).abs().max() < 0.02
     assert set(tsv(out / "tables/lineages.tsv")["cell_types"].str[:6]) == {"HBC > "}
     assert tsv(out / "tables/clusters.tsv")["purity"].median() > 0.9
     claims = tsv(out / "tables/claims.tsv")
     assert (
-        (claims["verdict"] == "not tested") == claims["claim"].str.contains("1,000 cells")
+        (claims["verdict"] == "not tested") == claims["claim"].str.contains("1,000|many cells")
     ).all()
+    assert tsv(out / "tables/lineages.tsv")["end_support"].between(0, 1).all()
+    assert tsv(out / "tables/clusters.tsv")["doublet_score"].between(0, 1).all()
+    assert "HBC" in set(tsv(out / "tables/cell_types.tsv")["cell_type"])
+    varied = tsv(out / "tables/sensitivity.tsv")
+    assert len(varied.drop_duplicates(list(varied)[:5])) == len(varied) == 16
+    main = varied[varied["main"]].set_index("method")
+    assert main["covariates"].tolist() == ["~ Batch"] * 2
+    traced = tsv(out / "tables/lineages.tsv")["method"].value_counts()
+    assert main["lineages"].to_dict() == traced[main.index].to_dict()
     assert "Log-normal (our extension)" in set(silhouettes["method"])
     assert not claims[["method", "measured"]].map(lambda text: "Log-normal" in text).any(axis=None)
     page = (out / "report.html").read_text()
     assert page.count("data:image/png") == len(list(out.glob("figures/*.png"))) == 20
     assert sha256(files / DOWNLOADS["mesc"].file) in page
+    assert page.index("Of the paper&#39;s 20 claims") < page.index("<table")
+    assert "3 claims that this run does not test" in page
+    (section,) = [part for part in page.split("<section>") if 'alt="simulation"' in part]
+    assert "PCA and ZIFA are worst" in section.split("</section>")[0]
+    jobs = [log.relative_to(out / "logs").with_suffix("") for log in out.glob("logs/*/**/*.json")]
+    assert all(f"<td>{job}</td>" in page for job in jobs)
 
     seeds = [json.loads(file.read_text())["seed"] for file in out.glob("logs/fit/*/*.json")]
     assert len(set(seeds)) == len(list(out.glob("benchmarks/fit/*/*.tsv"))) == 26
@@ -131,6 +145,11 @@ def test_own_data_with_awkward_names_killed_and_started_again(tmp_path, run):
     for name in "markers.tsv", "left_out.tsv":
         assert (out / "analysis/my_cells" / name).read_text() == Path("direct", name).read_text()
     assert not (out / "analysis/my_cells/saved_fit.h5ad").exists()
+
+    assert "fit/my_cells/zifa_tc.1" in page
+    config["methods"].remove("zifa_tc")
+    run_workflow(tmp_path, config)
+    assert "fit/my_cells/zifa_tc.1" not in (out / "report.html").read_text()
 
 
 @pytest.mark.parametrize(("method", "noise"), [("hgnb", "gamma"), ("hgnb_lognormal", "lognormal")])

@@ -37,20 +37,27 @@ FIGURES = expand(
 # Library code that several rules name in their `code`. Paths start from src/hgnb/.
 READING = "annotated/loading.py", "rbridge/rda.R", "rbridge/session.py", "study/data/"
 STORED = "study/plan/methods.py", "study/stored.py"
-TABULATING = (
-    *STORED,
-    "annotated/access.py",
-    "study/cell_types.py",
-    "study/claims.py",
-    "study/tables.py",
-)
+TABULATING = (*STORED, "study/tables.py")
 TRAJECTORY = "annotated/access.py", "compiled/", "rbridge/", "trajectory/"
+TRACING = (
+    *TRAJECTORY,
+    *STORED,
+    "annotated/lineages.py",
+    "study/cell_types.py",
+    "study/lineages.py",
+)
 
 
 def sources(dataset):
     """The user's files, which a module's prefix must not move, or the receipts of downloads."""
     receipts = expand("<out>/downloads/{file}.json", file=plan.downloads(dataset))
     return [local(file) for file in plan.local_files(dataset)] + receipts
+
+
+def fit_behind(wildcards):
+    """A method on normalised axes has no fit of its own."""
+    method = METHODS[wildcards.method].normalises or wildcards.method
+    return f"<out>/fits/{wildcards.dataset}/{method}.{wildcards.repeat}.h5ad"
 
 
 def sample_fit(dataset, method=None):

@@ -34,6 +34,7 @@ rule score:
         fits=lambda w: expand("<out>/fits/{fit}.h5ad", fit=plan.fits(w.dataset)),
     output:
         scores="<out>/scores/{dataset}.tsv",
+        draws="<out>/scores/{dataset}.draws.tsv",
         genes="<out>/scores/{dataset}.genes.tsv",
     log:
         "<out>/logs/score/{dataset}.log",
@@ -47,6 +48,7 @@ rule score:
             *STORED,
             *HGNB.calls,
             "annotated/checks.py",
+            "study/axes.py",
             "study/measures.py",
             "study/scores.py",
             "study/scoring.py",

@@ -39,7 +39,8 @@ rule report:
     input:
         tables=expand(
             "<out>/tables/{table}.tsv",
-            table=["claims", "silhouette", "simulation", "clusters", "lineages", "qc"],
+            table=["claims", "evidence", "silhouette", "simulation", "qc"]
+            + ["clusters", "cell_types", "lineages", "sensitivity"],
         ),
         figures=expand("<out>/figures/{figure}.png", figure=plan.figures),
         about=expand("<out>/data/{dataset}.json", dataset=plan.datasets),
@@ -58,6 +59,6 @@ rule report:
     params:
         config=config,
         captions={figure: plan.caption(figure) for figure in plan.figures},
-        code=checksum("study/report.html", "study/report.py", "study/stored.py"),
+        code=checksum(*TABULATING, "study/cell_types.py", "study/claims/", "study/report/"),
     script:
         "../scripts/report.py"

@@ -66,10 +66,11 @@ rule fit_simulated:
         seed=lambda w: plan.seed("simulation", w.cells, w.method),
         code=lambda w: checksum(
             *METHODS[w.method].family.code,
+            *STORED,
             "rbridge/session.py",
+            "study/axes.py",
             "study/recovery.py",
             "study/scores.py",
-            "study/stored.py",
         ),
     script:
         "../scripts/fit_simulated.py"

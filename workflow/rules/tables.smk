@@ -78,6 +78,9 @@ rule trajectory_tables:
         clusters=report(
             "<out>/tables/clusters.tsv", caption="../report/clusters.rst", category="Tables"
         ),
+        cell_types=report(
+            "<out>/tables/cell_types.tsv", caption="../report/cell_types.rst", category="Tables"
+        ),
         lineages=report(
             "<out>/tables/lineages.tsv", caption="../report/lineages.rst", category="Tables"
         ),
@@ -89,7 +92,15 @@ rule trajectory_tables:
         mem_mb=needs.memory(3),
         runtime=needs.minutes(0.01),
     params:
-        code=checksum(*TABULATING),
+        code=checksum(
+            *TABULATING,
+            "analysis/genes.py",
+            "analysis/markers.py",
+            "analysis/quality.py",
+            "annotated/",
+            "study/cell_types.py",
+            "study/trajectory_tables.py",
+        ),
     script:
         "../scripts/trajectory_tables.py"
 
@@ -98,12 +109,16 @@ rule claims_table:
     """A verdict on each of the paper's claims."""
     input:
         scores=expand("<out>/scores/{dataset}.tsv", dataset=plan.datasets),
+        draws=expand("<out>/scores/{dataset}.draws.tsv", dataset=plan.datasets),
         about=expand("<out>/data/{dataset}.json", dataset=plan.datasets),
         simulated="<out>/tables/simulation.tsv",
         clusters="<out>/tables/clusters.tsv",
         lineages="<out>/tables/lineages.tsv",
     output:
         table=report("<out>/tables/claims.tsv", caption="../report/claims.rst", category="Tables"),
+        evidence=report(
+            "<out>/tables/evidence.tsv", caption="../report/evidence.rst", category="Tables"
+        ),
     log:
         "<out>/logs/tables/claims.log",
     localrule: True
@@ -113,6 +128,6 @@ rule claims_table:
         mem_mb=needs.memory(0, 500),
         runtime=needs.minutes(0),
     params:
-        code=checksum(*TABULATING),
+        code=checksum(*TABULATING, "study/cell_types.py", "study/claims/"),
     script:
         "../scripts/claims_table.py"

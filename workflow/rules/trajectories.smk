@@ -1,7 +1,7 @@
 rule cluster:
-    """RSEC on the scores of one fit."""
+    """RSEC on the scores of one fit, and each cell's doublet score."""
     input:
-        fit="<out>/fits/{dataset}/{method}.{repeat}.h5ad",
+        fit=fit_behind,
     output:
         result="<out>/clusters/{dataset}/{method}.{repeat}.h5ad",
     log:
@@ -18,14 +18,19 @@ rule cluster:
         rsec=config["rsec"],
         seed=lambda w: plan.seed(w.dataset, w.method, w.repeat, "rsec"),
         code=checksum(
-            *TRAJECTORY, "annotated/clusters.py", "annotated/graph.py", "annotated/rsec.py"
+            *TRAJECTORY,
+            *STORED,
+            *HGNB.calls,
+            "annotated/",
+            "study/axes.py",
+            "study/clusters.py",
         ),
     script:
         "../scripts/cluster.py"
 
 
 rule lineage:
-    """Slingshot on those clusters."""
+    """Slingshot on those clusters, and how often its edges and ends come back."""
     input:
         clustered="<out>/clusters/{dataset}/{method}.{repeat}.h5ad",
     output:
@@ -40,12 +45,7 @@ rule lineage:
     params:
         lineage=lambda w: plan.datasets[w.dataset]["lineage"],
         slingshot=config["slingshot"],
-        code=checksum(
-            *TRAJECTORY,
-            "annotated/lineages.py",
-            "study/cell_types.py",
-            "study/lineages.py",
-            "study/stored.py",
-        ),
+        seed=lambda w: plan.seed(w.dataset, w.method, w.repeat, "support"),
+        code=checksum(*TRACING),
     script:
         "../scripts/lineage.py"

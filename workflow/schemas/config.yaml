@@ -257,7 +257,28 @@ properties:
               type: [string, 'null']
               description: Leave out clusters in which most cells are in the top 5% for this gene.
               default: null
+            drop_doublets:
+              type: boolean
+              description: Leave out clusters in which most cells are flagged as doublets.
+              default: false
+            support:
+              type: integer
+              description: Resamples for the frequency of each edge and end; 0 for none.
+              default: 100
+              minimum: 0
           required: [start]
+        sensitivity:
+          type: [boolean, object]
+          description: Also trace the first seeds' lineages under other choices. Not for shards.
+          default: false
+          additionalProperties: false
+          properties:
+            ends:
+              type: array
+              description: Cell types to try as given ends.
+              default: []
+              items:
+                type: string
         shards:
           type: integer
           description: If above 0, fit a sample and project all cells in this many jobs.
@@ -352,6 +373,10 @@ properties:
         description: Subsamples in each step.
         default: 100
         minimum: 2
+      merge:
+        type: boolean
+        description: Join clusters that the data do not tell apart.
+        default: false
       max_cells:
         type: integer
         description: Above this, cluster a sample and assign the other cells.

@@ -1,15 +1,18 @@
 from job_log import logged
 
 from hgnb.io.results import write_table
+from hgnb.study.claims import evidence_in, judge_claims
 from hgnb.study.stored import read_records, read_tables
-from hgnb.study.tables import claims_table
 
 with logged(snakemake):
-    claims = claims_table(
+    evidence = evidence_in(
         scores=read_tables(snakemake.input.scores),
+        draws=read_tables(snakemake.input.draws),
         simulated=read_tables([snakemake.input.simulated]),
         clusters=read_tables([snakemake.input.clusters]),
         lineages=read_tables([snakemake.input.lineages]),
         about=read_records(snakemake.input.about),
     )
+    claims, findings = judge_claims(evidence)
+    write_table(findings, snakemake.output.evidence)
     write_table(claims, snakemake.output.table)

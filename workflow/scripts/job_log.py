@@ -42,5 +42,9 @@ def logged(snakemake: Any) -> Iterator[None]:
         "peak_mb": round(peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)),
         "seed": snakemake.params.get("seed"),
         "warnings": warnings,
+        "asked_mb": snakemake.resources.get("mem_mb"),
+        "asked_minutes": snakemake.resources.get("runtime"),
+        "inputs": list(snakemake.input),
+        "outputs": list(snakemake.output),
     }
     write_text(log.with_suffix(".json"), json.dumps(record))

@@ -6,6 +6,7 @@ from hgnb.io.results import write_table
 from hgnb.study.scoring import score_fits
 
 with logged(snakemake):
-    scores, genes = score_fits([Path(file) for file in snakemake.input.fits])
-    write_table(scores, snakemake.output.scores)
-    write_table(genes, snakemake.output.genes)
+    scored = score_fits([Path(file) for file in snakemake.input.fits])
+    write_table(scored.scores, snakemake.output.scores)
+    write_table(scored.draws, snakemake.output.draws)
+    write_table(scored.genes, snakemake.output.genes)

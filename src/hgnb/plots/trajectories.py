@@ -26,14 +26,11 @@ def _plane(values: np.ndarray) -> np.ndarray:
 def _draw_support(
     panel: Axes, centres: dict[str, np.ndarray], support: dict[tuple[str, ...], float]
 ) -> None:
-    style: dict[str, Any] = {"fontsize": 6, "path_effects": _HALO, "zorder": 4}
+    style: dict[str, Any] = {"fontsize": 6, "path_effects": _HALO, "ha": "center", "va": "center"}
+    of_ends = style | {"xytext": (0, 9), "textcoords": "offset points", "color": RED}
     for part, share in support.items():
-        place = np.mean([centres[name] for name in part], axis=0)
-        if len(part) == 2:
-            panel.text(*place, f"{share:.0%}"[:-1], ha="center", va="center", **style)
-        else:
-            above = {"xytext": (0, 7), "textcoords": "offset points", "ha": "center"}
-            panel.annotate(f"{share:.0%}"[:-1], place, color=RED, weight="bold", **above, **style)
+        x, y = np.mean([centres[name] for name in part], axis=0)
+        panel.annotate(f"{100 * share:.0f}", (x, y), **(style if len(part) == 2 else of_ends))
 
 
 @styled

@@ -6,6 +6,8 @@ import pandas as pd
 from hgnb.errors import check_choice, note
 
 NO_TYPE = "unlabelled"
+# The kinds of cluster. One that is mostly without labels is new only if it is neither of the last.
+KNOWN, UNLABELLED, DOUBLETS, CONTAMINANT = "known", "unlabelled", "doublets", "contaminant"
 _MARKER_QUANTILE = 0.95
 
 
@@ -38,8 +40,17 @@ def cluster_of_type(
     return str(held.idxmax())
 
 
+def _mostly(flags: pd.Series, clusters: pd.Series) -> list[str]:
+    shares = flags.groupby(clusters, observed=True).mean()
+    return [str(name) for name in shares.index[shares > 0.5] if name != "-1"]
+
+
 def contaminants(marker: np.ndarray, clusters: pd.Series) -> list[str]:
     """The clusters in which most cells are in the top twentieth for the marker."""
     high = pd.Series(marker > np.quantile(marker, _MARKER_QUANTILE), clusters.index)
-    shares = high.groupby(clusters, observed=True).mean()
-    return [str(name) for name in shares.index[shares > 0.5] if name != "-1"]
+    return _mostly(high, clusters)
+
+
+def doublet_clusters(cells: pd.DataFrame) -> list[str]:
+    flags = cells.get("predicted_doublet")
+    return _mostly(flags, cells["rsec"]) if flags is not None and flags.dtype == bool else []

@@ -5,7 +5,7 @@ from anndata import AnnData
 
 from hgnb.annotated.lineages import lineage
 from hgnb.errors import note
-from hgnb.study.cell_types import cluster_of_type, cluster_table, contaminants
+from hgnb.study.cell_types import cluster_of_type, cluster_table, contaminants, doublet_clusters
 from hgnb.study.stored import labels_of
 
 
@@ -25,11 +25,15 @@ def trace_cell_types(
     ends: list[str],
     dimensions: int,
     drop_marker: str | None,
+    drop_doublets: bool,
+    support: int,
     backend: str,
+    seed: int,
 ) -> None:
     """In place. With no cluster to start from, it records the reason in place of lineages."""
     labels, groups = labels_of(adata), adata.obs["rsec"]
-    left_out = _marked_clusters(adata, drop_marker)
+    marked = adata.uns["study"]["contaminants"] = _marked_clusters(adata, drop_marker)
+    left_out = list(dict.fromkeys(marked + (doublet_clusters(adata.obs) if drop_doublets else [])))
     table: pd.DataFrame = cluster_table(groups, labels)
     table = table[~table["cluster"].isin(left_out)]
     try:
@@ -38,4 +42,14 @@ def trace_cell_types(
         note(str(reason))
         adata.uns["study"]["no_lineages"] = str(reason)
     else:
-        lineage(adata, first, ends=last, exclude=left_out, dimensions=dimensions, backend=backend)
+        lineage(
+            adata,
+            first,
+            use=adata.uns["rsec"]["params"]["use"],
+            ends=last,
+            exclude=left_out,
+            dimensions=dimensions,
+            backend=backend,
+            support=support,
+            random_state=seed,
+        )

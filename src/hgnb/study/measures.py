@@ -42,16 +42,20 @@ def md_departures(genes: pd.DataFrame) -> dict[str, float]:
         average = genes[f"observed_{level}"] + genes[f"expected_{level}"]
         middle = average.between(*average.quantile([0.025, 0.975]))
         departures[f"md_{level}"] = genes.loc[middle, f"loess_{level}"].abs().max()
-    return departures
+    return departures | {"md_mean_untrimmed": genes["loess_mean"].abs().max()}
 
 
-def class_measures(scores: np.ndarray, labels: pd.Series) -> dict[str, float]:
-    """Silhouettes in the drawn plane, and those of the classes that the paper singles out."""
+def views(scores: np.ndarray, labels: pd.Series) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """The points and labels of each silhouette that a claim rests on."""
     plane, names = principal_plane(scores), labels.astype(object)
-    measures = {"plane": silhouette(plane, names.to_numpy())[0]}
+    found = {"silhouette": (scores, names.to_numpy()), "plane": (plane, names.to_numpy())}
     pair = names.where(names.isin(["microglia", "endothelial-mural"]))
-    if pair.nunique() == 2:
-        measures["microglia"] = silhouette(plane, pair.to_numpy())[0]
+    return found | ({"microglia": (plane, pair.to_numpy())} if pair.nunique() == 2 else {})
+
+
+def rbp4_measures(scores: np.ndarray, labels: pd.Series) -> dict[str, float]:
+    """How V1's Rbp4 cells split in the drawn plane."""
+    plane, names, measures = principal_plane(scores), labels.astype(object), {}
     rbp4, scnn1a = (plane[names.astype(str).str.startswith(line)] for line in ("Rbp4", "Scnn1a"))
     if len(rbp4) > 2 and len(scnn1a):
         halves = KMeans(2, n_init=10, random_state=0).fit(rbp4)

@@ -8,6 +8,7 @@ import pandas as pd
 from anndata import AnnData
 
 from hgnb.rbridge.session import require_package
+from hgnb.study.axes import judged_as, scores_of
 from hgnb.study.families import Context, fit_family
 from hgnb.study.scores import silhouette
 
@@ -20,7 +21,7 @@ def recover_clusters(
     """A row for each data set. A fit that fails leaves its reason, and no silhouette."""
     if options.get("backend") == "r":
         require_package(family)  # a missing package is no failure of the method
-    rows = []
+    rows, judged = [], judged_as(method)
     for number, scenario in enumerate(batch.uns["scenarios"].to_dict("records")):
         adata = batch[batch.obs["scenario"] == number]
         adata = adata[:, adata.X.getnnz(axis=0) > 0].copy()
@@ -29,13 +30,15 @@ def recover_clusters(
             outcome = fit_family(
                 family, adata, _FITTED_FACTORS, context._replace(seed=seed), options
             )
-            value = silhouette(adata.obsm[f"X_{family}"], adata.obs["label"].to_numpy())[0]
-            outcome |= {
-                "silhouette": value,
-                "status": "failed: one cluster" if np.isnan(value) else "ok",
-            }
+            labels = adata.obs["label"].to_numpy()
+            values = [silhouette(scores_of(adata, key), labels)[0] for key in judged]
+            outcome["status"] = "failed: one cluster" if np.isnan(values[0]) else "ok"
         except Exception as error:
             traceback.print_exc()
-            outcome = {"silhouette": np.nan, "status": f"failed: {error}".splitlines()[0]}
-        rows.append(scenario | outcome | {"method": method, "data": batch.uns["study"]["data"]})
+            values, outcome = [np.nan] * len(judged), {"status": f"failed: {error}".splitlines()[0]}
+        about = scenario | outcome | {"data": batch.uns["study"]["data"]}
+        rows += [
+            about | {"method": key, "silhouette": value}
+            for key, value in zip(judged, values, strict=True)
+        ]
     return pd.DataFrame(rows)

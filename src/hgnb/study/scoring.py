@@ -1,39 +1,66 @@
 """Measure the fits of one data set."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
+from anndata import AnnData
 
 from hgnb.io.results import read_result
 from hgnb.study import measures
+from hgnb.study.axes import judged_as, scores_of
 from hgnb.study.plan.methods import HGNB, METHODS
-from hgnb.study.scores import silhouette
+from hgnb.study.scores import silhouette, silhouette_draws
 from hgnb.study.stored import fit_identity, labels_of
 
+Row = dict[str, Any]
 
-def score_fits(fits: list[Path]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A row for each fit and measure, and the first seeds' tables for the MD plots."""
-    rows: list[dict[str, Any]] = []
+
+class Scored(NamedTuple):
+    scores: pd.DataFrame  # a row for each fit and measure
+    draws: pd.DataFrame  # and for each draw of cells
+    genes: pd.DataFrame  # the first seeds', for the MD plots
+
+
+def _against_labels(adata: AnnData, about: Row) -> tuple[list[Row], list[Row]]:
+    points, rows = scores_of(adata, about["method"]), []
+    for number, column in enumerate(adata.uns["study"]["labels"]):
+        value, cells = silhouette(points, adata.obs[column].to_numpy())
+        sampled = cells < adata.obs[column].notna().sum()
+        name = f"{about['dataset']}_{column}" if number else about["dataset"]
+        row = {"dataset": name, "measure": "silhouette", "value": value, "labels": column}
+        rows.append(about | row | {"cells": cells, "sampled": sampled})
+    if not rows:
+        return [], []
+    views = measures.views(points, labels_of(adata))
+    values = {name: silhouette(*view)[0] for name, view in views.items() if name != "silhouette"}
+    values |= measures.rbp4_measures(points, labels_of(adata))
+    rows += [about | {"measure": name, "value": value} for name, value in values.items()]
+    fit = {key: about[key] for key in ("dataset", "method", "repeat")}
+    return rows, [
+        fit | {"measure": name, "draw": draw, "value": value}
+        for name, view in views.items()
+        for draw, value in enumerate(silhouette_draws(*view))
+    ]
+
+
+def score_fits(fits: list[Path]) -> Scored:
+    rows: list[Row] = []
+    draws: list[Row] = []
     gene_tables = []
     for path in fits:
         adata, identity = read_result(path), fit_identity(path)
-        study, family = adata.uns["study"], METHODS[identity["method"]].family
+        study = adata.uns["study"]
         about = identity | {key: study[key] for key in ("data", "backend", "converged")}
-        points = adata.obsm[family.embedding]
-        values: dict[str, float] = {}
-        for number, column in enumerate(study["labels"]):
-            value, cells = silhouette(points, adata.obs[column].to_numpy())
-            sampled = cells < adata.obs[column].notna().sum()
-            name = f"{identity['dataset']}_{column}" if number else identity["dataset"]
-            row = {"dataset": name, "measure": "silhouette", "value": value, "labels": column}
-            rows.append(about | row | {"cells": cells, "sampled": sampled})
-        if len(study["labels"]):
-            values |= measures.class_measures(points, labels_of(adata))
-        if family is HGNB and adata.X is not None:
+        for method in judged_as(identity["method"]):
+            values, drawn = _against_labels(adata, about | {"method": method})
+            rows, draws = rows + values, draws + drawn
+        if METHODS[identity["method"]].family is HGNB and adata.X is not None:
             table = measures.goodness_of_fit(adata)
-            values |= measures.md_departures(table)
+            departures = measures.md_departures(table).items()
+            rows += [about | {"measure": name, "value": value} for name, value in departures]
             if identity["repeat"] == 1:
                 gene_tables.append(table.reset_index().assign(**about))
-        rows += [about | {"measure": name, "value": value} for name, value in values.items()]
-    return pd.DataFrame(rows), pd.concat(gene_tables or [pd.DataFrame()])
+    return Scored(
+        pd.DataFrame(rows), pd.DataFrame(draws), pd.concat(gene_tables or [pd.DataFrame()])
+    )

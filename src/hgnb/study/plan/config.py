@@ -71,6 +71,8 @@ def _check_dataset(name: str, dataset: Config, config: Config) -> None:
     dataset["methods"] = dataset["methods"] or config["methods"]
     if dataset["lineage"] and not dataset["labels"]:
         raise InputError(f"Lineages of {name} start from a cell type: set settings.{name}.labels.")
+    if dataset["shards"] or not dataset["lineage"]:  # so that `lineage: null` alone turns both off
+        dataset["sensitivity"] = False
     dataset["clusters"] = dataset["clusters"] or bool(dataset["lineage"])
     if dataset["clusters"] and HGNB not in {METHODS[key].family for key in dataset["methods"]}:
         raise InputError(f"The clusters of {name} come from hGNB: add hgnb to its methods.")

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 CAPTIONS = {
     "silhouette": "Average silhouette width of each method against the labels. Bars of hGNB are "
-    "means over seeds, with whiskers from the lowest to the highest.",
+    "means over seeds, with whiskers from the lowest to the highest. 'Normalised' is the "
+    "paper's fit again, on the axes that auto uses.",
     "simulation": "Recovery of three simulated clusters at each share of zeros, with K = 2. "
     "Small points are replicates.",
     "embedding": "Each method's scores, turned to their first two principal axes. hGNB is shown "

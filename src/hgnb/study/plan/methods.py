@@ -29,6 +29,7 @@ class Method:
     options: dict[str, Any] = field(default_factory=dict)  # for the family's `fit`
     in_panels: bool = True  # of the embedding figure
     projects: str | None = None  # the method whose fit of a sample it extends to all cells
+    normalises: str | None = None  # the method whose fit it is, on the axes that `auto` uses
 
     @property
     def sampled(self) -> bool:
@@ -63,9 +64,12 @@ METHODS = {
     "hgnb_lognormal_all": Method(
         "Log-normal (our extension, all cells)", HGNB, in_panels=False, projects="hgnb_lognormal"
     ),
+    "hgnb_paper_normalised": Method(
+        "hGNB (paper, normalised)", HGNB, {"sampler": "paper"}, normalises="hgnb_paper"
+    ),
 }
 # Those that a config can name.
-FITTED = [key for key, method in METHODS.items() if not method.projects]
+FITTED = [key for key, method in METHODS.items() if not (method.projects or method.normalises)]
 # A sharded data set has the first of these whose method it fits.
 PROJECTED = {method.projects: key for key, method in METHODS.items() if method.projects}
 LABELS = [method.label for method in METHODS.values()]

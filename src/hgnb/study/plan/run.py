@@ -74,8 +74,9 @@ class Plan:
 
     def cell_types(self, name: str) -> list[str]:
         """Those at which its lineages start or end."""
-        lineage = self.datasets[name]["lineage"]
-        return [lineage["start"], *lineage["ends"]] if lineage else []
+        lineage, varied = self.settings(name, "lineage", "sensitivity").values()
+        others = varied["ends"] if varied else []
+        return [lineage["start"], *lineage["ends"], *others] if lineage else []
 
     def analysis(self, name: str) -> Config:
         """The arguments of `hgnb.analyze`."""
@@ -110,8 +111,22 @@ class Plan:
         return [
             f"{'lineages' if self.datasets[name]['lineage'] else 'clusters'}/{fit}"
             for name in self.having("clusters")
-            for fit in self._repeated(name, self._clustered(name))
+            for fit in self._repeated(name, self._clustered(name) + self._normalised(name))
         ]
+
+    def varied_clusters(self) -> list[str]:
+        """For the sensitivity table: each first seed's, with the covariates and without."""
+        return [
+            f"{stage}/{name}/{method}.1"
+            for name in self.having("sensitivity")
+            for method in self._of_hgnb(name)
+            for stage in ("clusters", "unadjusted/clusters")
+            if stage == "clusters" or self.datasets[name]["cell_covariates"]
+        ]
+
+    def sensitivity(self, name: str) -> Config:
+        seeds = {method: self.seed(name, method, "1", "support") for method in self._of_hgnb(name)}
+        return self.settings(name, "cell_covariates", "lineage", "sensitivity") | {"seeds": seeds}
 
     def simulated_sizes(self) -> list[str]:
         return sorted(self.config["simulation"]["replicates"], key=int) if self.simulates else []
@@ -136,6 +151,11 @@ class Plan:
 
     def _projected(self, name: str) -> list[str]:
         return [PROJECTED[self.sharded_method(name)]] if self.datasets[name]["shards"] else []
+
+    def _normalised(self, name: str) -> list[str]:
+        """Only the paper's claims need clusters on both axes."""
+        clustered = self._clustered(name) if name in PUBLISHED else []
+        return [key for key, method in METHODS.items() if method.normalises in clustered]
 
     def _clustered(self, name: str) -> list[str]:
         return self._projected(name) or self._of_hgnb(name)

@@ -1,0 +1,94 @@
+"""A verdict on each of the paper's claims, for each sampler."""
+
+from typing import Any
+
+import pandas as pd
+
+from hgnb.study.claims.evidence import Evidence, Untested
+from hgnb.study.claims.rules import Check
+from hgnb.study.claims.statements import TOPICS, Claim, Topic
+from hgnb.study.claims.verdicts import UNTESTED, Finding, all_of, deciding
+from hgnb.study.plan.methods import METHODS
+from hgnb.study.tables import with_keys
+
+JUDGED = "hgnb_paper", "hgnb_paper_normalised", "hgnb"
+_COLUMNS = "claim", "measured", "verdict", "data", "method", "rule", "where", "rests_on", "figures"
+
+
+def _made(check: Check, evidence: Evidence, sampler: str) -> Finding:
+    try:
+        return check(evidence, sampler)
+    except Untested as reason:
+        return Finding(UNTESTED, str(reason))
+
+
+def _data(topic: Topic, provenance: dict[str, str]) -> str:
+    if len(topic.datasets) == 1:
+        return provenance.get(topic.datasets[0], "none")
+    return "; ".join(f"{name}: {provenance.get(name, 'none')}" for name in topic.datasets)
+
+
+def _summary(found: dict[str, list[Finding]]) -> dict[str, str]:
+    """Each scenario is stood for by the finding that speaks most against the claim."""
+    worst = {scenario: deciding(findings) for scenario, findings in found.items()}
+    verdict = all_of(finding.verdict for findings in found.values() for finding in findings)
+
+    def listed(texts: dict[str, str]) -> str:
+        if len(texts) == 1 or verdict == UNTESTED:
+            return next(iter(texts.values()))
+        return " | ".join(f"{scenario}: {text}" for scenario, text in texts.items() if text)
+
+    return {
+        "verdict": verdict,
+        "measured": listed({scenario: each.measured for scenario, each in worst.items()}),
+        "rests_on": listed({scenario: each.rests_on for scenario, each in worst.items()}),
+    }
+
+
+def _findings(claim: Claim, evidence: Evidence, sampler: str) -> dict[str, list[Finding]]:
+    found = {
+        scenario: [_made(check, evidence, sampler) for check in checks]
+        for scenario, checks in claim.scenarios.items()
+    }
+    # Baselines alone can decide a part of a claim, but not for a sampler that did not run.
+    tables = [table for table in (evidence.scores, evidence.simulation) if len(table)]
+    if any((table["method"] == sampler).any() for table in tables):
+        return found
+    return {scenario: [Finding(UNTESTED, "not in this run")] for scenario in found}
+
+
+def judge_claims(evidence: Evidence) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A row for each claim and sampler; and one for each finding that these rest on."""
+    claims: list[dict[str, Any]] = []
+    details: list[dict[str, Any]] = []
+    for topic, claim in ((each, claim) for each in TOPICS for claim in each.claims):
+        about = {"rule": claim.rule, "where": topic.where, "figures": " ".join(topic.figures)}
+        for sampler in JUDGED:
+            found = _findings(claim, evidence, sampler)
+            row = {"claim": claim.text, "method": METHODS[sampler].label}
+            data = {"data": _data(topic, evidence.provenance)}
+            claims.append(row | about | data | _summary(found))
+            details += [
+                row
+                | {"scenario": scenario, "measured": each.measured, **each.interval._asdict()}
+                | {"needs": each.needs, "verdict": each.verdict, **data}
+                for scenario, findings in found.items()
+                for each in dict.fromkeys(findings)
+            ]
+    return pd.DataFrame(claims, columns=list(_COLUMNS)), pd.DataFrame(details)
+
+
+def evidence_in(
+    scores: pd.DataFrame,
+    draws: pd.DataFrame,
+    simulated: pd.DataFrame,
+    clusters: pd.DataFrame,
+    lineages: pd.DataFrame,
+    about: list[dict[str, Any]],
+) -> Evidence:
+    """From the scores, the three public tables, and each data set's record."""
+    provenance = {record["dataset"]: record["data"] for record in about}
+    if len(simulated):
+        provenance["simulation"] = simulated["data"][0]
+    simulated, clusters, lineages = map(with_keys, (simulated, clusters, lineages))
+    return Evidence(scores, draws, simulated, clusters, lineages, provenance)

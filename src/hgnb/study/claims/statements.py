@@ -1,0 +1,235 @@
+"""The paper's empirical statements, each once, with its place there and its rule."""
+
+from functools import partial
+from itertools import product
+from typing import NamedTuple
+
+from hgnb.study.claims import rules
+from hgnb.study.claims.rules import FLAT, SAMPLER, SUPPORTED, Check
+
+NEAR = 0.05  # silhouettes this close are "comparable"
+SAME = 0.02
+APART = 0.25  # the silhouette from which two groups count as distinguished
+PAPER_CLUSTERS = 14
+FATES = ["MV", "mOSN", "mSUS"]
+# Its "Immature Neurons" are Fletcher et al.'s iOSN.
+TABLE_2 = {
+    "GBC": "cl4,cl9",
+    "mSUS": "cl2,cl3,cl5,cl11",
+    "mOSN": "cl8,cl12,cl3",
+    "iOSN": "cl10",
+    "MV": "cl14",
+}
+_NORMALISING = ["pca_raw", "pca_tc", "zifa_raw", "zifa_tc"]
+_BASELINES = [*_NORMALISING, "zinbwave"]
+_SHARES = 0.4, 0.6, 0.8
+
+
+class Claim(NamedTuple):
+    text: str
+    rule: str
+    scenarios: dict[str, list[Check]]
+
+
+class Topic(NamedTuple):
+    """Claims that rest on the same figures."""
+
+    where: str  # in the paper
+    figures: tuple[str, ...]  # ours
+    datasets: tuple[str, ...]
+    claims: list[Claim]
+
+
+def _against(*rivals: str) -> list[tuple[str, str]]:
+    return [(SAMPLER, rival) for rival in rivals]
+
+
+def _simulated(
+    sizes: list[int], shares: tuple[float, ...], pairs: rules.Pairs, **limits: float
+) -> dict[str, list[Check]]:
+    return {
+        f"{cells:,} cells, {zeros:.0%} zeros": rules.in_simulation(cells, zeros, pairs, **limits)
+        for cells, zeros in product(sizes, shares)
+    }
+
+
+_FLAT_RULE = f"The loess of the means is within {FLAT} of 0 over the middle 95% of the genes."
+_BEST_RULE = "Its silhouette is above every baseline's."
+
+_SIMULATION = [
+    Claim(
+        "Simulation, 100 cells: hGNB is best at 40% and 60% zeros",
+        _BEST_RULE,
+        _simulated([100], (0.4, 0.6), _against(*_BASELINES), least=0),
+    ),
+    Claim(
+        "Simulation, 100 cells: hGNB equals ZINB-WaVE at 80% zeros",
+        f"Their silhouettes are within {SAME}.",
+        _simulated([100], (0.8,), _against("zinbwave"), least=-SAME, most=SAME),
+    ),
+    Claim(
+        "Simulation, 1,000 cells: hGNB is best at 40% zeros",
+        _BEST_RULE,
+        _simulated([1000], (0.4,), _against(*_BASELINES), least=0),
+    ),
+    Claim(
+        "Simulation, 1,000 cells: hGNB closely follows ZINB-WaVE at 60% and 80% zeros",
+        f"Its silhouette is under {NEAR} behind.",
+        _simulated([1000], (0.6, 0.8), _against("zinbwave"), least=-NEAR),
+    ),
+    Claim(
+        "Simulation: ZINB-WaVE needs many cells",
+        "It gains on hGNB from 100 to 1,000 cells, on average over the three shares of zeros.",
+        {"100 to 1,000 cells": rules.gains_with_cells("zinbwave", 100, 1000, _SHARES)},
+    ),
+    Claim(
+        "Simulation: PCA and ZIFA are worst",
+        "In every scenario, all four are below both hGNB and ZINB-WaVE.",
+        _simulated([100, 1000], _SHARES, [*product([SAMPLER, "zinbwave"], _NORMALISING)], least=0),
+    ),
+]
+_PLANE = [
+    Claim(
+        "S1/CA1: in two dimensions, hGNB is more meaningful than PCA and ZIFA",
+        "Its silhouette on the first two principal axes is above those of PCA (TC) and ZIFA (TC).",
+        {"S1/CA1": rules.on_cells("s1ca1", "plane", _against("pca_tc", "zifa_tc"), least=0)},
+    ),
+    Claim(
+        "S1/CA1: in two dimensions, hGNB separates the classes more than ZINB-WaVE",
+        "Its silhouette on those axes is higher.",
+        {"S1/CA1": rules.on_cells("s1ca1", "plane", _against("zinbwave"), least=0)},
+    ),
+    Claim(
+        "S1/CA1: hGNB tells microglia from endothelial-mural cells, and ZINB-WaVE does not",
+        f"On those axes, the silhouette of the two classes passes {APART} for hGNB alone.",
+        {
+            "S1/CA1": rules.on_cells("s1ca1", "microglia", [(SAMPLER,)], least=APART)
+            + rules.on_cells("s1ca1", "microglia", [("zinbwave",)], most=APART)
+        },
+    ),
+]
+_RBP4 = Claim(
+    "V1: every method splits the Rbp4 cells, with one part near the Scnn1a cells",
+    "2-means halves them with a silhouette over 0.5, and one half is nearer to the Scnn1a cells "
+    "than to the other half.",
+    {
+        "V1": rules.each_method("v1", "rbp4_split", "the split", [SAMPLER, *_BASELINES], least=0.5)
+        + rules.each_method(
+            "v1", "rbp4_near_scnn1a", "the ratio of distances", [SAMPLER, *_BASELINES], most=1
+        )
+    },
+)
+_OE = [
+    Claim(
+        f"OE: RSEC finds {PAPER_CLUSTERS} clusters",
+        f"It finds {PAPER_CLUSTERS - 2} to {PAPER_CLUSTERS + 2}.",
+        {
+            "OE": rules.by_seed(
+                "clusters",
+                partial(rules.number_of_clusters, PAPER_CLUSTERS - 2, PAPER_CLUSTERS + 2),
+            )
+        },
+    ),
+    Claim(
+        "OE: the clusters include each cell type of Table 2",
+        f"Each of {', '.join(TABLE_2)} is the commonest label in some cluster.",
+        {"OE": rules.by_seed("clusters", partial(rules.has_cell_types, list(TABLE_2)))},
+    ),
+    Claim(
+        "OE: hGNB finds new clusters",
+        "In some cluster, most cells have no published label. One of doublets or of the "
+        "contaminant does not count.",
+        {"OE": rules.by_seed("clusters", rules.has_new_clusters)},
+    ),
+    Claim(
+        "OE: three lineages end in MV, mOSN and mSUS",
+        f"The ends are exactly those three, each in {SUPPORTED:.0%} of resamples or more. It fails "
+        "if one is missing, or if another end is that firm.",
+        {"OE": rules.by_seed("lineages", partial(rules.ends_in, FATES))},
+    ),
+]
+
+TOPICS = [
+    Topic(
+        "Goodness-of-fit, Figure 2",
+        ("md_s1ca1",),
+        ("s1ca1",),
+        [
+            Claim(
+                "S1/CA1: the MD plot's line is near zero",
+                _FLAT_RULE,
+                {"S1/CA1": rules.flat_line("s1ca1")},
+            )
+        ],
+    ),
+    Topic(
+        "Goodness-of-fit, supplement",
+        ("md_mesc", "md_v1"),
+        ("mesc", "v1"),
+        [
+            Claim(
+                "mESC and V1: the MD plots' lines are near zero too",
+                _FLAT_RULE,
+                {"mESC": rules.flat_line("mesc"), "V1": rules.flat_line("v1")},
+            )
+        ],
+    ),
+    Topic("Capturing zero-inflation, Figure 3", ("simulation",), ("simulation",), _SIMULATION),
+    Topic("Dimensionality reduction, Figure 4", ("embedding_s1ca1",), ("s1ca1",), _PLANE),
+    Topic(
+        "Dimensionality reduction, Figure 5a",
+        ("silhouette",),
+        ("s1ca1",),
+        [
+            Claim(
+                "S1/CA1: hGNB has the highest silhouette",
+                _BEST_RULE,
+                {"S1/CA1": rules.on_cells("s1ca1", "silhouette", _against(*_BASELINES), least=0)},
+            )
+        ],
+    ),
+    Topic(
+        "Dimensionality reduction, Figure 5b",
+        ("silhouette",),
+        ("mesc",),
+        [
+            Claim(
+                "mESC: hGNB is comparable to ZINB-WaVE",
+                f"Their silhouettes are within {NEAR}.",
+                {
+                    "mESC": rules.on_cells(
+                        "mesc", "silhouette", _against("zinbwave"), least=-NEAR, most=NEAR
+                    )
+                },
+            ),
+            Claim(
+                "mESC: hGNB is much better than PCA and ZIFA",
+                f"Its silhouette is over {NEAR} above all four.",
+                {"mESC": rules.on_cells("mesc", "silhouette", _against(*_NORMALISING), least=NEAR)},
+            ),
+        ],
+    ),
+    Topic(
+        "Dimensionality reduction, Figure 5c",
+        ("silhouette",),
+        ("v1",),
+        [
+            Claim(
+                "V1: hGNB and PCA (RAW) have the lowest silhouettes",
+                "Both are below every other baseline's.",
+                {
+                    "V1": rules.on_cells(
+                        "v1", "silhouette", [*product([SAMPLER, "pca_raw"], _BASELINES[1:])], most=0
+                    )
+                },
+            )
+        ],
+    ),
+    Topic("Dimensionality reduction, supplement", ("embedding_v1",), ("v1",), [_RBP4]),
+    Topic(
+        "Identification of developmental lineages, Table 2 and Figure 6",
+        ("lineage_oe_hgnb_paper", "lineage_oe_hgnb"),
+        ("oe",),
+        _OE,
+    ),
+]

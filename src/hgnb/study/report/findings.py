@@ -1,0 +1,51 @@
+"""What a run found, in a few sentences."""
+
+from collections.abc import Iterable, Iterator
+
+import pandas as pd
+
+from hgnb.study.claims.verdicts import FAILS, HOLDS, OPEN, UNTESTED
+
+
+def _listed(phrases: Iterable[str]) -> str:
+    *first, last = phrases
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def _of_claims(claims: pd.DataFrame) -> Iterator[str]:
+    tested = claims[claims["verdict"] != UNTESTED]
+    if tested.empty:
+        return
+    method, rows = next(iter(tested.groupby("method", sort=False)))
+    tally = rows["verdict"].value_counts().reindex([HOLDS, FAILS, OPEN], fill_value=0)
+    yield (
+        f"Of the paper's {claims['claim'].nunique()} claims, {method} is tested on {len(rows)}: "
+        f"{_listed(f'{number} {verdict}' for verdict, number in tally.items())}."
+    )
+
+
+def _of_silhouettes(table: pd.DataFrame, titles: dict[str, str]) -> Iterator[str]:
+    groups = table.dropna(subset="silhouette").groupby("dataset", sort=False)
+    best = [rows.loc[rows["silhouette"].idxmax()] for _, rows in groups if len(rows) > 1]
+    if best := [row for row in best if row["dataset"] in titles]:
+        leaders = (f"{row['method']} on {titles[row['dataset']]}" for row in best)
+        yield f"The highest silhouette is that of {_listed(leaders)}."
+    if unsettled := list(table.loc[table["converged"] < table["seeds"], "method"].unique()):
+        yield f"Not every fit converged, for {_listed(unsettled)}."
+
+
+def _of_simulation(table: pd.DataFrame) -> Iterator[str]:
+    scenario = ["cells", "target_zeros"]
+    means = table.groupby([*scenario, "method"])["silhouette"].mean().dropna().reset_index()
+    if means["method"].nunique() > 1:
+        wins = means.loc[means.groupby(scenario)["silhouette"].idxmax(), "method"].value_counts()
+        leaders = _listed(f"{method} in {number}" for method, number in wins.items())
+        yield f"Of {wins.sum()} simulated scenarios, the highest mean is that of {leaders}."
+
+
+def findings_of(tables: dict[str, pd.DataFrame], titles: dict[str, str]) -> list[str]:
+    return [
+        *_of_claims(tables["claims"]),
+        *_of_simulation(tables["simulation"]),
+        *_of_silhouettes(tables["silhouette"], titles),
+    ]
