@@ -37,7 +37,7 @@ def test_the_text_layouts(upstream):
     np.testing.assert_array_equal(s1ca1.X.toarray().T, counts["s1ca1"])
     assert s1ca1.obs.loc["17720_1", "level1class"] == "endothelial-mural"
     np.testing.assert_array_equal(mesc.X.toarray().T, counts["mesc"][:-1])
-    assert mesc.obs.loc["ola_mES_a2i_3_2.counts"].tolist() == ["a2i", "3"]
+    assert mesc.obs.loc["ola_mES_a2i_3_5.counts"].tolist() == ["a2i", "3"]
 
 
 def test_v1(upstream):

@@ -28,7 +28,7 @@ def command(folder, config, *arguments):
     ]
 
 
-def output_of(words, succeeds=True, cwd=None, **variables):
+def output_of(words, succeeds=True, cwd=None, seconds=900, **variables):
     """All that a command printed."""
     result = subprocess.run(
         words,
@@ -37,7 +37,7 @@ def output_of(words, succeeds=True, cwd=None, **variables):
         text=True,
         cwd=cwd,
         env=os.environ | variables,
-        timeout=900,
+        timeout=seconds,
     )
     assert (result.returncode == 0) == succeeds, result.stdout[-6000:]
     return result.stdout

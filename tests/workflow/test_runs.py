@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 import yaml
 from support.data import ROOT, distance_correlation, reference_input
-from support.upstream import serving
+from support.upstream import mirrored
 from support.workflow import LIGHT, command, planned_jobs, run_workflow, small_config
 
 import hgnb
@@ -30,25 +30,12 @@ def tsv(path):
 
 def test_the_whole_paper_from_downloads(upstream, tmp_path):
     files, out = upstream[0], tmp_path / "results/paper"
-
-    def respond(server):
-        path = files / server.path.lstrip("/")
-        server.reply(path.read_bytes() if path.is_file() else b"<html>Moved</html>")
-
     config = yaml.safe_load((ROOT / "config/paper.yaml").read_text()) | LIGHT
     config["settings"]["oe"]["k"] = 3
     config["settings"]["oe"]["lineage"]["support"] = 10
     config["settings"]["oe"]["sensitivity"]["ends"] = ["MV"]  # these cells have no mSUS
     config["simulation"] = {"replicates": {100: 1}}
-    with serving(respond) as (address, asked):
-        config["downloads"] = {
-            key: {
-                "urls": [f"{address}/moved", f"{address}/{source.file}"],
-                "sha256": source.sha256 and sha256(files / source.file),
-            }
-            for key, source in DOWNLOADS.items()
-            if source.urls
-        }
+    with mirrored(files) as (config["downloads"], asked):
         printed = run_workflow(tmp_path, config)
     assert len(asked) == 12
     assert "WARNING: v1 is a download that differs from the paper's data (50 cells where" in printed
