@@ -18,7 +18,7 @@ _TRACES = {
 @styled
 def mean_difference_figure(fits: dict[str, pd.DataFrame], footnote: str) -> Figure:
     figure, axes = new_figure(len(fits), 2, (3.3, 2.5), footnote, sharex="col", sharey="col")
-    title_panels(axes, [f"{name}: {level}" for name in fits for level in _LEVELS.values()])
+    title_panels(axes, [f"{name}\n{level}" for name in fits for level in _LEVELS.values()])
     for row, table in zip(axes, fits.values(), strict=True):
         for panel, level in zip(row, _LEVELS, strict=True):
             observed, expected = table[f"observed_{level}"], table[f"expected_{level}"]

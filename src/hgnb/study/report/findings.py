@@ -5,6 +5,10 @@ from collections.abc import Iterable, Iterator
 import pandas as pd
 
 from hgnb.study.claims.verdicts import FAILS, HOLDS, OPEN, UNTESTED
+from hgnb.study.plan.methods import HGNB, METHODS
+
+_OURS = [method.label for method in METHODS.values() if method.family is HGNB]
+_REPEATS = [method.label for method in METHODS.values() if method.normalises or method.projects]
 
 
 def _listed(phrases: Iterable[str]) -> str:
@@ -26,12 +30,18 @@ def _of_claims(claims: pd.DataFrame) -> Iterator[str]:
 
 def _of_silhouettes(table: pd.DataFrame, titles: dict[str, str]) -> Iterator[str]:
     groups = table.dropna(subset="silhouette").groupby("dataset", sort=False)
-    best = [rows.loc[rows["silhouette"].idxmax()] for _, rows in groups if len(rows) > 1]
-    if best := [row for row in best if row["dataset"] in titles]:
+    contests = [rows for name, rows in groups if name in titles and len(rows) > 1]
+    contests = [rows for rows in contests if not rows["method"].isin(_OURS).all()]
+    if best := [rows.loc[rows["silhouette"].idxmax()] for rows in contests]:
         leaders = (f"{row['method']} on {titles[row['dataset']]}" for row in best)
         yield f"The highest silhouette is that of {_listed(leaders)}."
-    if unsettled := list(table.loc[table["converged"] < table["seeds"], "method"].unique()):
-        yield f"Not every fit converged, for {_listed(unsettled)}."
+    fits = table[table["dataset"].isin(titles) & ~table["method"].isin(_REPEATS)]
+    totals = fits.groupby("method", sort=False)[["seeds", "converged"]].sum()
+    unsettled = [
+        f"{n - done} of {n} by {name}" for name, n, done in totals.itertuples() if done < n
+    ]
+    if unsettled:
+        yield f"Fits that did not converge: {_listed(unsettled)}."
 
 
 def _of_simulation(table: pd.DataFrame) -> Iterator[str]:
