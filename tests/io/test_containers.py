@@ -99,8 +99,13 @@ def test_mudata_gives_its_rna_and_the_shared_columns(tmp_path):
 
 
 def test_a_zarr_store_is_never_unpickled(tmp_path):
-    description = layouts.zarr(FRAME, tmp_path) / "X/data/.zarray"
-    fields = json.loads(description.read_text()) | {"compressor": {"id": "pickle"}}
+    folder = layouts.zarr(FRAME, tmp_path) / "X/data"
+    description = folder / ("zarr.json" if (folder / "zarr.json").exists() else ".zarray")
+    pickled = {
+        ".zarray": {"compressor": {"id": "pickle"}},
+        "zarr.json": {"codecs": [{"name": "numcodecs.pickle"}]},
+    }
+    fields = json.loads(description.read_text()) | pickled[description.name]
     description.write_text(json.dumps(fields))
     with pytest.raises(InputError, match="pickled"):
         read_counts(tmp_path / "cells.zarr")

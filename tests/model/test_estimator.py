@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from scipy import sparse, stats
 from sklearn.base import clone
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.exceptions import NotFittedError
-from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 from support.data import WAYS, distance_correlation, reference_input, short_fit
@@ -71,7 +71,7 @@ def test_clone_pickle_and_pipeline(cells):
     np.testing.assert_array_equal(restored.transform(cells), model.transform(cells))
 
     side = cells.obsm["true_scores"][:, 0] > np.median(cells.obsm["true_scores"][:, 0])
-    pipeline = make_pipeline(quick(), LogisticRegression(C=100))
+    pipeline = make_pipeline(quick(), LinearDiscriminantAnalysis())
     assert cross_val_score(pipeline, cells.X, side, cv=2).mean() > 0.75
     framed = quick().set_output(transform="pandas").fit_transform(cells.to_df())
     assert list(framed) == ["hgnb_1", "hgnb_2"]

@@ -167,6 +167,9 @@ def test_backed_files_are_read_and_their_slices_hold_no_result(tmp_path, storage
     backed.file.close()
 
 
+@pytest.mark.skipif(
+    not hasattr(anndata.experimental, "read_lazy"), reason="this anndata is never lazy"
+)
 def test_a_lazy_anndata_is_refused_before_any_work():
     xarray = pytest.importorskip("xarray")
     cells = anndata.experimental.backed.Dataset2D(xarray.Dataset(coords={"id": list(FRAME.index)}))

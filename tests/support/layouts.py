@@ -186,8 +186,9 @@ def h5ad(frame, folder, storage=sparse.csr_matrix):
 def h5mu(frame, folder, names=("adt", "rna")):
     with h5py.File(folder / "cells.h5mu", "w", userblock_size=512) as file:
         write_elem(file, "obs", pd.DataFrame({"donor": "d1", "adt:total": 1}, frame.index))
-        write_elem(file, f"mod/{names[0]}", annotated(frame.iloc[:, :1] + 7))
-        write_elem(file, f"mod/{names[1]}", annotated(frame))
+        modalities = file.create_group("mod")
+        write_elem(modalities, names[0], annotated(frame.iloc[:, :1] + 7))
+        write_elem(modalities, names[1], annotated(frame))
     return folder / "cells.h5mu"
 
 

@@ -41,8 +41,9 @@ def test_the_smoother_is_scipys_spline_at_five_degrees_of_freedom():
     values = np.sin(2 * times) + rng.normal(0, 0.2, 40)
 
     def freedom(log_penalty):
-        return np.trace(
-            make_smoothing_spline(times, np.eye(40), weights, np.exp(log_penalty))(times)
+        units = zip(np.eye(40), times, strict=True)
+        return sum(
+            make_smoothing_spline(times, y, weights, np.exp(log_penalty))(t) for y, t in units
         )
 
     penalty = np.exp(brentq(lambda x: freedom(x) - 5, -10, 10))

@@ -82,7 +82,7 @@ def _set_aside(cells: pd.DataFrame, column: str) -> None:
     name = f"{column}_in_file"
     while name in cells:
         name += "_"
-    cells.rename(columns={column: name}, inplace=True)
+    cells[name] = cells.pop(column)
     note(f"The input's own column {column!r} is kept as {name!r}.")
 
 

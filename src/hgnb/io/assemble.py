@@ -32,7 +32,7 @@ def _named(table: pd.DataFrame, kind: str, path: object) -> pd.DataFrame:
     names = table.index.astype(str)
     if (empty := names == "").any():
         for column in {"gene_ids", "gene_id"} & set(table.columns):
-            names = names.where(~empty, table[column].astype(str))
+            names = names.where(~empty, table[column].astype(str).to_numpy())
         if kind == "cell" and (names == "").any():
             raise InputError(f"{path}: cell {empty.argmax() + 1:,} has no name.")
         numbers = [f"{kind}{number + 1}" for number in range(len(names))]

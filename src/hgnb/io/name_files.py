@@ -89,7 +89,9 @@ def _read_names(path: Path, shape: tuple[int, int]) -> tuple[pd.DataFrame, str]:
     header = rows.pop(0) if _has_header(rows, shape) else []
     width = max(map(len, rows))
     limits.check_size((len(rows), width), len(rows) * width, path, 70)
-    table = pd.DataFrame(rows).fillna("")
+    table = pd.DataFrame(
+        [row if len(row) == width else [*row, *[""] * (width - len(row))] for row in rows]
+    )
     if header and len(header) == width - 1:
         header.insert(0, "")
     headings = {n: name for n, name in enumerate(header) if not _DEFAULT_HEADING.fullmatch(name)}

@@ -123,7 +123,7 @@ def prepare_problem(
     for phrase in others:
         note(f"Left out of the fit {phrase}.")
     empty = gene_names[~detected if is_gene is None else is_gene & ~detected]
-    if len(empty) and top_genes is None:  # whoever asks for the top genes expects to lose these
+    if len(empty):
         note(
             f"{len(empty):,} genes have no counts and are left out of the fit: {first_few(empty)}."
         )
