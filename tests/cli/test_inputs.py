@@ -94,7 +94,7 @@ def test_what_a_sheet_cannot_hold_is_refused(frame, says):
 def planned(**settings):
     config = {"name": "own", "datasets": ["own"], "settings": {"own": settings}}
     plan = Plan(load_config(config, ROOT / "workflow/schemas/config.yaml"))
-    return plan.sources("own"), plan.prepare_job("own")["settings"]["loading"]
+    return plan.local_files("own"), plan.loading("own")
 
 
 def test_the_workflow_takes_a_list_and_watches_the_name_files(tmp_path):
