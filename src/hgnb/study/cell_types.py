@@ -54,3 +54,9 @@ def contaminants(marker: np.ndarray, clusters: pd.Series) -> list[str]:
 def doublet_clusters(cells: pd.DataFrame) -> list[str]:
     flags = cells.get("predicted_doublet")
     return _mostly(flags, cells["rsec"]) if flags is not None and flags.dtype == bool else []
+
+
+def types_on_tree(cells: pd.DataFrame, labels: pd.Series) -> pd.Series:
+    """By cluster. A few labelled cells must not make a cluster of doublets pass for a fate."""
+    types = cluster_table(cells["rsec"], labels).set_index("cluster")["cell_type"]
+    return types.mask(types.index.isin(doublet_clusters(cells)), DOUBLETS)

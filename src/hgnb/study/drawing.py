@@ -11,7 +11,7 @@ from hgnb.annotated.access import paths_of
 from hgnb.io.results import read_result
 from hgnb.plots import charts, embeddings, fits, trajectories
 from hgnb.plots.style import message_figure
-from hgnb.study.cell_types import cluster_table
+from hgnb.study.cell_types import types_on_tree
 from hgnb.study.plan.methods import LABELS, METHODS, Method
 from hgnb.study.stored import fit_identity, labels_of, read_tables, sample_rows
 from hgnb.trajectory.consensus import co_clustering
@@ -85,8 +85,7 @@ def _traced(paths: list[Path], titles: Titles, as_tree: bool) -> Figure:
     if "slingshot" not in adata.uns:
         return message_figure(adata.uns["study"]["no_lineages"], footnote)
     labels, clusters, routes = labels_of(adata), adata.obs["rsec"], paths_of(adata)
-    table = cluster_table(clusters, labels).set_index("cluster")
-    types = table["cell_type"].drop(list(adata.uns["slingshot"]["params"]["exclude"])).to_dict()
+    types = types_on_tree(adata.obs, labels).to_dict()
     if as_tree:
         return trajectories.lineage_figure(adata, types, footnote, rows)
     times = adata.obsm["pseudotime"].iloc[rows]

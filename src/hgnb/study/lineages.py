@@ -32,7 +32,8 @@ def trace_cell_types(
 ) -> None:
     """In place. With no cluster to start from, it records the reason in place of lineages."""
     labels, groups = labels_of(adata), adata.obs["rsec"]
-    marked = adata.uns["study"]["contaminants"] = _marked_clusters(adata, drop_marker)
+    marked = _marked_clusters(adata, drop_marker)
+    adata.uns["study"] |= {"contaminants": marked, "drop_marker": drop_marker or ""}
     left_out = list(dict.fromkeys(marked + (doublet_clusters(adata.obs) if drop_doublets else [])))
     table: pd.DataFrame = cluster_table(groups, labels)
     table = table[~table["cluster"].isin(left_out)]

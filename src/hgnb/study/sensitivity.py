@@ -10,7 +10,7 @@ from anndata import AnnData
 from hgnb.annotated.access import paths_of, support_of
 from hgnb.errors import InputError
 from hgnb.io.results import read_result
-from hgnb.study.cell_types import cluster_table, doublet_clusters
+from hgnb.study.cell_types import doublet_clusters, types_on_tree
 from hgnb.study.lineages import trace_cell_types
 from hgnb.study.plan.methods import METHODS
 from hgnb.study.stored import fit_identity, labels_of
@@ -28,7 +28,7 @@ def _ends(adata: AnnData, lineage: dict[str, Any]) -> dict[str, Any]:
         return {"lineages": 0, "ends": str(reason)}
     if "slingshot" not in adata.uns:
         return {"lineages": 0, "ends": adata.uns["study"]["no_lineages"]}
-    types = cluster_table(adata.obs["rsec"], labels_of(adata)).set_index("cluster")["cell_type"]
+    types = types_on_tree(adata.obs, labels_of(adata))
     shares, ends = support_of(adata), [path[-1] for path in paths_of(adata).values()]
     ends.sort(key=lambda end: -shares.get((end,), 0))
     named = [f"{types[end]} {shares[end,]:.0%}" if shares else types[end] for end in ends]

@@ -54,6 +54,12 @@ def _clusters(adata: AnnData) -> pd.DataFrame:
         table["doublet_score"] = medians.loc[names].to_numpy()
     if adata.X is not None and (is_odd := table["kind"] != cell_types.KNOWN).any():
         table["markers"] = names.map(_markers(adata)).astype(object).where(is_odd)
+        # The contaminant may come in pieces, of which only the purest is left out.
+        marker = adata.uns["study"].get("drop_marker")
+        is_marked = table["markers"].map(lambda genes: marker in str(genes).split(", "))
+        table.loc[(table["kind"] == cell_types.UNLABELLED) & is_marked, "kind"] = (
+            cell_types.CONTAMINANT
+        )
     return table.assign(backend=adata.uns["rsec"]["backend"])
 
 
@@ -82,9 +88,8 @@ def trajectory_tables(results: list[Path]) -> tuple[pd.DataFrame, pd.DataFrame]:
     for path in results:
         adata = read_result(path)
         about = fit_identity(path) | {"data": adata.uns["study"]["data"]}
-        table = _clusters(adata)
-        clusters += table.assign(**about).to_dict("records")
-        types = table.set_index("cluster")["cell_type"]
+        clusters += _clusters(adata).assign(**about).to_dict("records")
+        types = cell_types.types_on_tree(adata.obs, labels_of(adata))
         lineages += [about | row for row in _lineages(adata, types)]
     return (
         with_labels(pd.DataFrame(clusters), list(_OF_CLUSTERS)),

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from hgnb.study.cell_types import CONTAMINANT, DOUBLETS, UNLABELLED
+from hgnb.study.cell_types import CONTAMINANT, DOUBLETS, KNOWN, UNLABELLED
 from hgnb.study.claims.evidence import Evidence, mean_interval
 from hgnb.study.claims.verdicts import FAILS, HOLDS, OPEN, Finding, agreed, between
 from hgnb.study.plan.methods import METHODS
@@ -105,7 +105,8 @@ def number_of_clusters(least: int, most: int, run: pd.DataFrame) -> tuple[str, s
 
 
 def has_cell_types(wanted: Sequence[str], run: pd.DataFrame) -> tuple[str, str]:
-    absent = [name for name in wanted if name not in set(run["cell_type"])]
+    found = set(run.loc[run["kind"] == KNOWN, "cell_type"])
+    absent = [name for name in wanted if name not in found]
     return FAILS if absent else HOLDS, f"missing {', '.join(absent) or 'none'}"
 
 

@@ -132,7 +132,7 @@ _OE = [
     ),
     Claim(
         "OE: the clusters include each cell type of Table 2",
-        f"Each of {', '.join(TABLE_2)} is the commonest label in some cluster.",
+        f"Each of {', '.join(TABLE_2)} is the commonest label in a cluster of a known type.",
         {"OE": rules.by_seed("clusters", partial(rules.has_cell_types, list(TABLE_2)))},
     ),
     Claim(
