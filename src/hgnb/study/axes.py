@@ -18,4 +18,5 @@ def scores_of(fitted: AnnData, method: str) -> np.ndarray:
         return scores
     loadings = fitted.varm["hgnb_loadings"][fitted.var["hgnb_fitted"].to_numpy()]
     scores, loadings = scores - scores.mean(axis=0), loadings - loadings.mean(axis=0)
-    return scores @ np.linalg.qr(loadings, mode="r").T / np.sqrt(len(loadings))
+    _, triangle = np.linalg.qr(loadings)
+    return scores @ triangle.T / np.sqrt(len(loadings))
