@@ -67,11 +67,12 @@ def colours_of_cells(page, cells):
     return pixels[y, x, :3]
 
 
-def test_every_choice_recolours_the_map(page):
+def test_every_choice_recolours_the_map(page, analysis):
+    best = [f"gene:{gene}" for gene in analysis[0].uns["rank_genes_groups"]["names"][0]]
     groups = page.eval_on_selector_all("optgroup", "groups => groups.map(group => group.label)")
     assert groups == ["Cells", "Quality", "Your metadata", "Factors", "Genes"]
     keys = page.eval_on_selector_all("option", "options => options.map(option => option.value)")
-    assert {"cluster", "sample", "total_counts", "pct_counts_mt", "factor:1", "gene:B1"} < {*keys}
+    assert {"cluster", "sample", "total_counts", "pct_counts_mt", "factor:1", *best} < {*keys}
     pictures = set()
     for key in (keys := [key for key in keys if key != "column:label"][:25]):
         page.select_option("#colouring", key)

@@ -14,9 +14,10 @@ from hgnb.model.doublets import draw_pairs
 
 
 def with_doublets(adata, number):
-    """Its first cells are summed in pairs, of unlike types."""
+    """Adjacent cells of unlike types are summed, evenly along it so that each batch has some."""
     labels = adata.obs["label"].to_numpy()
-    first = np.flatnonzero(labels[:-1:2] != labels[1::2])[:number] * 2
+    unlike = np.flatnonzero(labels[:-1:2] != labels[1::2]) * 2
+    first = unlike[np.arange(number) * len(unlike) // number]
     adata.X = sparse.csr_matrix(adata.X)
     made = doublets_of(adata[first], adata[first + 1])
     joined = concat([adata[~np.isin(np.arange(adata.n_obs), [first, first + 1])], made])
