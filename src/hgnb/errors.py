@@ -11,6 +11,7 @@ from itertools import islice
 _LONGEST_NAME_SHOWN = 120
 _STAND_INS: ContextVar[tuple[tuple[str, str], ...]] = ContextVar("stand_ins", default=())
 _LISTENERS: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
+_IGNORED: ContextVar[tuple[str, ...]] = ContextVar("ignored", default=())
 
 
 class InputError(ValueError):
@@ -62,6 +63,8 @@ def standing_in(temporary: object, original: object) -> Iterator[None]:
 
 def note(message: str) -> None:
     """Tell the user of something that was done to their data."""
+    if any(phrase in message for phrase in _IGNORED.get()):
+        return
     for notes in _LISTENERS.get():
         notes.append(as_known(message))
     warnings.warn(as_known(message), DataWarning, stacklevel=3)
@@ -76,6 +79,15 @@ def collecting_notes() -> Iterator[list[str]]:
         yield notes
     finally:
         _LISTENERS.reset(token)
+
+
+@contextmanager
+def ignoring_notes(phrase: str) -> Iterator[None]:
+    token = _IGNORED.set((*_IGNORED.get(), phrase))
+    try:
+        yield
+    finally:
+        _IGNORED.reset(token)
 
 
 @contextmanager

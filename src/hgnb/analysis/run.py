@@ -18,12 +18,13 @@ from hgnb.annotated import graph
 from hgnb.annotated.access import check_seed
 from hgnb.annotated.doublets import doublets
 from hgnb.annotated.slots import EMBEDDING
-from hgnb.errors import InputError, collecting_notes, first_few
+from hgnb.errors import InputError, collecting_notes, first_few, ignoring_notes
 from hgnb.io.atomic import check_output, write_text
 from hgnb.io.counts import Paths, as_paths
 from hgnb.io.results import PathLike, write_result, write_table
 from hgnb.prepare.covariates import as_groups
 from hgnb.prepare.genes import expressed
+from hgnb.prepare.problem import EMPTY_GENES
 from hgnb.threads import thread_count
 
 N_FACTORS = 30  # generous, since the fit sets spare factors to 0
@@ -165,7 +166,8 @@ def analyze(
     for path in [folder / name for name in (*FILES, saved_fit.FILE)] if folder else []:
         check_output(path, cell_metadata, *(counts if isinstance(counts, list) else []))
 
-    with collecting_notes() as notes:
+    # Every Cell Ranger matrix has empty genes, and the findings say how many genes were fitted.
+    with collecting_notes() as notes, ignoring_notes(EMPTY_GENES):
         reading = layer, cells_in_rows, genes_in_rows, round_counts
         adata, read, unfiltered = read_input(
             counts, cell_metadata, sample_column, min_counts, *reading

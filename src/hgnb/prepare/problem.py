@@ -18,6 +18,8 @@ from hgnb.threads import blocks
 
 Counts: TypeAlias = Any  # an array, a sparse matrix, a data frame or an AnnData: cells x genes
 
+EMPTY_GENES = "genes have no counts and are left out of the fit"
+
 
 @dataclass
 class Problem:
@@ -124,9 +126,7 @@ def prepare_problem(
         note(f"Left out of the fit {phrase}.")
     empty = gene_names[~detected if is_gene is None else is_gene & ~detected]
     if len(empty):
-        note(
-            f"{len(empty):,} genes have no counts and are left out of the fit: {first_few(empty)}."
-        )
+        note(f"{len(empty):,} {EMPTY_GENES}: {first_few(empty)}.")
     _note_empty_cells(cell_names, cells)
     return Problem(matrix, cells, genes, given_cells, given_genes, x, z, cell_recipe, gene_recipe)
 
