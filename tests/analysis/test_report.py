@@ -128,3 +128,16 @@ def test_a_large_map_is_a_sample_that_keeps_small_clusters(analysis, monkeypatch
     data = cell_map.map_data(cells, cells.var_names.to_series())
     assert data["n_cells"] == 60
     assert [layer["label"] for layer in data["layers"] if layer["group"] == "Genes"] == [GENE, "A1"]
+
+
+def test_only_genes_that_mark_no_cluster_clearly_are_in_italics(browser, tmp_path):
+    adata = tissue(240)
+    adata = adata[:, ~adata.var_names.str.startswith("C")].copy()  # type C only lacks genes
+    cells = hgnb.analyze(adata, tmp_path, resolution=0.05)
+    page = browser.new_page()
+    page.goto((tmp_path / "report.html").as_uri())
+    styles = page.eval_on_selector_all(
+        "#clusters td button:first-child", "genes => genes.map(g => getComputedStyle(g).fontStyle)"
+    )
+    types = cells.obs.groupby("leiden", observed=True)["label"].first()
+    assert dict(zip(types, styles, strict=True)) == {"A": "normal", "B": "normal", "C": "italic"}

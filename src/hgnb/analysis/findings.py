@@ -25,7 +25,7 @@ _MANY_UNEVEN = 0.2
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _clusters(names: pd.Index | list[str]) -> str:

@@ -7,7 +7,7 @@ from anndata import AnnData
 
 from hgnb import __version__
 from hgnb.analysis import markers, quality
-from hgnb.analysis.findings import losses_of
+from hgnb.analysis.findings import counted, losses_of
 from hgnb.model.doublets import NEIGHBOURS
 
 _PACKAGES = "scanpy", "anndata", "umap-learn", "igraph", "numpy", "scipy", "scikit-learn", "numba"
@@ -64,10 +64,11 @@ def _fit(adata: AnnData) -> list[str]:
 
 def _doublets(adata: AnnData) -> str:
     record, flagged = adata.uns["doublets"], adata.obs["predicted_doublet"].sum()
-    outcome = f"{flagged:,} cells above {record['params']['threshold']} were flagged and kept"
+    above = f"above {record['params']['threshold']}"
+    outcome = f"those {above} were flagged and kept ({counted(flagged, 'cell')})"
     if adata.uns["analysis"]["params"]["drop_doublets"]:
         dropped = losses_of(adata).get("doublet", 0)
-        outcome = f"{dropped:,} cells above {record['params']['threshold']} were removed"
+        outcome = f"those {above} were removed ({counted(dropped, 'cell')})"
     return (
         f"To score doublets, {record['n_simulated']:,} random pairs of cells from within samples "
         "were summed, thinned and projected on the fit, and each cell was given the weighted share "
