@@ -7,6 +7,7 @@ from sklearn.metrics import adjusted_rand_score
 
 import hgnb
 from benchmarks.measure import one_thread
+from hgnb.annotated.access import count_clusters
 from hgnb.io.results import read_result
 
 
@@ -21,7 +22,7 @@ def compare(options: Namespace) -> pd.DataFrame:
             cells = adata.obs[adata.obs["label"].notna() & (adata.obs["label"] != "unassigned")]
             row = {"types": cells["label"].nunique()}
             for name, column in ("unmerged", "rsec_unmerged"), ("merged", "rsec"):
-                row[f"{name}_clusters"] = len(set(adata.obs[column]) - {"-1"})
+                row[f"{name}_clusters"] = count_clusters(adata, column)
                 row[f"{name}_unassigned"] = (adata.obs[column] == "-1").mean()
                 row[f"{name}_ari"] = adjusted_rand_score(cells["label"], cells[column])
             rows[path.stem] = row

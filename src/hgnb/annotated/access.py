@@ -32,6 +32,11 @@ def embedding_of(adata: AnnData, use: str) -> np.ndarray:
     return points
 
 
+def count_clusters(adata: AnnData, column: str = "rsec") -> int:
+    """Unassigned cells are no cluster."""
+    return len(set(adata.obs[column]) - {"-1"})
+
+
 def paths_of(adata: AnnData) -> dict[str, list[str]]:
     """Each lineage's clusters, in the order of the pseudotime's columns."""
     paths = adata.uns["slingshot"]["paths"]

@@ -45,6 +45,7 @@ def cluster(
       hgnb cluster fit.h5ad --merge -o clusters.h5ad
       hgnb cluster fit.h5ad --method leiden --resolution 1 -o clusters.h5ad
     """
+    from hgnb.annotated.access import count_clusters
     from hgnb.cli.files import finish
     from hgnb.io.atomic import check_output
     from hgnb.io.results import read_result
@@ -70,7 +71,7 @@ def cluster(
     total = f"{len(sizes)} clusters hold {sizes.sum():,} of {adata.n_obs:,} cells."
     lines = [total, *(f"  {name}: {size:,} cells" for name, size in sizes.items())]
     if merge:
-        fine = len(set(adata.obs["rsec_unmerged"]) - {"-1"})
+        fine = count_clusters(adata, "rsec_unmerged")
         lines.append(f"They were merged from {fine}, which are in obs['rsec_unmerged'].")
     elif method == "rsec":
         lines.append("RSEC cuts up cell types. --merge joins what the data do not tell apart.")

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from anndata import AnnData
 
-from hgnb.annotated.access import paths_of, support_of
+from hgnb.annotated.access import count_clusters, paths_of, support_of
 from hgnb.errors import InputError
 from hgnb.io.results import read_result
 from hgnb.study.cell_types import doublet_clusters, types_on_tree
@@ -51,7 +51,7 @@ def sensitivity_table(
             "dataset": identity["dataset"],
             "method": METHODS[identity["method"]].label,
             "covariates": formula or "none",
-            "clusters": len(set(adata.obs["rsec"]) - {"-1"}),
+            "clusters": count_clusters(adata),
             "of_doublets": len(doublet_clusters(adata.obs)),
             "data": adata.uns["study"]["data"],
         }
