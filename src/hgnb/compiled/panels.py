@@ -7,7 +7,7 @@ import numpy as np
 
 from hgnb.compiled import allocator, inline, routine
 from hgnb.compiled.functions import maximum
-from hgnb.compiled.simd import LANES, Vector, element, load, singles, sqrt, store, where
+from hgnb.compiled.simd import FITS_ONE_REGISTER, LANES, Vector, element, load, singles, sqrt, store, where
 
 CHUNK = 64  # rows handled at a time, so that they stay in the first-level cache
 
@@ -78,18 +78,19 @@ def multiply(out: np.ndarray, matrix: np.ndarray, panel: np.ndarray, add: bool) 
     """out = matrix @ panel, or out += that."""
     rows, depth = matrix.shape
     zero = singles(0.0)
+    # Eight running sums keep AVX-512 busy. Other CPUs have registers for only four.
+    paired = depth - depth % 2 if FITS_ONE_REGISTER else 0
     for i in range(0, rows, 4):
         # Past the end, the last row is computed again and stored again, unchanged.
         j, k, m = min(i + 1, rows - 1), min(i + 2, rows - 1), min(i + 3, rows - 1)
         a = b = c = d = e = f = g = h = zero
-        for n in range(0, depth - 1, 2):
+        for n in range(0, paired, 2):
             x, y = load(panel, n), load(panel, n + 1)
             a, e = a + x * element(matrix, i, n), e + y * element(matrix, i, n + 1)
             b, f = b + x * element(matrix, j, n), f + y * element(matrix, j, n + 1)
             c, g = c + x * element(matrix, k, n), g + y * element(matrix, k, n + 1)
             d, h = d + x * element(matrix, m, n), h + y * element(matrix, m, n + 1)
-        if depth % 2:
-            n = depth - 1
+        for n in range(paired, depth):
             x = load(panel, n)
             a, b = a + x * element(matrix, i, n), b + x * element(matrix, j, n)
             c, d = c + x * element(matrix, k, n), d + x * element(matrix, m, n)

@@ -14,7 +14,7 @@ from collections.abc import Callable
 from functools import reduce
 from typing import Any, TypeAlias
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
@@ -25,6 +25,16 @@ Vector: TypeAlias = Any
 # Callers do not pass the first argument, which numba's own annotations would have them do.
 intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 _INT32 = ir.IntType(32)
+
+
+def _has_avx512() -> bool:
+    try:
+        return bool(binding.get_host_cpu_features().get("avx512f"))
+    except RuntimeError:  # LLVM cannot list the features of every CPU
+        return False
+
+
+FITS_ONE_REGISTER = _has_avx512()  # elsewhere, a vector takes two or four
 
 
 class VectorType(types.Type):
