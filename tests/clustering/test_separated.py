@@ -47,6 +47,14 @@ def test_separation_has_its_exact_values():
     assert apart[:2] == pytest.approx((3, 6), rel=0.06)
 
 
+def test_the_tail_of_a_large_cloud_has_no_valley_but_a_small_group_beyond_it_has():
+    points = np.sort(np.random.default_rng(0).normal(size=(20_000, 1)), axis=0)
+    cloud, tail = np.arange(19_100), np.arange(19_100, 20_000)
+    assert gap_between(points, cloud, tail).valley == 0
+    points[tail] += 2
+    assert gap_between(points, cloud, tail).valley > 10
+
+
 def test_a_random_split_in_many_dimensions_has_no_separation():
     points = np.random.default_rng(0).normal(size=(50, 30))
     assert gap_between(points, np.arange(25), np.arange(25, 50)).separation < 0.5

@@ -41,12 +41,18 @@ def held_out_places(first: np.ndarray, second: np.ndarray) -> list[np.ndarray]:
     return np.split(side + (axes * offsets).sum(axis=1) / lengths, sizes[:1])
 
 
-def _valley(places: np.ndarray) -> float:
-    places, grid = np.sort(places), np.linspace(0, 1, 21)
-    counts = places.searchsorted(grid + _HALF_WINDOW) - places.searchsorted(grid - _HALF_WINDOW)
-    peak = np.minimum(np.maximum.accumulate(counts), np.maximum.accumulate(counts[::-1])[::-1])
-    depths = (peak - counts) / np.sqrt(peak + counts + 1)
-    return float(depths[counts <= _SHALLOWEST_VALLEY * peak].max(initial=0))
+def _valley(places: list[np.ndarray], sizes: list[int]) -> float:
+    """`places` are of a sample from each group, and stand for all of its `sizes` cells."""
+    grid, counts, variances = np.linspace(0, 1, 21), np.zeros(21), np.zeros(21)
+    for own, size in zip(map(np.sort, places), sizes, strict=True):
+        seen = own.searchsorted(grid + _HALF_WINDOW) - own.searchsorted(grid - _HALF_WINDOW)
+        counts += seen * size / len(own)
+        variances += seen * (size / len(own)) ** 2
+    left = np.array([counts[: end + 1].argmax() for end in range(len(grid))])
+    right = np.array([start + counts[start:].argmax() for start in range(len(grid))])
+    peak = np.where(counts[left] < counts[right], left, right)
+    depths = (counts[peak] - counts) / np.sqrt(variances[peak] + variances + 1)
+    return float(depths[counts <= _SHALLOWEST_VALLEY * counts[peak]].max(initial=0))
 
 
 def gap_between(points: np.ndarray, first: np.ndarray, second: np.ndarray) -> Gap:
@@ -59,5 +65,5 @@ def gap_between(points: np.ndarray, first: np.ndarray, second: np.ndarray) -> Ga
         return Gap(0.0, 0.0, 0.0)
     inward = low[low >= start] - start, end - high[high <= end]
     spreads = [np.sqrt(np.mean((steps / (end - start)) ** 2)) + 1e-6 for steps in inward]
-    places = (np.concatenate([low, high]) - start) / (end - start)
-    return Gap(1 / sum(spreads), 1 / spreads[0], _valley(places))
+    places = [(own - start) / (end - start) for own in (low, high)]
+    return Gap(1 / sum(spreads), 1 / spreads[0], _valley(places, [len(first), len(second)]))
