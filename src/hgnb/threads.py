@@ -8,6 +8,7 @@ from typing import Any, Self, TypeVar
 from threadpoolctl import ThreadpoolController
 
 from hgnb.errors import InputError
+from hgnb.progress import tracked
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -60,8 +61,13 @@ class Workers:
         for other in others:
             other.result()
 
-    def map(self, task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-        return list(map(task, items) if self.count == 1 else self._pool.map(task, items))
+    def map(
+        self, task: Callable[[Item], Result], items: Iterable[Item], phase: str = ""
+    ) -> list[Result]:
+        """With a `phase`, a long job shows its progress under that name."""
+        items = list(items)
+        results = map(task, items) if self.count == 1 else self._pool.map(task, items)
+        return list(tracked(phase, results, len(items)))
 
 
 def blocks(length: int, size: int) -> list[slice]:

@@ -19,6 +19,7 @@ from hgnb.io.counts.reading import Paths, as_paths
 from hgnb.io.files.atomic import check_output, write_text
 from hgnb.io.results import PathLike, write_result, write_table
 from hgnb.io.samples.sheets import read_sheet
+from hgnb.progress import progress_display
 from hgnb.steps.context import Analysis, Note
 from hgnb.steps.declaring import Step
 from hgnb.steps.fit import saved
@@ -107,7 +108,9 @@ def output_folder(output: PathLike | None) -> Path | None:
 
 
 def _write(analysis: Analysis, folder: Path) -> None:
+    analysis.say("Drawing the report")
     page = analysis_page(analysis)
+    analysis.say("Writing the results")
     write_result(analysis.cells, folder / RESULT)
     # Files are taken for an earlier run's only if all of a step's are there.
     sets = (step.tables for step in steps.analysis_steps().values())
@@ -128,7 +131,7 @@ def _run(analysis: Analysis, settings: dict[str, Any], last: str) -> list[tuple[
     given = {name: {o.name: settings[o.name] for o in s.options} for name, s in asked.items()}
     for name, step in asked.items():
         analysis.say(step.doing)
-        with collecting_notes() as noted:
+        with collecting_notes() as noted, progress_display(analysis.verbose):
             steps.code_of(name).run(analysis, **given[name])
         notes += [(name, Note("input", kind, text)) for kind, text in noted]
         analysis.steps.append(name)
@@ -189,7 +192,6 @@ def analyze(
         _check_folder(analysis.folder, source, settings)
     _gather_notes(analysis, _run(analysis, settings, steps.ANALYSIS[-1]))
     if analysis.folder:
-        analysis.say("Writing the results")
         _write(analysis, analysis.folder)
     names = analysis.cells.obs["cluster_name"].cat.categories
     analysis.say("", *findings_of(analysis.cells), *(f"  {name}" for name in names))

@@ -1,11 +1,13 @@
 """Join groups of cells until a gap parts every pair."""
 
 from itertools import combinations
+from math import comb
 
 import numpy as np
 
 from hgnb.clustering.distance import balanced, directions
 from hgnb.clustering.separation import LEAST_SEPARATION, gap_between
+from hgnb.progress import tracked
 
 SURROUNDING_CELLS = 400
 FEWEST_DEVIATIONS = 4  # 1 cell in 30,000 of a normal cloud lies so far out
@@ -47,7 +49,8 @@ def joined(cloud: Cloud, labels: np.ndarray) -> tuple[np.ndarray, dict[tuple[int
         is_clear = gap.valley > least_valley or stands_out[small]
         return is_clear and gap.separation >= LEAST_SEPARATION, gap.separation
 
-    pairs, labels = {pair: judge(pair) for pair in combinations(groups, 2)}, labels.copy()
+    every_pair = tracked("Judging the gaps", combinations(groups, 2), comb(len(groups), 2))
+    pairs, labels = {pair: judge(pair) for pair in every_pair}, labels.copy()
     while not all(is_apart for is_apart, _ in pairs.values()):
         kept, gone = min(pairs, key=pairs.__getitem__)
         labels[groups[gone]] = kept

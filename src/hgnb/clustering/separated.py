@@ -1,5 +1,6 @@
 """Clusters with no resolution to choose: cut the cells finely, and join what no gap parts."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from hgnb.clustering.communities import communities
 from hgnb.clustering.joining import LARGEST_SMALL_GROUP, Cloud, joined
+from hgnb.progress import tracked
 
 NEIGHBOURS, RESOLUTION = 20, 0.5  # a cell is one of its own neighbours
 # Modularity cannot see a group that is small beside the whole. The Potts model has no such limit.
@@ -22,8 +24,7 @@ class Clusters(NamedTuple):
     separations: dict[tuple[int, int], float]  # of each pair of labels
 
 
-def _small_groups(cloud: Cloud, nearest: np.ndarray, seed: int) -> list[np.ndarray]:
-    knots = communities(nearest[:, :_FEW_NEIGHBOURS], "CPM", _LEAST_DENSITY, seed)
+def _small_groups(cloud: Cloud, nearest: np.ndarray, knots: np.ndarray) -> list[np.ndarray]:
     sizes, inside = np.bincount(knots), knots[nearest[:, :_FEWEST_CELLS]] == knots[:, None]
     is_tight = np.bincount(knots, inside.mean(axis=1)) >= _LEAST_CLOSED * sizes
     tight = (
@@ -33,9 +34,13 @@ def _small_groups(cloud: Cloud, nearest: np.ndarray, seed: int) -> list[np.ndarr
 
 
 def _pieces(cloud: Cloud, nearest: np.ndarray, seed: int) -> np.ndarray:
-    coarse = communities(nearest, "modularity", RESOLUTION, seed)
+    cuts = (
+        partial(communities, nearest[:, :_FEW_NEIGHBOURS], "CPM", _LEAST_DENSITY),
+        partial(communities, nearest, "modularity", RESOLUTION),
+    )
+    knots, coarse = (cut(seed) for cut in tracked("Cutting the graph", cuts, len(cuts)))
     pieces, sizes = coarse.copy(), np.bincount(coarse)
-    for number, group in enumerate(_small_groups(cloud, nearest, seed), len(sizes)):
+    for number, group in enumerate(_small_groups(cloud, nearest, knots), len(sizes)):
         home = np.bincount(coarse[group]).argmax()
         pieces[group] = home if 2 * len(group) >= sizes[home] else number
     return pieces

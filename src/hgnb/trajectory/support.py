@@ -15,6 +15,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import pairwise_distances_argmin
 
 from hgnb.clustering.consensus import UNASSIGNED
+from hgnb.progress import tracked
 from hgnb.trajectory.scaling import mds_axes
 from hgnb.trajectory.tree import cluster_distances, lineage_paths
 
@@ -106,9 +107,8 @@ def tree_support(
     Those cells take part: without them, the gaps that they leave would look like structure.
     """
     rng = np.random.default_rng(seed)
-    replicates = [
-        _replicate(points, labels, paths[0][0], ends, dimensions, rng) for _ in range(n_replicates)
-    ]
+    turns = tracked("Resampling the cells", range(n_replicates), n_replicates)
+    replicates = [_replicate(points, labels, paths[0][0], ends, dimensions, rng) for _ in turns]
     beyond: dict[Edge, set[int]] = {}
     for path in paths:
         for place, edge in enumerate(pairwise(path), start=1):

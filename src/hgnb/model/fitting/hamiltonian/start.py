@@ -10,6 +10,7 @@ from hgnb.model.state import State
 from hgnb.threads import Workers
 
 _MOST_ROUNDS = 30
+_PHASE = "Finding where to start, rounds"
 # A chain sheds a factor too many sooner than it grows one that is missing. So the start shrinks
 # weak factors less than the variational fit does.
 _PENALTY = 0.8
@@ -20,9 +21,9 @@ def variational_start(
 ) -> State:
     run = VariationalRun(data, Settings.choose(n_factors, "variational"), workers, penalty=_PENALTY)
     while (goal := min(run.goal(), _MOST_ROUNDS)) > run.done:
-        report("start", run.done, goal)
+        report(_PHASE, run.done, goal)
         run.advance()
-    report("start", run.done, run.done)
+    report(_PHASE, run.done, run.done)
 
     # The factors that it dropped come back as noise, well under what the counts could detect.
     state, spare = run.approximation.means, n_factors - run.approximation.n_factors
