@@ -19,7 +19,9 @@ from hgnb.threads import Workers, thread_count
 _RUNS: dict[str, Callable[[Data, Settings, Workers, Arrays | None, Report], Run]] = {
     "auto": hamiltonian_chains,
     "paper": gibbs_chains,
-    "variational": VariationalRun,
+    "variational": lambda data, settings, workers, saved, _: VariationalRun(
+        data, settings, workers, saved
+    ),
 }
 _ENTRIES_PER_THREAD = 50_000  # under this, waking a thread costs more than it saves
 
@@ -63,7 +65,7 @@ def fit(
     saved = checkpoints.load(name) if checkpoints else None
     with Workers(threads) as workers:
         run = _RUNS[settings.sampler](data, settings, workers, saved, report)
-        phase = f"resumed {run.unit}" if saved else run.unit
+        phase = f"Fitting, {'resumed ' * bool(saved)}{run.unit}"
         while (goal := run.goal()) > run.done:
             report(phase, run.done, goal)
             run.advance()

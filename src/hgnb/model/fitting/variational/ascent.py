@@ -8,7 +8,7 @@ Plain mean field would add that penalty to each unit's precision as well. Onsage
 in approximate message passing, cancels it there; without it the SDs are too small.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from hgnb.model.laplace import by_unit, mean_covariances, new_laplace
 from hgnb.model.priors import DEFAULT_HYPERPRIOR
 from hgnb.model.sides import cell_side, gene_side, store_cells, store_genes
 from hgnb.model.state import column_squares
+from hgnb.progress import tracked
 from hgnb.threads import Workers
 
 # A factor that has been dropped cannot return, so none shrinks until the dispersions are near.
@@ -28,6 +29,21 @@ WARM_UP = 2  # rounds
 PASSES = 4  # in a round. Only the first measures the covariances, which cost the most.
 _SPARE = 0.35  # a factor is dropped when its means hold less of its second moments, on both sides
 _WARM_UP_VARIANCE = 0.05  # added to the priors'
+
+
+class Plan(NamedTuple):
+    """How to make a round."""
+
+    warm: bool
+    drop_spare: bool
+    passes: int
+    relaxation: float
+    penalty: float
+
+    @classmethod
+    def of_round(cls, number: int, relaxation: float, penalty: float) -> Self:
+        warm = number >= WARM_UP
+        return cls(warm, warm, PASSES, relaxation, penalty if warm else 0.0)
 
 
 class Round(NamedTuple):
@@ -110,37 +126,60 @@ def _keep_spread(q: Approximation, data: Data, per: str, side: Side, laplace: La
             q.intercept_variance[0] += mean[0, 0] - 2 * mean[0, 1]
 
 
+class _Stepper:
+    """Newton steps for either side. Only a side's first step measures its covariances."""
+
+    def __init__(
+        self, q: Approximation, data: Data, workers: Workers, relaxation: float, penalty: float
+    ) -> None:
+        self.q, self.data, self.workers = q, data, workers
+        self.relaxation, self.penalty = relaxation, penalty
+        self.laplaces: dict[str, Laplace] = {}
+
+    def _step(self, per: str, side: Side, own: Spread, other: Spread) -> Side:
+        others = other.as_features(self.q.n_factors, side.features.shape[1], self.penalty)
+        fresh = per not in self.laplaces
+        if fresh:
+            self.laplaces[per] = new_laplace(side)
+            by_unit(self.laplaces[per].variance, len(own.variance))[:] = own.variance
+        stepping = Stepping(1, self.relaxation, fresh)
+        self.workers.share(newton, side, others, stepping, self.laplaces[per])
+        if fresh:
+            _keep_spread(self.q, self.data, per, side, self.laplaces[per])
+        return side
+
+    def step_genes(self) -> None:
+        q, side = self.q, gene_side(self.q.means, self.data, DEFAULT_HYPERPRIOR)
+        store_genes(self._step("gene", side, q.genes, q.cells), q.means)
+
+    def step_cells(self) -> None:
+        q, side = self.q, cell_side(self.q.means, self.data, DEFAULT_HYPERPRIOR)
+        store_cells(self._step("cell", side, q.cells, q.genes), q.means, self.data)
+
+
+def place_cells(q: Approximation, data: Data, workers: Workers, passes: int) -> None:
+    """Step the cells alone."""
+    stepper = _Stepper(q, data, workers, 1.0, 1.0)
+    for _ in tracked(f"Placing {data.n_cells:,} cells", range(passes), passes):
+        stepper.step_cells()
+
+
 def alternate(
     q: Approximation, data: Data, workers: Workers, passes: int, relaxation: float, penalty: float
 ) -> Round:
     """Step the genes and then the cells, `passes` times."""
-    laplaces: dict[str, Laplace] = {}
-
-    def step(per: str, side: Side, own: Spread, other: Spread) -> Side:
-        others = other.as_features(q.n_factors, side.features.shape[1], penalty)
-        fresh = per not in laplaces
-        if fresh:
-            laplaces[per] = new_laplace(side)
-            by_unit(laplaces[per].variance, len(own.variance))[:] = own.variance
-        workers.share(newton, side, others, Stepping(1, relaxation, fresh), laplaces[per])
-        if fresh:
-            _keep_spread(q, data, per, side, laplaces[per])
-        return side
-
-    state, hyperprior = q.means, DEFAULT_HYPERPRIOR
+    stepper = _Stepper(q, data, workers, relaxation, penalty)
     for _ in range(passes):
-        store_genes(step("gene", gene_side(state, data, hyperprior), q.genes, q.cells), state)
-        store_cells(step("cell", cell_side(state, data, hyperprior), q.cells, q.genes), state, data)
-    likelihoods = by_unit(laplaces[data.noise.per].likelihood, len(state.log_dispersion))
+        stepper.step_genes()
+        stepper.step_cells()
+    laplaces = stepper.laplaces
+    likelihoods = by_unit(laplaces[data.noise.per].likelihood, len(q.means.log_dispersion))
     return Round(likelihoods.sum() + data.saturated_poisson, laplaces["cell"], laplaces["gene"])
 
 
-def improve(
-    q: Approximation, data: Data, number: int, relaxation: float, penalty: float, workers: Workers
-) -> Round:
-    """Make round `number`, in place."""
-    warm = number >= WARM_UP
-    _rotate(q, drop_spare=warm)
-    _fit_priors(q, data, 0 if warm else _WARM_UP_VARIANCE)
+def improve(q: Approximation, data: Data, plan: Plan, workers: Workers) -> Round:
+    """Make a round, in place."""
+    _rotate(q, plan.drop_spare)
+    _fit_priors(q, data, 0 if plan.warm else _WARM_UP_VARIANCE)
     gauge.shift(q.means, data, None)
-    return alternate(q, data, workers, PASSES, relaxation, penalty if warm else 0.0)
+    return alternate(q, data, workers, plan.passes, plan.relaxation, plan.penalty)

@@ -7,12 +7,11 @@ from hgnb.model.estimate import Fit
 from hgnb.model.fitting.interface import (
     MOST_FAILURES,
     Arrays,
-    Report,
     Watched,
     attempt,
     failure_advice,
 )
-from hgnb.model.fitting.variational import ascent
+from hgnb.model.fitting.variational import ascent, growth
 from hgnb.model.fitting.variational.approximation import Approximation
 from hgnb.model.fitting.variational.convergence import CHANGES, TOLERANCE, changes
 from hgnb.model.fitting.variational.start import svd_start
@@ -25,6 +24,9 @@ _TRACED = "log_likelihood", "mean_log_mean", "median_dispersion"
 _COLUMNS = *_TRACED, *CHANGES, "failures"
 _FEWEST_ROUNDS = ascent.WARM_UP + 4  # the fit pauses after the warm-up, as its course turns
 _USUAL_ROUNDS = 10
+# After a head start, rounds are fewer and shorter.
+_FEWEST_FINAL_ROUNDS, _USUAL_FINAL_ROUNDS, _FINAL_PASSES = 2, 3, 2
+_CELLS_FOR_DISPERSIONS = 1000  # they then need settle no closer than in a fit of so many cells
 _OVER_RELAXATION = 1.5  # longer steps speed the alternation between cells and genes
 
 
@@ -37,7 +39,6 @@ class VariationalRun:
         settings: Settings,
         workers: Workers,
         saved: Arrays | None = None,
-        report: Report = lambda *_: None,
         penalty: float = 1.0,
     ) -> None:
         self.data, self.settings, self.workers = data, settings, workers
@@ -47,17 +48,37 @@ class VariationalRun:
         if saved:
             self.approximation = Approximation.from_arrays(saved)
             self.history = {name: saved[f"history.{name}"].tolist() for name in _COLUMNS}
+            self.grown = "grown" in saved
         else:
-            report("start", 0, 1)
-            self.approximation = Approximation.at(svd_start(data, settings.n_factors, workers))
-            report("start", 1, 1)
+            head_start = self._head_start()
+            self.grown = head_start is not None
+            self.approximation = head_start or Approximation.at(
+                svd_start(data, settings.n_factors, workers)
+            )
         self.done = len(self.history["failures"])
+
+    def _head_start(self) -> Approximation | None:
+        """Not for a fixed number of rounds, nor if the sample's fit fails."""
+        data, found = self.data, []
+        if not self.settings.stop_early or not growth.sample_sizes(data.n_cells):
+            return None
+
+        def grow() -> tuple[float, State]:
+            pace = _OVER_RELAXATION, self.penalty
+            found.append(growth.head_start(data, self.settings.n_factors, *pace, self.workers))
+            return 0.0, found[0].means
+
+        return None if attempt(grow) is None else found[0]
+
+    @property
+    def _fewest_rounds(self) -> int:
+        return _FEWEST_FINAL_ROUNDS if self.grown else _FEWEST_ROUNDS
 
     def _change(self) -> float:
         return max(self.history[name][-1] for name in CHANGES)
 
     def _converged(self) -> bool:
-        return self.done >= _FEWEST_ROUNDS and self._change() <= TOLERANCE
+        return self.done >= self._fewest_rounds and self._change() <= TOLERANCE
 
     def _broke_down(self) -> bool:
         return sum(self.history["failures"][-MOST_FAILURES:]) == MOST_FAILURES
@@ -65,25 +86,34 @@ class VariationalRun:
     def goal(self) -> int:
         if self._broke_down() or (self.settings.stop_early and self._converged()):
             return self.done
-        expected = max(_USUAL_ROUNDS, self.done + 2) if self.settings.stop_early else np.inf
+        usual, more = (_USUAL_FINAL_ROUNDS, 1) if self.grown else (_USUAL_ROUNDS, 2)
+        expected = max(usual, self.done + more) if self.settings.stop_early else np.inf
         return int(min(expected, self.settings.sweeps))
 
     def _relaxation(self) -> float:
         """Steps shorten after each failure, and in a long fit, which may be going round a cycle."""
-        usual = np.interp(self.done, [0, 1, 15, 60], [1, _OVER_RELAXATION, _OVER_RELAXATION, 0.6])
+        first = _OVER_RELAXATION if self.grown else 1
+        usual = np.interp(
+            self.done, [0, 1, 15, 60], [first, _OVER_RELAXATION, _OVER_RELAXATION, 0.6]
+        )
         return float(usual * 0.6 ** sum(self.history["failures"]))
 
     def advance(self) -> None:
         """A round that fails is undone."""
         data, trial, relaxation = self.data, self.approximation.copy(), self._relaxation()
+        plan = ascent.Plan.of_round(self.done, relaxation, self.penalty)
+        if self.grown:
+            plan = ascent.Plan(True, self.done > 0, _FINAL_PASSES, relaxation, self.penalty)
         moved, self._last = np.full(len(CHANGES), np.inf), None
 
         def update() -> tuple[float, State]:
-            self._last = ascent.improve(
-                trial, data, self.done, relaxation, self.penalty, self.workers
-            )
+            self._last = ascent.improve(trial, data, plan, self.workers)
             # A shortened step must not pass for a settled one.
             moved[:] = changes(self.approximation.means, trial, data) / min(relaxation, 1)
+            if self.grown and data.noise.per == "gene":
+                moved[CHANGES.index("dispersions")] *= np.sqrt(
+                    _CELLS_FOR_DISPERSIONS / data.n_cells
+                )
             return self._last.log_likelihood if np.isfinite(moved).all() else np.nan, trial.means
 
         if (log_likelihood := attempt(update)) is None:
@@ -99,7 +129,7 @@ class VariationalRun:
 
     def memory(self) -> Arrays:
         history = {f"history.{name}": np.array(values) for name, values in self.history.items()}
-        return history | self.approximation.arrays()
+        return history | self.approximation.arrays() | ({"grown": np.ones(1)} if self.grown else {})
 
     def _advice(self) -> str | None:
         if self._broke_down():
@@ -108,8 +138,8 @@ class VariationalRun:
             return None
         return (
             f"The fit has not converged after {self.done:,} rounds (the last changed it by "
-            f"{self._change():.2g}; wanted {TOLERANCE} or less, from round {_FEWEST_ROUNDS} on). "
-            f"Run {max(4 * self.done, 3 * _USUAL_ROUNDS):,} iterations, or lower K."
+            f"{self._change():.2g}; wanted {TOLERANCE} or less, from round {self._fewest_rounds} "
+            f"on). Run {max(4 * self.done, 3 * _USUAL_ROUNDS):,} iterations, or lower K."
         )
 
     def result(self) -> Fit:

@@ -12,6 +12,7 @@ from hgnb.model.kernels.tiles import load_counts, tile_count
 from hgnb.model.priors import DEFAULT_HYPERPRIOR
 from hgnb.model.rows import Rows
 from hgnb.model.state import State
+from hgnb.progress import tracked
 from hgnb.threads import Workers
 
 _POWER_ITERATIONS = 2
@@ -54,6 +55,20 @@ def _totals(counts: Rows) -> np.ndarray:
     return totals
 
 
+def _relative_sizes(data: Data) -> np.ndarray:
+    sizes = _totals(data.by_cell) + 0.5
+    return sizes / np.exp(np.log(sizes).mean())
+
+
+def log_sketch(data: Data, loadings: np.ndarray, workers: Workers) -> np.ndarray:
+    """For each cell: its log size, the sum of its scaled log counts, and their projections."""
+    sizes, ones = _relative_sizes(data)[:, None], np.ones((data.n_genes, 1), np.float32)
+    vectors = np.hstack([ones, loadings]).astype(np.float32, order="C")
+    out = np.empty((data.n_cells, vectors.shape[1]))
+    workers.share(_multiply_logs, data.by_cell, (1 / sizes).astype(np.float32), ones, vectors, out)
+    return np.hstack([np.log(sizes), out])
+
+
 def _leading_factors(
     data: Data, sizes: np.ndarray, rank: int, workers: Workers
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -70,7 +85,7 @@ def _leading_factors(
     width = min(rank + _EXTRA_VECTORS, data.n_cells, data.n_genes)
     genes = np.random.default_rng(0).standard_normal((data.n_genes, width))
     cells = multiply(data.by_cell, 1, genes - z @ (z.T @ genes), x)
-    for _ in range(_POWER_ITERATIONS):
+    for _ in tracked("Making a first guess", range(_POWER_ITERATIONS), _POWER_ITERATIONS):
         genes = np.linalg.qr(multiply(data.by_gene, -1, cells, z))[0]
         cells = multiply(data.by_cell, 1, genes, x)
     change, loadings = gauge.principal_axes(cells, genes)
@@ -78,8 +93,7 @@ def _leading_factors(
 
 
 def svd_start(data: Data, n_factors: int, workers: Workers) -> State:
-    sizes = _totals(data.by_cell) + 0.5
-    sizes /= np.exp(np.log(sizes).mean())
+    sizes = _relative_sizes(data)
     state = State.authors_start(data, n_factors)
     state.cell_effects[:, 0] = np.log(sizes)
     state.gene_effects[:, 0] = np.log((_totals(data.by_gene) + 0.5) / sizes.sum())
