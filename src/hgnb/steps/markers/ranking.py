@@ -1,17 +1,17 @@
-"""Each cluster's marker genes, by scanpy's Wilcoxon test, and the name that they give it."""
+"""Each cluster's marker genes, by Wilcoxon's test, and the name that they give it."""
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from scipy import sparse
+from scipy import sparse, stats
 from scipy.sparse.csgraph import connected_components
 
 from hgnb.prepare.gene_names import says_little, symbols_of
-from hgnb.prepare.genes import expressed
 from hgnb.steps.expression import normalised, sample_by_cluster
-from hgnb.steps.scanpy_calls import using_scanpy
+from hgnb.steps.markers.rank_sums import compare_groups, detections
+from hgnb.threads import Workers
 
-MOST_CELLS = 20_000  # more would only make small p-values smaller
+_CELLS_TO_TELL_APART = 5000
 SHARE_TO_TEST = 0.1  # of some cluster's cells must have a gene
 _GENES_LISTED = 100
 _GENES_IN_NAME = 3
@@ -27,57 +27,60 @@ _STATISTICS = {
 _COLUMNS = "cluster", "rank", "gene", "symbol", *_STATISTICS.values(), "share_in", "share_out"
 
 
-def _genes_to_test(adata: AnnData, groups: str, rows: np.ndarray) -> np.ndarray:
-    codes, is_common = adata.obs[groups].cat.codes.to_numpy()[rows], np.zeros(adata.n_vars, bool)
-    for own in (rows[codes == code] for code in np.unique(codes)):
-        is_common |= expressed(adata.X[own], 1, max(2, int(np.ceil(SHARE_TO_TEST * len(own)))))
-    return np.flatnonzero(is_common)
+def _common_genes(detected: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    least = np.maximum(2, np.ceil(SHARE_TO_TEST * sizes))
+    return np.flatnonzero((detected >= least[:, None]).any(axis=0))
 
 
-def rank_genes(adata: AnnData, groups: str, totals: str, seed: int, n_threads: int | None) -> None:
-    """Writes `uns["rank_genes_groups"]`, if the column `groups` has clusters to compare."""
-    clusters = adata.obs[groups]
-    sizes = clusters.value_counts(sort=False)
-    rows = sample_by_cluster(clusters, MOST_CELLS, seed)
-    genes = _genes_to_test(adata, groups, rows)
-    if (sizes > 1).sum() < 2 or not len(genes):
-        return
-    logs = AnnData(
-        normalised(adata, rows, genes, totals),
-        obs=adata.obs.iloc[rows][[groups]].copy(),
-        var=adata.var.iloc[genes][[]],
-    )
-    with using_scanpy(n_threads) as scanpy:
-        scanpy.tl.rank_genes_groups(
-            logs,
-            groups,
-            groups=list(sizes.index[sizes > 1]),
-            method="wilcoxon",
-            tie_correct=True,  # most values are tied, at 0
-            pts=True,
-            use_raw=False,
-        )
-    adata.uns["rank_genes_groups"] = logs.uns["rank_genes_groups"]
-    adata.uns["rank_genes_groups"]["params"] |= {"clusters": groups, "n_cells": len(rows)}
+def _inside_and_out(sums: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From each group's sums, its means and those of all other cells."""
+    rest = np.maximum(sums.sum(axis=0) - sums, 0)
+    return sums / np.maximum(sizes, 1)[:, None], rest / (sizes.sum() - sizes)[:, None]
 
 
-def put_prominent_first(adata: AnnData, groups: str, seed: int) -> None:
-    """Reorder each cluster's genes by the rise in mean log counts, times that in share.
+def rank_genes(
+    adata: AnnData, groups: str, totals: str, n_threads: int | None, by_prominence: bool = False
+) -> None:
+    """Writes `uns["rank_genes_groups"]` as scanpy would, if `groups` has clusters to compare.
 
     By its p-value, a small cluster's best gene is one that no other cell has a single copy of.
+    Prominence is the rise in mean log counts, times that in the share of cells with the gene.
     """
-    if not (ranked := adata.uns.get("rank_genes_groups")):
-        return
-    rows, genes = sample_by_cluster(adata.obs[groups], MOST_CELLS, seed), ranked["pts"].index
-    logs = normalised(adata, rows, adata.var_names.get_indexer(genes))
-    for cluster in ranked["names"].dtype.names:
-        inside = (adata.obs[groups].iloc[rows] == cluster).to_numpy()
-        rise = np.where(inside, 1 / inside.sum(), -1 / (~inside).sum()) @ logs
-        gain = (ranked["pts"][cluster] - ranked["pts_rest"][cluster]).abs() + _LEAST_GAIN
-        prominence = (rise * gain).loc[ranked["names"][cluster]].to_numpy()
-        order = np.lexsort((-prominence, ranked["scores"][cluster] <= 0))
-        for key in "names", *_STATISTICS:
-            ranked[key][cluster] = ranked[key][cluster][order]
+    clusters, counts = adata.obs[groups].cat.remove_unused_categories(), sparse.csr_array(adata.X)
+    names, codes = clusters.cat.categories.astype(str), clusters.cat.codes.to_numpy()
+    sizes, depths = np.bincount(codes), adata.obs[totals].clip(1).to_numpy()
+    with Workers(n_threads) as workers:
+        detected = detections(counts, codes, workers)
+        genes = _common_genes(detected, sizes)
+        if (sizes > 1).sum() < 2 or not len(genes):
+            return
+        scores, sums = compare_groups(counts, genes, codes, np.median(depths) / depths, workers)
+    (mean, other_mean), shares = (_inside_and_out(s, sizes) for s in (sums, detected[:, genes]))
+    p_values = 2 * stats.norm.sf(np.abs(scores))
+    folds = (np.expm1(mean) + 1e-9) / (np.expm1(other_mean) + 1e-9)
+    columns = {
+        "names": np.broadcast_to(adata.var_names[genes].to_numpy(object), scores.shape),
+        "scores": scores.astype(np.float32),
+        "pvals": p_values,
+        "pvals_adj": stats.false_discovery_control(p_values, axis=1),
+        "logfoldchanges": np.log2(folds).astype(np.float32),
+    }
+    prominence = (mean - other_mean) * (np.abs(shares[0] - shares[1]) + _LEAST_GAIN)
+    order = np.lexsort((-scores, -(prominence if by_prominence else scores), scores <= 0))
+    ranked = {
+        key: np.rec.fromarrays(
+            list(np.take_along_axis(values, order, axis=1)[sizes > 1]),
+            [(name, values.dtype) for name in names[sizes > 1]],
+        )
+        for key, values in columns.items()
+    }
+    tables = {
+        key: pd.DataFrame(share.T, adata.var_names[genes], names).loc[:, sizes > 1]
+        for key, share in zip(("pts", "pts_rest"), shares, strict=True)
+    }
+    params = {"groupby": groups, "reference": "rest", "method": "wilcoxon", "use_raw": False}
+    params |= {"corr_method": "benjamini-hochberg", "clusters": groups, "n_cells": adata.n_obs}
+    adata.uns["rank_genes_groups"] = {"params": params, **tables, **ranked}
 
 
 def alike_clusters(adata: AnnData, groups: str) -> list[list[str]]:
@@ -86,12 +89,12 @@ def alike_clusters(adata: AnnData, groups: str) -> list[list[str]]:
     Markers cannot show this: against all the rest, both halves of one cell type have its genes.
     """
     clusters = adata.obs[groups]
-    rows = sample_by_cluster(clusters, MOST_CELLS // 4, seed=0)
-    logs, codes = (
-        normalised(adata, rows, _genes_to_test(adata, groups, rows)),
-        clusters.cat.codes.iloc[rows],
-    )
+    rows = sample_by_cluster(clusters, _CELLS_TO_TELL_APART, seed=0)
+    codes = clusters.cat.codes.to_numpy()[rows]
     sizes = np.bincount(codes)
+    with Workers(1) as workers:
+        detected = detections(sparse.csr_array(adata.X[rows]), codes, workers)
+    logs = normalised(adata, rows, _common_genes(detected, sizes))
     average = sparse.csr_matrix((1 / sizes[codes], (codes, np.arange(len(rows)))))
     mean, square, share = ((average @ m).toarray() for m in (logs, logs.power(2), logs.sign()))
     error = np.maximum(square - mean**2, 1e-12) / sizes[:, None]

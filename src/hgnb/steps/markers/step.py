@@ -18,13 +18,12 @@ from hgnb.steps.names.step import own_names
 from hgnb.steps.quality import COUNTS
 
 _MARKERS_SHOWN = 8
-_MOST_GENES_IN_DOT_PLOT = 60
+_MOST_GENES_IN_DOT_PLOT, _CELLS_IN_DOT_PLOT = 60, 20_000
 
 
-def run(analysis: Analysis, random_state: int, n_threads: int | None) -> None:
+def run(analysis: Analysis, n_threads: int | None) -> None:
     adata = analysis.cells
-    ranking.rank_genes(adata, "leiden", COUNTS, random_state, n_threads)
-    ranking.put_prominent_first(adata, "leiden", random_state)
+    ranking.rank_genes(adata, "leiden", COUNTS, n_threads, by_prominence=True)
     analysis.tables["markers.tsv"] = table = ranking.marker_table(adata)
     adata.obs["cluster_name"] = ranking.cluster_names(adata.obs["leiden"], table)
 
@@ -43,13 +42,11 @@ def tell(analysis: Analysis) -> Iterator[Note]:
             )
         yield Note("attention", "alike clusters", text)
     if "rank_genes_groups" in adata.uns:
-        tested = adata.uns["rank_genes_groups"]["params"]["n_cells"]
-        sample = f", in a sample of {tested:,} cells," if tested < adata.n_obs else ""
         yield Note(
             "method",
             "markers",
             f"Genes detected in at least {ranking.SHARE_TO_TEST:.0%} of some cluster were compared"
-            f"{sample} by tie-corrected Wilcoxon tests of each cluster against the rest, on "
+            " by tie-corrected Wilcoxon tests of each cluster against the rest, on "
             "log(1 + counts scaled to the median total), and ranked by the rise in its mean times "
             "the rise in the share of cells with the gene. "
             "Clusters were named by their best genes with a Benjamini-Hochberg p under "
@@ -62,7 +59,7 @@ def tell(analysis: Analysis) -> Iterator[Note]:
 def _dot_plot(adata: AnnData, markers: pd.DataFrame) -> Figure:
     each = np.clip(_MOST_GENES_IN_DOT_PLOT // adata.obs["leiden"].nunique(), 1, 5)
     genes = markers[markers["place"] < each].drop_duplicates("gene")
-    rows = sample_by_cluster(adata.obs["leiden"], ranking.MOST_CELLS, seed=0)
+    rows = sample_by_cluster(adata.obs["leiden"], _CELLS_IN_DOT_PLOT, seed=0)
     logs = normalised(adata, rows, adata.var_names.get_indexer(genes["gene"])).toarray()
     table, clusters = pd.DataFrame(logs, columns=genes["symbol"]), adata.obs["leiden"].array[rows]
     means, shares = (t.groupby(clusters, observed=True).mean() for t in (table, table > 0))

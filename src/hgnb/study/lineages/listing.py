@@ -30,7 +30,7 @@ _OF_LINEAGES = (
 def _markers(adata: AnnData) -> pd.Series:
     """Each cluster's clear markers, as `hgnb analyze` finds them."""
     ranked = AnnData(adata.X, obs=adata.obs, var=adata.var)
-    ranking.rank_genes(ranked, "rsec", "library_size", seed=0, n_threads=None)
+    ranking.rank_genes(ranked, "rsec", "library_size", n_threads=None)
     table = ranking.marker_table(ranked)
     best = ranking.best_markers(table[table["clear"]], _MARKERS)
     return best.groupby("cluster")["symbol"].agg(", ".join)
