@@ -22,7 +22,6 @@ from hgnb.analysis.pipeline import run_until
 from hgnb.io.results import read_result, write_table
 from hgnb.steps.clusters.leiden import leiden_clusters
 from hgnb.steps.neighbours import DIRECTIONS
-from hgnb.steps.umap_import import allow_lean_import
 from hgnb.threads import thread_count
 
 OURS, SEEDS, RESOLUTIONS = "hgnb analyze", range(3), (0.5, 1.0)
@@ -34,7 +33,6 @@ Found = tuple[str, np.ndarray, np.ndarray]  # a method, its embedding and its cl
 
 
 def _quietly(function: Callable[..., list[dict]], case: tuple) -> list[dict]:
-    allow_lean_import()
     with one_thread():
         return function(*case)
 

@@ -3,12 +3,10 @@ from hypothesis import settings
 from support.data import SHARED, need_r
 
 from hgnb.cli import main
-from hgnb.steps.umap_import import allow_lean_import
 from hgnb.study.simulation.synthetic import synthetic_cells
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
-allow_lean_import()  # as the first call of `main` would, so that the order of tests does not matter
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""The whole of `hgnb analyze`. What reaches scanpy is slow, since that must first compile."""
+"""The whole of `hgnb analyze`."""
 
 import warnings
 

@@ -9,7 +9,7 @@ import typer
 from hgnb import __version__
 from hgnb.cli import analyzing, exploring, extending, fitting, workflow
 from hgnb.errors import InputError, plain_warnings
-from hgnb.steps.umap_import import allow_lean_import
+from hgnb.progress import progress_display
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -64,9 +64,8 @@ app.command(context_settings=workflow.PASS_ARGUMENTS)(workflow.workflow)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    allow_lean_import()
     try:
-        with plain_warnings():
+        with plain_warnings(), progress_display(True):
             app(arguments, prog_name="hgnb")
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)

@@ -20,7 +20,7 @@ from hgnb.analysis.report.cell_map import map_data
 from hgnb.plots.style import styled
 from hgnb.steps.context import Analysis, Colouring, Note, Section
 
-_PACKAGES = "scanpy", "anndata", "umap-learn", "igraph", "numpy", "scipy", "scikit-learn", "numba"
+_PACKAGES = "scanpy", "anndata", "igraph", "numpy", "scipy", "scikit-learn", "numba"
 _OF_STEPS = {"integration": "harmonypy", "comparison": "pydeseq2"}
 _CONTROLS = dict.fromkeys(range(32), " ")  # XML has no way to write most of them
 _HERE = Path(__file__).parent

@@ -5,11 +5,13 @@ from itertools import islice
 
 import numpy as np
 
+from hgnb.graph import layout
 from hgnb.prepare.covariates import as_groups, is_numeric
 from hgnb.steps import analysis_steps
 from hgnb.steps.context import Analysis, Colouring, Note
+from hgnb.steps.neighbours import DIRECTIONS
 from hgnb.steps.neighbours.step import all_alike
-from hgnb.steps.scanpy_calls import using_scanpy
+from hgnb.threads import Workers
 
 _MOST_COLUMNS, _MOST_LEVELS, _FEW_NUMBERS = 15, 100, 12
 
@@ -17,16 +19,18 @@ _MOST_COLUMNS, _MOST_LEVELS, _FEW_NUMBERS = 15, 100, 12
 def run(analysis: Analysis, random_state: int, n_threads: int | None) -> None:
     adata = analysis.cells
     if all_alike(adata):
-        adata.obsm["X_umap"], adata.uns["umap"] = np.zeros((adata.n_obs, 2)), {"params": {}}
+        adata.obsm["X_umap"] = np.zeros((adata.n_obs, 2))
     else:
-        with using_scanpy(n_threads) as scanpy:
-            scanpy.tl.umap(adata, random_state=random_state)
-    adata.uns["umap"]["params"]["use"] = adata.uns["neighbors"]["params"]["use"]
+        graph, points = adata.obsp["connectivities"], adata.obsm[DIRECTIONS]
+        with Workers(n_threads) as workers:
+            adata.obsm["X_umap"] = layout.lay_out(graph, points, random_state, workers)
+    params = {"a": layout.A, "b": layout.B, "random_state": random_state}
+    adata.uns["umap"] = {"params": params | {"use": adata.uns["neighbors"]["params"]["use"]}}
 
 
 def tell(analysis: Analysis) -> Iterator[Note]:
     if not all_alike(analysis.cells):
-        yield Note("method", "map", "The graph was drawn by UMAP (McInnes et al. 2018).")
+        yield Note("method", "map", "The graph was drawn by hgnb's own UMAP (McInnes et al. 2018).")
 
 
 def _own_columns(analysis: Analysis) -> Iterator[Colouring]:

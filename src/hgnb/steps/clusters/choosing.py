@@ -15,6 +15,7 @@ from hgnb.steps.neighbours.step import find_neighbours
 from hgnb.steps.slots import on_anndata
 
 _NEIGHBOURS, _RESOLUTION = 15, 0.5
+_MOST_FOR_EXACT_SEARCH = 200_000
 
 
 @on_anndata(METHOD, USE, *OF_LEIDEN, *RSEC.options, replace(SEED, most=None), THREADS)
@@ -89,7 +90,8 @@ def cluster(
 
     if method == "leiden":
         SEED.check(random_state)  # scanpy's seeds have 32 bits
-        find_neighbours(adata, use, n_neighbors or _NEIGHBOURS, random_state, n_threads)
+        number = n_neighbors or _NEIGHBOURS
+        find_neighbours(adata, use, number, random_state, n_threads, _MOST_FOR_EXACT_SEARCH)
         leiden_clusters(adata, resolution or _RESOLUTION, random_state, n_threads)
         return
     settings = RsecSettings(

@@ -1,60 +1,53 @@
-"""scanpy's neighbour graph of an embedding."""
+"""The neighbour graph of an embedding, stored as scanpy stores it."""
 
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 
 from hgnb.clustering.distance import balanced, directions
 from hgnb.clustering.separated import NEIGHBOURS
 from hgnb.errors import InputError
+from hgnb.graph.neighbours import MOST_FOR_EXACT_SEARCH, nearest_neighbours
+from hgnb.graph.weights import weighted_graph
 from hgnb.steps.context import Analysis, Note
 from hgnb.steps.integration import INTEGRATED
 from hgnb.steps.neighbours import DIRECTIONS
-from hgnb.steps.scanpy_calls import using_scanpy
 from hgnb.steps.slots import embedding_of
-from hgnb.steps.umap_import import import_umap_for_exact_search
+from hgnb.threads import Workers
 
 _FEWEST_CELLS = 5
-# Up to here, the exact search ends sooner than the approximate one, which must first compile.
-_MOST_CELLS_FOR_EXACT_SEARCH = 200_000
 
 
 def find_neighbours(
-    adata: AnnData, use: str, n_neighbors: int, seed: int, n_threads: int | None
+    adata: AnnData,
+    use: str,
+    n_neighbors: int,
+    seed: int,
+    n_threads: int | None,
+    most_for_exact_search: int = MOST_FOR_EXACT_SEARCH,
 ) -> None:
-    # scanpy works on this, so a failure leaves the user's AnnData as it was.
-    cells = pd.DataFrame(index=pd.RangeIndex(adata.n_obs).astype(str))
-    graph = AnnData(obs=cells, obsm={use: embedding_of(adata, use)})
+    """A cell counts as one of its own `n_neighbors`."""
+    points, n_neighbors = embedding_of(adata, use), min(n_neighbors, adata.n_obs - 1)
     if adata.n_obs < _FEWEST_CELLS:
         raise InputError(f"Leiden needs at least {_FEWEST_CELLS} cells, not {adata.n_obs}.")
-    is_exact = adata.n_obs <= _MOST_CELLS_FOR_EXACT_SEARCH
-    with using_scanpy(n_threads) as scanpy:
-        if is_exact:
-            import_umap_for_exact_search()
-        scanpy.pp.neighbors(
-            graph,
-            n_neighbors=min(n_neighbors, adata.n_obs - 1),
-            use_rep=use,
-            transformer="sklearn" if is_exact else None,
-            random_state=seed,
-        )
-    adata.obsp.update(graph.obsp)
-    adata.uns["neighbors"] = graph.uns["neighbors"]
-    adata.uns["neighbors"]["params"]["use"] = use
+    with Workers(n_threads) as workers:
+        nearest = nearest_neighbours(points, n_neighbors - 1, workers, None, most_for_exact_search)
+        graph = weighted_graph(points, nearest, workers)
+    adata.obsp["distances"], adata.obsp["connectivities"] = graph
+    params = {"n_neighbors": n_neighbors, "method": "umap", "metric": "euclidean"}
+    adata.uns["neighbors"] = {
+        "connectivities_key": "connectivities",
+        "distances_key": "distances",
+        "params": params | {"random_state": seed, "use_rep": use, "use": use},
+    }
 
 
 def nearest_in_graph(adata: AnnData) -> np.ndarray:
-    """Cells x neighbours, the closest first. A cell stands in for any that scanpy left out."""
-    links = adata.obsp["distances"].tocoo()
-    order = np.lexsort((links.data, links.row))
-    order = order[links.row[order] != links.col[order]]
-    cells, width = links.row[order], adata.uns["neighbors"]["params"]["n_neighbors"] - 1
-    places = np.arange(len(cells)) - cells.searchsorted(cells)
-    nearest = np.repeat(np.arange(adata.n_obs)[:, None], width, axis=1)
-    nearest[cells[places < width], places[places < width]] = links.col[order][places < width]
-    return nearest
+    """Cells x neighbours, the closest first."""
+    links = adata.obsp["distances"]
+    nearest, lengths = (values.reshape(adata.n_obs, -1) for values in (links.indices, links.data))
+    return np.take_along_axis(nearest, lengths.argsort(axis=1, kind="stable"), axis=1)
 
 
 def all_alike(adata: AnnData) -> bool:
@@ -76,10 +69,11 @@ def run(analysis: Analysis, random_state: int, n_threads: int | None) -> None:
 def tell(analysis: Analysis) -> Iterator[Note]:
     if not all_alike(analysis.cells):
         number = analysis.cells.uns["neighbors"]["params"]["n_neighbors"]
+        roughly = "approximate " * (analysis.cells.n_obs > MOST_FOR_EXACT_SEARCH)
         yield Note(
             "method",
             "graph",
-            f"With scanpy (Wolf et al. 2018), each cell was linked to its {number} nearest "
+            f"Each cell was linked to its {number} {roughly}nearest "
             "neighbours, by the angle between their scores once each factor had been divided by "
             "the root of its standard deviation.",
         )
