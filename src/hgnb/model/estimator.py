@@ -364,12 +364,6 @@ class HGNB(TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         matrix = self._own_genes(counts)
         design = prepare_new_cells(counts, matrix, self._recipe, covariates, metadata)
-        return self._project_fitted(matrix, design)
-
-    def _project_fitted(
-        self, matrix: sparse.csr_array, design: np.ndarray
-    ) -> tuple[Data, Projection]:
-        """`matrix` has the fitted genes alone."""
         data = Data(matrix, design, self._gene_design[self.fitted_genes_], self._noise)
         return data, project(data, self._genes(), self._population, self.n_threads)
 

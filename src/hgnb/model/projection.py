@@ -5,8 +5,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hgnb.model.data import Data
-from hgnb.model.estimate import Cells, Genes
+from hgnb.model.estimate import Cells, Genes, dispersions, log_means
 from hgnb.model.kernels.newton import Stepping, newton
+from hgnb.model.kernels.tiles import Side
 from hgnb.model.laplace import by_unit, known_others, new_laplace
 from hgnb.model.noise import Noise
 from hgnb.model.priors import DispersionPrior
@@ -14,6 +15,7 @@ from hgnb.model.sides import regressions
 from hgnb.threads import Workers
 
 _NEWTON_STEPS = 60
+_CHEAP_STEPS = 3  # these keep the covariance that the first step measured
 
 
 class Population(NamedTuple):
@@ -48,32 +50,54 @@ class Projection(NamedTuple):
     occam_factors: np.ndarray  # each cell's log marginal likelihood, less that at its mode
 
 
+def _cell_regressions(data: Data, genes: Genes, population: Population, start: Cells) -> Side:
+    mean, covariance = population.of_size_factors(data.noise)
+    features = np.hstack([data.gene_design, genes.loadings, genes.effects])
+    coordinates = np.hstack([start.effects, start.scores, data.cell_design])
+    rho, precision = np.log(dispersions(start, genes).ravel()), np.linalg.inv(covariance)
+    return regressions(data, "cell", coordinates, features, rho, mean, precision, DispersionPrior())
+
+
+def _as_cells(coordinates: np.ndarray, data: Data) -> Cells:
+    lead = int(data.noise.per == "cell")
+    effects, scores = np.hsplit(coordinates[:, lead:], [data.gene_design.shape[1]])
+    return Cells(scores.copy(), effects.copy(), np.exp(coordinates[:, 0]) if lead else None)
+
+
+def _average_cells(data: Data, genes: Genes, mean: np.ndarray) -> Cells:
+    """The population's `mean`, at the size of each cell."""
+    cells = _as_cells(np.tile(mean, (data.n_cells, 1)), data)
+    intercept = np.eye(1, genes.effects.shape[1])
+    typical = log_means(cells, intercept, genes, data.gene_design, slice(1))
+    expected = data.noise.mean(typical, dispersions(cells, genes, slice(1))).sum()
+    cells.effects[:, 0] += np.log((data.counts.sum(axis=1, dtype=float) + 0.5) / expected)
+    return cells
+
+
 def project(
     data: Data, genes: Genes, population: Population, threads: int | None = None
 ) -> Projection:
     """Each cell's posterior mode. It does not depend on the other new cells, nor on a seed."""
     mean, covariance = population.of_size_factors(data.noise)
-    lead, size, n_effects = int(genes.dispersion is None), len(mean), data.gene_design.shape[1]
-    features = np.hstack([data.gene_design, genes.loadings, genes.effects])
-    coordinates = np.hstack([np.tile(mean[lead:], (data.n_cells, 1)), data.cell_design])
-    rho = np.full(data.n_cells, mean[0]) if genes.dispersion is None else np.log(genes.dispersion)
     with Workers(threads) as workers:
-        typical = features[:, : size - lead + 1] @ np.append(mean[lead:], 1.0)
-        expected = data.noise.mean(typical, np.exp(rho[0] if lead else rho)).sum()
-        coordinates[:, 0] += np.log((data.counts.sum(axis=1, dtype=float) + 0.5) / expected)
-        precision = np.linalg.inv(covariance)
-        side = regressions(
-            data, "cell", coordinates, features, rho, mean, precision, DispersionPrior()
-        )
+        side = _cell_regressions(data, genes, population, _average_cells(data, genes, mean))
         laplace = new_laplace(side)
         for stepping in Stepping(_NEWTON_STEPS, 1.0, True), Stepping(1, 0.0, True):
             laplace.variance[:] = 0
             workers.share(newton, side, known_others(side), stepping, laplace)
-        found = side.coordinates[:, :size]
-        distances = (((found - mean) @ precision) * (found - mean)).sum(axis=1)
+        found = side.coordinates[:, : side.size]
+        distances = (((found - mean) @ np.linalg.inv(covariance)) * (found - mean)).sum(axis=1)
         shrinkage = (
             by_unit(laplace.log_determinant, data.n_cells) - np.linalg.slogdet(covariance)[1]
         )
-    effects, scores = np.hsplit(found[:, lead:], [n_effects])
-    cells = Cells(scores.copy(), effects.copy(), np.exp(found[:, 0]) if lead else None)
-    return Projection(cells, (shrinkage - distances) / 2)
+    return Projection(_as_cells(found, data), (shrinkage - distances) / 2)
+
+
+def refine(data: Data, genes: Genes, population: Population, start: Cells) -> Cells:
+    """As `project`, in a few steps from a `start` near the modes, and on the calling thread."""
+    side = _cell_regressions(data, genes, population, start)
+    laplace = new_laplace(side)
+    for stepping in Stepping(1, 1.0, True), Stepping(_CHEAP_STEPS, 1.0, False):
+        laplace.variance[:] = 0
+        newton(0, 1, side, known_others(side), stepping, laplace)
+    return _as_cells(side.coordinates[:, : side.size], data)

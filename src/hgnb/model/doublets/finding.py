@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from hgnb.model.doublets.pairs import Projector, simulate_droplets
+from hgnb.model.doublets.pairs import Fitted, simulate_droplets
 from hgnb.model.doublets.scores import doublet_scores
 from hgnb.model.doublets.threshold import choose_threshold, overlap
+from hgnb.threads import Workers
 
 
 class Doublets(NamedTuple):
@@ -17,16 +17,12 @@ class Doublets(NamedTuple):
 
 
 def find_doublets(
-    counts: sparse.csr_array,
-    design: np.ndarray,
-    samples: np.ndarray,
-    project: Projector,
-    n_factors: int,
-    seed: int,
+    fit: Fitted, samples: np.ndarray, n_factors: int, seed: int, threads: int | None
 ) -> Doublets:
-    """`counts` has all genes, fitted or not. `samples` numbers the cells' samples from 0."""
+    """`samples` numbers the cells' samples from 0."""
     rng = np.random.default_rng(seed)
-    droplets = simulate_droplets(counts, design, samples, project, n_factors, rng)
-    of_cells, of_pairs = doublet_scores(droplets, rng)
-    threshold = choose_threshold(of_cells, of_pairs, overlap(droplets, rng))
+    with Workers(threads) as workers:
+        droplets = simulate_droplets(fit, samples, n_factors, rng, workers)
+        of_cells, of_pairs = doublet_scores(droplets, rng, workers)
+        threshold = choose_threshold(of_cells, of_pairs, overlap(droplets, rng, workers))
     return Doublets(of_cells, threshold, droplets.n_pairs)

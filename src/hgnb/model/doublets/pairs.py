@@ -1,19 +1,51 @@
 """Simulate doublets from pairs of cells, and place both in a fit."""
 
-from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from hgnb.model.estimate import Cells
-from hgnb.threads import blocks
-
-Projector = Callable[[sparse.csr_array, np.ndarray], Cells]  # of counts and their cell design
+from hgnb.model.data import Data
+from hgnb.model.estimate import Cells, Genes
+from hgnb.model.noise import Noise
+from hgnb.model.projection import Population, refine
+from hgnb.threads import Workers, blocks
 
 _FEWEST_PAIRS, _MOST_PAIRS = 1500, 40_000
 _SMALLEST_YIELD = 0.5  # a real doublet often has fewer counts than its two cells would apart
-_BLOCK = 5000
+# With so many, the genes are so well known that projection would leave a fitted cell where it is.
+_AMPLE_CELLS_FOR_A_GENE = 10
+_BLOCK = 512
+
+
+@dataclass
+class Fitted:
+    """The cells of a fit, and what places others among them."""
+
+    counts: sparse.csr_array  # of all genes
+    is_fitted: np.ndarray  # a mask of those
+    cell_design: np.ndarray
+    gene_design: np.ndarray
+    noise: Noise
+    cells: Cells
+    genes: Genes
+    population: Population
+
+    def between(self, parents: np.ndarray, shares: np.ndarray) -> Cells:
+        """Weighted means of the `parents`' parameters. Both arguments are 2 x droplets."""
+        cells = self.cells
+        scores, effects = (
+            np.einsum("pd,pdk->dk", shares, own[parents]) for own in (cells.scores, cells.effects)
+        )
+        if cells.dispersion is None:
+            return Cells(scores, effects)
+        return Cells(scores, effects, np.exp((shares * np.log(cells.dispersion[parents])).sum(0)))
+
+    def place(self, counts: sparse.csr_array, parents: np.ndarray, start: Cells) -> Cells:
+        design = self.cell_design[parents].mean(axis=0)
+        data = Data(counts[:, self.is_fitted], design, self.gene_design, self.noise)
+        return refine(data, self.genes, self.population, start)
 
 
 class Droplets(NamedTuple):
@@ -41,44 +73,58 @@ def draw_pairs(samples: np.ndarray, n_pairs: int, rng: np.random.Generator) -> n
     return np.array([first, order[start + rng.integers(sizes[samples[first]])]])
 
 
-def _thinned(counts: sparse.csr_array, rng: np.random.Generator) -> sparse.csr_array:
-    yields = np.repeat(rng.uniform(_SMALLEST_YIELD, 1, counts.shape[0]), np.diff(counts.indptr))
-    counts.data[:] = rng.binomial(counts.data.astype(np.int64), yields)
+def _thinned(
+    counts: sparse.csr_array, yields: np.ndarray, rng: np.random.Generator
+) -> sparse.csr_array:
+    chances = np.repeat(yields.astype(np.float32), np.diff(counts.indptr))
+    several = np.flatnonzero(counts.data > 1)  # a single count needs only a uniform draw
+    kept = rng.binomial(counts.data[several].astype(np.int64), chances[several])
+    counts.data[:] = rng.random(counts.nnz, np.float32) < chances
+    counts.data[several] = kept
     counts.eliminate_zeros()
     return counts
 
 
-def _cells_then_pairs(
-    counts: sparse.csr_array, design: np.ndarray, pairs: np.ndarray, rng: np.random.Generator
-) -> Iterator[tuple[sparse.csr_array, np.ndarray]]:
-    for rows in blocks(counts.shape[0], _BLOCK):
-        yield counts[rows], design[rows]
-    for first, second in (pairs[:, rows] for rows in blocks(pairs.shape[1], _BLOCK)):
-        yield _thinned(counts[first] + counts[second], rng), (design[first] + design[second]) / 2
+def _described(counts: sparse.csr_array, placed: Cells) -> np.ndarray:
+    """Each droplet's three log sizes, and then its scores."""
+    totals = np.column_stack([counts.sum(axis=1, dtype=float), np.diff(counts.indptr)])
+    return np.column_stack([placed.effects[:, 0], np.log1p(totals), placed.scores])
+
+
+def _place_cells(fit: Fitted, rows: np.ndarray) -> np.ndarray:
+    """Projected as pairs are, so that they differ from pairs only by their counts."""
+    counts, parents = fit.counts[rows], np.array([rows, rows])
+    cells = fit.between(parents, np.full(parents.shape, 0.5))
+    if fit.counts.shape[0] < _AMPLE_CELLS_FOR_A_GENE * len(fit.gene_design):
+        cells = fit.place(counts, parents, cells)
+    return _described(counts, cells)
+
+
+def _place_pairs(fit: Fitted, parents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    yields: np.ndarray = rng.uniform(_SMALLEST_YIELD, 1, parents.shape[1:])
+    counts = _thinned(fit.counts[parents[0]] + fit.counts[parents[1]], yields, rng)
+    sizes = np.exp(fit.cells.effects[parents, 0])
+    start = fit.between(parents, sizes / sizes.sum(axis=0))
+    start.effects[:, 0] = np.log(yields * sizes.sum(axis=0))
+    return _described(counts, fit.place(counts, parents, start))
 
 
 def simulate_droplets(
-    counts: sparse.csr_array,
-    design: np.ndarray,
-    samples: np.ndarray,
-    project: Projector,
-    n_factors: int,
-    rng: np.random.Generator,
+    fit: Fitted, samples: np.ndarray, n_factors: int, rng: np.random.Generator, workers: Workers
 ) -> Droplets:
-    """Real cells are projected too, so that they differ from pairs only by their counts."""
-    n_cells = counts.shape[0]
-    pairs = draw_pairs(samples, pairs_to_simulate(n_cells), rng)
-    parents = np.hstack([np.tile(np.arange(n_cells), (2, 1)), pairs])
-    scores, log_sizes = [], []
-    for block, block_design in _cells_then_pairs(counts, design, pairs, rng):
-        placed = project(block, block_design)
-        totals = np.column_stack([block.sum(axis=1, dtype=float), (block > 0).sum(axis=1)])
-        scores.append(placed.scores[:, :n_factors])
-        log_sizes.append(np.column_stack([placed.effects[:, 0], np.log1p(totals)]))
-    sizes = np.vstack(log_sizes)
+    n_cells = len(samples)
+    cells, pairs = np.arange(n_cells), draw_pairs(samples, pairs_to_simulate(n_cells), rng)
+    parents = np.hstack([np.array([cells, cells]), pairs]).astype(np.int32)
+    placed = workers.map(
+        lambda rows: _place_cells(fit, cells[rows]), blocks(n_cells, _BLOCK), "Measuring the cells"
+    )
+    parts = [pairs[:, rows] for rows in blocks(pairs.shape[1], _BLOCK)]
+    jobs = zip(parts, rng.spawn(len(parts)), strict=True)
+    placed += workers.map(lambda job: _place_pairs(fit, *job), jobs, "Simulating doublets")
+    sizes, scores = np.hsplit(np.vstack(placed), [3])
     # Or else the single cells of a deep sample would pass for the pairs of a shallow one.
     for sample in np.unique(samples):
         sizes[samples[parents[0]] == sample] -= np.median(
             sizes[:n_cells][samples == sample], axis=0
         )
-    return Droplets(n_cells, parents, np.vstack(scores), sizes)
+    return Droplets(n_cells, parents, scores[:, :n_factors], sizes)

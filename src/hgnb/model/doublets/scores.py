@@ -3,12 +3,11 @@
 import numpy as np
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
-from sklearn.neighbors import NearestNeighbors
 from sklearn.preprocessing import StandardScaler
-from threadpoolctl import threadpool_limits
 
+from hgnb.graph.neighbours import nearest_neighbours
 from hgnb.model.doublets.pairs import Droplets
-from hgnb.threads import blocks
+from hgnb.threads import Workers, blocks
 
 NEIGHBOURS = 90
 _NEIGHBOURHOODS = np.array([10, 30, NEIGHBOURS])  # the small see rare types; the large vary less
@@ -16,35 +15,41 @@ _DEPTH_WEIGHT = 3  # a unit of log size counts as this many of a typical factor'
 _RIDGE = 10.0  # the features are nearly collinear, and may part the two kinds completely
 _MOST_TRAINING_PAIRS = 10_000  # ample for seven coefficients
 _JITTER = 1e-5
-_BLOCK = 10_000
+_BLOCK = 2048
 
 
 def neighbour_log_odds(
-    droplets: Droplets, points: np.ndarray, rows: np.ndarray, rng: np.random.Generator
+    droplets: Droplets,
+    points: np.ndarray,
+    rows: np.ndarray,
+    rng: np.random.Generator,
+    workers: Workers,
 ) -> np.ndarray:
     """Rows x neighbourhoods: the log of pairs over real cells among each droplet's neighbours.
 
     Neighbours that share a cell with the droplet do not count. They share its noise too, so a
     rare or large cell would be surrounded by its own pairs.
     """
-    # Ties would be settled by the order of the search, which depends on the number of threads.
+    # Ties would be settled by the order of the droplets, in which the real cells come first.
     points = points + rng.normal(0, _JITTER, points.shape)
-    algorithm = "kd_tree" if points.shape[1] <= 3 else "brute"
-    search = NearestNeighbors(n_neighbors=NEIGHBOURS, algorithm=algorithm).fit(points)
-    found = []
-    for block in (rows[part] for part in blocks(len(rows), _BLOCK)):
-        nearest = search.kneighbors(points[block], return_distance=False)
+    found = nearest_neighbours(points, NEIGHBOURS, workers, rows)
+
+    def log_odds(part: slice) -> np.ndarray:
+        block, nearest = rows[part], found[part]
         own, theirs = droplets.parents[:, None, block, None], droplets.parents[None, :, nearest]
         is_unrelated, is_pair = (own != theirs).all(axis=(0, 1)), nearest >= droplets.n_cells
         pairs, cells = (
             (is_unrelated & kind).cumsum(axis=1)[:, _NEIGHBOURHOODS - 1]
             for kind in (is_pair, ~is_pair)
         )
-        found.append(np.log((pairs + 0.5) / (cells + 0.5)))
-    return np.vstack(found)
+        return np.log((pairs + 0.5) / (cells + 0.5))
+
+    return np.vstack(workers.map(log_odds, blocks(len(rows), _BLOCK)))
 
 
-def doublet_scores(droplets: Droplets, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def doublet_scores(
+    droplets: Droplets, rng: np.random.Generator, workers: Workers
+) -> tuple[np.ndarray, np.ndarray]:
     """For the cells, and for a sample of the pairs: the chance of being a pair, at even odds.
 
     This is a logistic regression. It has too few coefficients to need cross-fitting.
@@ -53,10 +58,10 @@ def doublet_scores(droplets: Droplets, rng: np.random.Generator) -> tuple[np.nda
     rows = np.arange(n_cells + n_pairs)
     typical_sd = droplets.scores[:n_cells].std(axis=0).mean() if droplets.scores.size else 1.0
     points = np.column_stack([droplets.scores, _DEPTH_WEIGHT * typical_sd * droplets.sizes[:, 0]])
-    features = np.hstack([neighbour_log_odds(droplets, points, rows, rng), droplets.sizes[rows]])
-    with threadpool_limits(1):  # so that no sum depends on the number of threads
-        # Shrinking the features sets the ridge, whose argument differs by scikit-learn's version.
-        features = StandardScaler().fit_transform(features) / np.sqrt(_RIDGE)
-        regression = LogisticRegression(max_iter=1000).fit(features, rows >= n_cells)
-        scores = expit(regression.decision_function(features) - np.log(n_pairs / n_cells))
+    odds = neighbour_log_odds(droplets, points, rows, rng, workers)
+    # Shrinking the features sets the ridge, whose argument differs by scikit-learn's version.
+    features = StandardScaler().fit_transform(np.hstack([odds, droplets.sizes[rows]]))
+    features /= np.sqrt(_RIDGE)
+    regression = LogisticRegression(max_iter=1000).fit(features, rows >= n_cells)
+    scores = expit(regression.decision_function(features) - np.log(n_pairs / n_cells))
     return scores[:n_cells], scores[n_cells:]

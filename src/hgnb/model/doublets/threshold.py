@@ -4,6 +4,7 @@ import numpy as np
 
 from hgnb.model.doublets.pairs import Droplets
 from hgnb.model.doublets.scores import neighbour_log_odds
+from hgnb.threads import Workers
 
 _CLEAREST = 0.25  # the share of pairs that is taken to lie beyond the single cells
 _COST_OF_A_MISS = 5  # in single cells lost; a doublet that is kept can pass for a cell state
@@ -20,7 +21,7 @@ def doublet_share_bound(of_cells: np.ndarray, of_pairs: np.ndarray) -> float:
     return min(float(np.mean(of_cells >= cut) / np.mean(of_pairs >= cut)), 1.0)
 
 
-def overlap(droplets: Droplets, rng: np.random.Generator) -> float:
+def overlap(droplets: Droplets, rng: np.random.Generator, workers: Workers) -> float:
     """That bound by expression alone: near 0 if pairs fall between types, and 1 in one cloud.
 
     Pairs crowd the middle of any cloud, and the more so in many dimensions. So this looks only at
@@ -35,7 +36,10 @@ def overlap(droplets: Droplets, rng: np.random.Generator) -> float:
     widest = centred[:, [centred[:n_cells].std(axis=0).argmax()]]
     cells = rng.permutation(n_cells)[:_MOST_QUERIES]
     rows = np.append(cells, n_cells + np.arange(min(droplets.n_pairs, _MOST_QUERIES)))
-    odds = (neighbour_log_odds(droplets, view, rows, rng)[:, -1] for view in (directions, widest))
+    odds = (
+        neighbour_log_odds(droplets, view, rows, rng, workers)[:, -1]
+        for view in (directions, widest)
+    )
     return min(doublet_share_bound(*np.split(view, [len(cells)])) for view in odds)
 
 

@@ -2,12 +2,10 @@
 
 import numpy as np
 from anndata import AnnData
-from scipy import sparse
-from threadpoolctl import threadpool_limits
 
 from hgnb.errors import InputError, check_choice
 from hgnb.model.doublets.finding import find_doublets
-from hgnb.model.estimate import Cells
+from hgnb.model.doublets.pairs import Fitted
 from hgnb.prepare.covariates import as_groups
 from hgnb.prepare.layers import counts_of
 from hgnb.steps.declaring import SEED, THREADS, USE
@@ -15,7 +13,6 @@ from hgnb.steps.doublets import THRESHOLD
 from hgnb.steps.fit.storing import EMBEDDING, fit_name, load_model
 from hgnb.steps.read import SAMPLE_COLUMN
 from hgnb.steps.slots import on_anndata
-from hgnb.threads import thread_count
 
 
 @on_anndata(SAMPLE_COLUMN, THRESHOLD, USE, SEED, THREADS)
@@ -59,7 +56,7 @@ def doublets(
     >>> hgnb.doublets(adata, sample_column="batch")
     >>> singlets = adata[~adata.obs["predicted_doublet"]]
     """
-    model = load_model(adata, use).set_params(n_threads=n_threads)
+    model = load_model(adata, use)
     if adata.n_obs < 2:
         raise InputError(f"Doublets are made from 2 cells or more, not {adata.n_obs}.")
     if sample_column is None and "sample" in adata.obs and not adata.obs["sample"].is_unique:
@@ -72,14 +69,12 @@ def doublets(
         if not groups.categories.str.fullmatch("(?i)(doub|multip)lets?").any():
             samples = groups.codes.to_numpy(int)
     counts = counts_of(adata, adata.uns[fit_name(use)]["params"].get("layer"))
-
-    def project(rows: sparse.csr_array, design: np.ndarray) -> Cells:
-        return model._project_fitted(rows[:, model.fitted_genes_], design)[1].cells
-
-    with threadpool_limits(thread_count(n_threads)):
-        scores, chosen, n_simulated = find_doublets(
-            counts, model._cell_design, samples, project, model.n_components_in_use_, random_state
-        )
+    genes = model.fitted_genes_
+    parameters = model._noise, model._cells(), model._genes(), model._population
+    fit = Fitted(counts, genes, model._cell_design, model._gene_design[genes], *parameters)
+    scores, chosen, n_simulated = find_doublets(
+        fit, samples, model.n_components_in_use_, random_state, n_threads
+    )
     threshold = chosen if threshold is None else threshold
     adata.obs["doublet_score"], adata.obs["predicted_doublet"] = scores, scores > threshold
     params = {"use": use, "threshold": threshold, "random_state": random_state}
