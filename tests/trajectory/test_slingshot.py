@@ -35,6 +35,21 @@ def test_forcing_an_end_changes_the_tree():
     assert slingshot(points, labels, 0, [2]).paths == [[0, 1, 2], [0, 1, 3]]
 
 
+def test_curves_fitted_on_a_sample_place_the_other_cells_as_a_fit_of_all_does(monkeypatch):
+    rng = np.random.default_rng(0)
+    arm, along = rng.integers(3, size=4000), rng.uniform(0, 3, 4000)
+    points = rng.normal(0, 0.2, (4000, 3)) + along[:, None] * np.eye(3)[arm]
+    labels = 3 * arm + along.astype(int)
+    whole = slingshot(points, labels, 2)
+    monkeypatch.setattr("hgnb.trajectory.slingshot.MOST_CELLS", 400)
+    sampled = slingshot(points, labels, 2)
+    assert sampled.paths == whole.paths and len(whole.paths) == 2
+    assert not np.array_equal(sampled.curves, whole.curves)
+    assert np.nanmean(np.abs(sampled.pseudotime - whole.pseudotime)) < 0.05 * 6
+    assert np.mean(np.abs(sampled.weights - whole.weights)) < 0.03
+    assert (sampled.weights.max(axis=1) > 0).all()
+
+
 def test_the_smoother_is_scipys_spline_at_five_degrees_of_freedom():
     rng = np.random.default_rng(0)
     times, weights = np.linspace(0, 3, 40), rng.uniform(0.2, 1, 40)

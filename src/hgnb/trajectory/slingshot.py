@@ -6,12 +6,16 @@ from itertools import groupby
 
 import numpy as np
 
+from hgnb.clustering.separation import evenly
 from hgnb.linalg import svd
+from hgnb.progress import tracked
 from hgnb.trajectory.polyline import VERTICES, Curve, project, smooth
 from hgnb.trajectory.tree import cluster_centres, cluster_distances, lineage_paths
 
 _MOST_ROUNDS = 15
 _TOLERANCE = 1e-3
+MOST_CELLS = 20_000  # to fit the curves on; they have only a few degrees of freedom
+_FEWEST_FROM_A_CLUSTER = 20
 
 
 @dataclass
@@ -95,13 +99,15 @@ def _shrink(points: np.ndarray, branch: _Branch, weights: np.ndarray, curves: li
         _shrink(points, child, weights, curves)
 
 
-def slingshot(
-    points: np.ndarray, labels: np.ndarray, start: int, ends: Collection[int] = ()
-) -> Lineages:
-    """`labels` number the clusters from 0, with none empty."""
-    paths = lineage_paths(cluster_distances(points, labels), start, ends)
-    centres = cluster_centres(points, labels)
-    weights = np.column_stack([np.isin(labels, path) for path in paths]).astype(float)
+def _on_paths(labels: np.ndarray, paths: list[list[int]]) -> np.ndarray:
+    return np.column_stack([np.isin(labels, path) for path in paths]).astype(float)
+
+
+def _fit_curves(
+    points: np.ndarray, labels: np.ndarray, centres: np.ndarray, paths: list[list[int]]
+) -> tuple[list[Curve], np.ndarray]:
+    """Also the cells' weights on them."""
+    weights = _on_paths(labels, paths)
     curves = [
         _first_curve(points, weights[:, n] > 0, centres[path]) for n, path in enumerate(paths)
     ]
@@ -110,7 +116,7 @@ def slingshot(
         return np.column_stack([curve.distances for curve in curves])
 
     misfit = distances()[weights > 0].sum()
-    for _ in range(_MOST_ROUNDS):
+    for _ in tracked("Fitting the curves", range(_MOST_ROUNDS), _MOST_ROUNDS):
         # By the shrunk curves, which coincide on a shared stem and so both keep its cells.
         weights = _reweighted(weights, distances())
         pairs = zip(curves, weights.T, strict=True)
@@ -119,7 +125,28 @@ def slingshot(
         previous, misfit = misfit, distances()[weights > 0].sum()
         if abs(previous - misfit) <= _TOLERANCE * previous:
             break
-    weights = _reweighted(weights, distances())
+    return curves, _reweighted(weights, distances())
+
+
+def _sample(labels: np.ndarray) -> np.ndarray:
+    """The same share of each cluster, but some of every one."""
+    clusters = [np.flatnonzero(labels == label) for label in range(labels.max() + 1)]
+    sizes = (max(len(c) * MOST_CELLS // len(labels), _FEWEST_FROM_A_CLUSTER) for c in clusters)
+    return np.sort(np.concatenate(list(map(evenly, clusters, sizes))))
+
+
+def slingshot(
+    points: np.ndarray, labels: np.ndarray, start: int, ends: Collection[int] = ()
+) -> Lineages:
+    """`labels` number the clusters from 0, with none empty."""
+    paths = lineage_paths(cluster_distances(points, labels), start, ends)
+    centres, rows = cluster_centres(points, labels), _sample(labels)
+    curves, weights = _fit_curves(points[rows], labels[rows], centres, paths)
+    if len(rows) < len(points):
+        fitted = tracked("Placing all cells on the curves", curves, len(curves))
+        curves = [project(points, curve.vertices) for curve in fitted]
+        distances = np.column_stack([curve.distances for curve in curves])
+        weights = _reweighted(_reweighted(_on_paths(labels, paths), distances), distances)
     times = np.column_stack([curve.times for curve in curves])
     pseudotime = np.where(weights > 0, times, np.nan)
     return Lineages(paths, pseudotime, weights, [curve.vertices for curve in curves])
