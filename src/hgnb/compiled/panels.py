@@ -7,7 +7,17 @@ import numpy as np
 
 from hgnb.compiled import allocator, inline, routine
 from hgnb.compiled.functions import maximum
-from hgnb.compiled.simd import FITS_ONE_REGISTER, LANES, Vector, element, load, singles, sqrt, store, where
+from hgnb.compiled.simd import (
+    FITS_ONE_REGISTER,
+    LANES,
+    Vector,
+    element,
+    load,
+    singles,
+    sqrt,
+    store,
+    where,
+)
 
 CHUNK = 64  # rows handled at a time, so that they stay in the first-level cache
 

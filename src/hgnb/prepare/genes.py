@@ -1,20 +1,27 @@
 """Gene filters, library sizes and the choice of variable genes, all on sparse counts."""
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 
 from hgnb.errors import InputError, check_choice
-from hgnb.threads import blocks
+from hgnb.threads import Workers, blocks
 
 _INVERSE_DISPERSION = 100  # of counts that vary only for technical reasons (Lause et al. 2021)
 _FEWEST_IN_A_BATCH = 10
+_ROWS_IN_CACHE = 128
 _SIZE_STEP = 0.02  # in the log of a cell's total
 
 
 def library_sizes(counts: sparse.csr_array) -> np.ndarray:
-    return np.concatenate(
-        [counts[rows].astype(float).sum(axis=1) for rows in blocks(counts.shape[0], 4096)]
-    )
+    sizes, filled = np.zeros(counts.shape[0]), np.flatnonzero(np.diff(counts.indptr))
+    for rows in (filled[part] for part in blocks(len(filled), 256)):  # float64 takes room
+        starts, stop = counts.indptr[rows], counts.indptr[rows[-1] + 1]
+        sizes[rows] = np.add.reduceat(
+            counts.data[starts[0] : stop].astype(float), starts - starts[0]
+        )
+    return sizes
 
 
 def expressed(counts: sparse.csr_array, least_count: int, least_cells: int) -> np.ndarray:
@@ -55,7 +62,9 @@ def most_variable(counts: sparse.csr_array, number: int, *, scaled: bool = True)
     return _largest(squares - total**2 / n_cells, number)
 
 
-def residual_variances(counts: sparse.csr_array, batches: np.ndarray) -> np.ndarray:
+def residual_variances(
+    counts: sparse.csr_array, batches: np.ndarray, threads: int | None = 1
+) -> np.ndarray:
     """Each gene's variance of Pearson residuals, about a constant share of a batch's counts.
 
     Residuals are cut at the root of the number of cells (Lause et al. 2021). Totals are rounded
@@ -65,25 +74,41 @@ def residual_variances(counts: sparse.csr_array, batches: np.ndarray) -> np.ndar
     steps = np.round(np.log(np.maximum(library_sizes(counts), 1)) / _SIZE_STEP)
     sizes, moments = np.exp(steps * _SIZE_STEP), np.zeros((2, n_genes))
 
-    def residuals(observed: np.ndarray | int, means: np.ndarray) -> np.ndarray:
-        spread = np.sqrt(means + means**2 / _INVERSE_DISPERSION) + 1e-300
-        return np.clip((observed - means) / spread, -limit, limit)
+    def residuals(observed: np.ndarray | int, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of these counts, and of zeros in their place."""
+        scale = 1 / np.sqrt(means * (1 + means * (1 / _INVERSE_DISPERSION)) + 1e-300)
+        of_zero = -means * scale
+        return (observed * scale + of_zero).clip(-limit, limit), np.maximum(of_zero, -limit)
 
-    for cells in (np.flatnonzero(batches == batch) for batch in np.unique(batches)):
-        parts = [cells[rows] for rows in blocks(len(cells), 4096)]
-        shares = sum(counts[rows].sum(axis=0, dtype=float) for rows in parts) / sizes[cells].sum()
-        for size, number in zip(*np.unique(sizes[cells], return_counts=True), strict=True):
-            of_zero = residuals(0, size * shares)
-            moments += number * of_zero, number * of_zero**2
-        for rows, block in ((rows, counts[rows]) for rows in parts):
-            means = np.repeat(sizes[rows], np.diff(block.indptr)) * shares[block.indices]
-            own, of_zero = residuals(block.data, means), residuals(0, means)
-            moments += [np.bincount(block.indices, own**n - of_zero**n, n_genes) for n in (1, 2)]
+    def beyond_zeros(shares: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        sums = np.zeros((2, n_genes))
+        for rows in (cells[part] for part in blocks(len(cells), _ROWS_IN_CACHE)):
+            block = counts[rows]
+            genes = block.indices.astype(np.intp)
+            means = np.repeat(sizes[rows], np.diff(block.indptr)) * shares[genes]
+            own, of_zero = residuals(block.data, means)
+            sums[0] += np.bincount(genes, own - of_zero, n_genes)
+            sums[1] += np.bincount(genes, own * own - of_zero * of_zero, n_genes)
+        return sums
+
+    with Workers(threads) as workers:
+        for cells in (np.flatnonzero(batches == batch) for batch in np.unique(batches)):
+            parts = [cells[rows] for rows in blocks(len(cells), 2048)]
+            totals = workers.map(lambda rows: counts[rows].sum(axis=0, dtype=float), parts)
+            shares = sum(totals) / sizes[cells].sum()
+            for size, number in zip(*np.unique(sizes[cells], return_counts=True), strict=True):
+                of_zero = residuals(0, size * shares)[1]
+                moments += number * of_zero, number * of_zero**2
+            moments += sum(workers.map(partial(beyond_zeros, shares), parts, "Ranking genes"))
     return moments[1] / n_cells - (moments[0] / n_cells) ** 2
 
 
 def choose_genes(
-    counts: sparse.csr_array, number: int, selection: str, design: np.ndarray
+    counts: sparse.csr_array,
+    number: int,
+    selection: str,
+    design: np.ndarray,
+    threads: int | None = 1,
 ) -> np.ndarray:
     """A mask. Cells are of one batch if they share all the indicators of the fit's `design`."""
     check_choice("gene selection", selection, ("variance", "residuals"))
@@ -93,4 +118,4 @@ def choose_genes(
     batches = np.unique(indicators, axis=0, return_inverse=True)[1].ravel()
     # A paired design can leave a few cells in each combination, and so no residuals.
     is_small = np.bincount(batches)[batches] < _FEWEST_IN_A_BATCH
-    return _largest(residual_variances(counts, np.where(is_small, -1, batches)), number)
+    return _largest(residual_variances(counts, np.where(is_small, -1, batches), threads), number)

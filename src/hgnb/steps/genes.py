@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from hgnb.steps.declaring import Option, Step
+from hgnb.steps.declaring import THREADS, Option, Step
 
 if TYPE_CHECKING:
     from hgnb.steps.context import Analysis
@@ -36,13 +36,17 @@ CELL_COVARIATES = Option(
 )
 STEP = Step(
     doing="Choosing genes",
-    options=(TOP_GENES, SELECTION, CELL_COVARIATES),
+    options=(TOP_GENES, SELECTION, CELL_COVARIATES, THREADS),
     writes=(f"var/{CHOSEN}",),
 )
 
 
 def run(
-    analysis: "Analysis", top_genes: int, gene_selection: str, cell_covariates: str | None
+    analysis: "Analysis",
+    top_genes: int,
+    gene_selection: str,
+    cell_covariates: str | None,
+    n_threads: int | None,
 ) -> None:
     from scipy import sparse
 
@@ -51,4 +55,6 @@ def run(
 
     adata = analysis.cells
     design = Recipe.learn(cell_covariates, adata.obs, adata.obs_names, "cell")[1]
-    adata.var[CHOSEN] = choose_genes(sparse.csr_array(adata.X), top_genes, gene_selection, design)
+    adata.var[CHOSEN] = choose_genes(
+        sparse.csr_array(adata.X), top_genes, gene_selection, design, n_threads
+    )

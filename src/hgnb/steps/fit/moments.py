@@ -4,8 +4,21 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from hgnb.model.noise import Noise
 from hgnb.prepare.layers import counts_of
 from hgnb.steps.fit.storing import load_model
+
+_NODES = 32
+
+
+def _chances_of_zero(noise: Noise, log_means: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
+    """If a gene's cells share its dispersion, this is one smooth curve, and it is interpolated."""
+    if noise.per == "cell" or len(log_means) <= _NODES:
+        return np.exp(noise.log_probability(np.zeros(1), log_means, dispersion))
+    nodes = np.linspace(log_means.min(axis=0), log_means.max(axis=0) + 1e-6, _NODES)
+    rates = np.log(np.maximum(-noise.log_probability(np.zeros(1), nodes, dispersion), 1e-300))
+    genes = map(np.interp, log_means.T, nodes.T, rates.T)
+    return np.exp(-np.exp(np.column_stack(list(genes))))
 
 
 def gene_moments(fitted: AnnData) -> pd.DataFrame:
@@ -15,7 +28,7 @@ def gene_moments(fitted: AnnData) -> pd.DataFrame:
     means, zeros = np.zeros((2, counts.shape[1]))
     for _, log_mean, dispersion in model._predictions(model._cells(), model._cell_design):
         means += model._noise.mean(log_mean, dispersion).sum(axis=0)
-        zeros += np.exp(model._noise.log_probability(np.zeros(1), log_mean, dispersion)).sum(axis=0)
+        zeros += _chances_of_zero(model._noise, log_mean, dispersion).sum(axis=0)
     n_cells = fitted.n_obs
     columns = {
         "observed_mean": np.log1p(np.bincount(counts.indices, counts.data, len(means)) / n_cells),

@@ -84,13 +84,12 @@ def tell(analysis: Analysis) -> Iterator[Note]:
     )
 
 
-def _follows(analysis: Analysis, scores: pd.Series) -> list[str]:
+def _follows(cells: pd.DataFrame, samples: pd.Series, scores: pd.Series) -> list[str]:
     """What else than biology a factor may stand for."""
-    cells = analysis.cells.obs
     measures = {"depth": np.log(cells[COUNTS])}
     if MITO in cells:
         measures["mitochondrial share"] = cells[MITO]
-    measures["sample"] = scores.groupby(analysis.samples, observed=True).transform("mean")
+    measures["sample"] = scores.groupby(samples, observed=True).transform("mean")
     varied = {name: values for name, values in measures.items() if values.nunique() > 1}
     found = {name: scores.corr(values) for name, values in varied.items()}
     return [f"{name} (r = {r:.2f})" for name, r in found.items() if abs(r) > _CLOSE_CORRELATION]
@@ -103,12 +102,13 @@ def show(analysis: Analysis) -> Iterator[Section | Colouring]:
     for gene in genes.itertuples():  # markers have the first places
         yield Colouring(f"gene:{gene.gene}", "Genes", gene.symbol, gene.gene, place=100 + gene.rank)
     rows: list[dict[str, Any]] = []
+    samples = analysis.samples
     for number in range(1, fit["n_components_in_use"] + 1):
         scores, own = adata.obsm["X_hgnb"][:, number - 1], genes[genes["factor"] == number]
         if number <= _MOST_ON_THE_MAP:
             yield Colouring(f"factor:{number}", "Factors", f"Factor {number}", scores, "diverging")
         row = {end: own[own["direction"] == end].to_dict("records") for end in ("up", "down")}
-        row["follows"] = _follows(analysis, pd.Series(scores, adata.obs_names))
+        row["follows"] = _follows(adata.obs, samples, pd.Series(scores, adata.obs_names))
         rows.append(row | {"number": number, "share": fit["variance_share"][number - 1]})
     yield Section("factors", "Factors", here.with_name("factors.html"), {"factors": rows}, 2)
 

@@ -5,8 +5,8 @@ import pandas as pd
 from scipy import sparse
 from scipy.stats import median_abs_deviation
 
+from hgnb.prepare.genes import library_sizes
 from hgnb.steps.quality import COUNTS, GENES, MITO
-from hgnb.threads import blocks
 
 REASONS = "no counts", "few counts", "few genes", "high mitochondrial share", "doublet"
 DEVIATIONS = 3
@@ -17,11 +17,10 @@ HARMLESS_MITO = 10
 
 def measure_cells(counts: sparse.csr_array, is_mito: np.ndarray) -> pd.DataFrame:
     """Without mitochondrial genes, there is no column for their share."""
-    weights = np.column_stack([np.ones(len(is_mito)), is_mito])
-    sums = np.vstack([counts[rows] @ weights for rows in blocks(counts.shape[0], 4096)])
-    measures = {COUNTS: sums[:, 0].astype(np.int64), GENES: np.diff(counts.indptr).astype(np.int64)}
+    sizes = library_sizes(counts)
+    measures = {COUNTS: sizes.astype(np.int64), GENES: np.diff(counts.indptr).astype(np.int64)}
     if is_mito.any():
-        measures[MITO] = 100 * sums[:, 1] / np.maximum(sums[:, 0], 1)
+        measures[MITO] = 100 * library_sizes(counts[:, is_mito]) / np.maximum(sizes, 1)
     return pd.DataFrame(measures)
 
 

@@ -17,6 +17,7 @@ from hgnb.steps.quality.own_markers import empty_droplets, own_markers, profile_
 TYPE, DAMAGED, UNMARKED = "type", "damaged", "unmarked"
 FEWEST_MARKERS = 3
 _FEWEST_CELLS, _MOST_CELLS, _MOST_SOUND_CELLS = 5, 300, 5000
+_MOST_IN_BACKGROUND = 20_000
 _SMALL, _ORDINARY = 50, 75  # percent of the sample's median size
 _COLUMNS = "verdict", "failed", "kept", "median_counts", "median_mito", "genes"
 
@@ -37,15 +38,20 @@ def _within_limits(cells: pd.DataFrame, group: pd.DataFrame) -> np.ndarray:
 class _Judge:
     """A dying cell is a poor copy of a sound one. A type has genes that no sound cell explains."""
 
-    def __init__(self, counts: sparse.csr_array, measures: pd.DataFrame, fails: np.ndarray) -> None:
-        self.measures = measures
-        self.most_mito = limits.upper_limit(measures["mito"])
-        is_doubted = fails | (measures["size"] < _SMALL).to_numpy()
+    def __init__(
+        self,
+        counts: sparse.csr_array,
+        measures: pd.DataFrame,
+        is_doubted: np.ndarray,
+        most_mito: float,
+    ) -> None:
+        self.measures, self.most_mito = measures, most_mito
         size = np.median(counts.sum(axis=1)[is_doubted])
         self.counts = sparse.vstack([counts, empty_droplets(counts, size)], "csr")
         self.empty = np.arange(len(measures), self.counts.shape[0])
         self.doubted = self._groups(np.flatnonzero(is_doubted), whole=True)
         self.sound = self._groups(evenly(np.flatnonzero(~is_doubted), _MOST_SOUND_CELLS), False)
+        self.usual = profile_of(counts[evenly(np.arange(len(measures)), _MOST_SOUND_CELLS)]) + 1e-9
 
     def _groups(self, rows: np.ndarray, whole: bool) -> list[np.ndarray]:
         groups = expression_groups(self.counts[rows], whole) if len(rows) else rows
@@ -83,9 +89,8 @@ class _Judge:
         return homes
 
     def richest_genes(self, group: np.ndarray) -> np.ndarray:
-        usual = evenly(np.arange(len(self.measures)), _MOST_SOUND_CELLS)
-        own, others = (profile_of(self.counts[rows]) + 1e-9 for rows in (group, usual))
-        return np.argsort(-own * np.log(own / others))[:50]
+        own = profile_of(self.counts[group]) + 1e-9
+        return np.argsort(-own * np.log(own / self.usual))[:50]
 
 
 def spare_types(
@@ -96,9 +101,15 @@ def spare_types(
     usable = ~adata.var["mt"].to_numpy() & [not follows_damage(name) for name in symbols]
     if not (fails & may_stay).any() or not usable.any():
         return np.zeros(len(cells), bool), pd.DataFrame(columns=_COLUMNS)
-    measures, homes, rows = _relative(cells), np.full(len(cells), -1), []
+    measures, spared = _relative(cells), np.zeros(len(cells), bool)
+    most_mito = limits.upper_limit(measures["mito"])
+    is_doubted = fails | (measures["size"] < _SMALL).to_numpy()
+    seen = is_doubted.copy()
+    seen[evenly(np.flatnonzero(~is_doubted), _MOST_IN_BACKGROUND)] = True
+    cells, measures, fails, may_stay = cells[seen], measures[seen], fails[seen], may_stay[seen]
+    counts, homes, rows = sparse.csr_array(adata.X)[seen][:, usable], np.full(len(cells), -1), []
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):  # of cells all alike
-        judge = _Judge(sparse.csr_array(adata.X)[:, usable], measures, fails)
+        judge = _Judge(counts, measures, is_doubted[seen], most_mito)
         groups = dict(enumerate(judge.doubted))
         verdicts = {name: judge.verdict(group) for name, group in groups.items()}
         types = {name: group for name, group in groups.items() if verdicts[name][0] == TYPE}
@@ -111,6 +122,5 @@ def spare_types(
             medians = cells[COUNTS].iloc[own].median(), measures["mito"].iloc[own].median()
             rows.append((verdict, len(own), len(kept), *medians, named))
     table = pd.DataFrame(rows, columns=_COLUMNS)
-    return homes >= 0, table.sort_values(
-        "failed", ascending=False, kind="stable", ignore_index=True
-    )
+    spared[seen] = homes >= 0
+    return spared, table.sort_values("failed", ascending=False, kind="stable", ignore_index=True)
