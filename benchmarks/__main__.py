@@ -39,6 +39,8 @@ SECTIONS = {
     "doublets": doublets.real,
     "singlets": doublets.false_flags,
     "analyze": analysis.cost,
+    "head-start": analysis.head_start,
+    "lineages": analysis.lineages,
     "shams": conditions.false_findings,
     "contrasts": conditions.real_contrasts,
     "compare": conditions.cost,
@@ -48,13 +50,22 @@ SECTIONS = {
     "million": scale.write_million,
     "download": everything,
 }
-SIMULATED = {"reading", "refusals", "scale", "million", "download", "no-types", "compare"}
+SIMULATED = {
+    "reading",
+    "refusals",
+    "scale",
+    "million",
+    "download",
+    "no-types",
+    "compare",
+    "lineages",
+}
 # The sections that need only these collections, which are downloaded if --shared is absent.
 LABELLED = {
     "panel": ["panel", "panel/small"],
-    **{name: ["panel"] for name in ("speed", "analyze")},
+    "speed": ["panel"],
     **{name: ["panel", "droplets/types"] for name in ("leiden", "sparing")},
-    "rare": ["droplets/types"],
+    **{name: ["droplets/types"] for name in ("rare", "analyze", "head-start")},
     "doublets": ["droplets/doublets"],
     "singlets": ["panel", "droplets/doublets"],
     **{name: ["panel/small"] for name in ("agreement", "merge")},
@@ -80,6 +91,23 @@ parser.add_argument(
     help="the folder that labelled sets are downloaded to; by default %(default)s",
 )
 parser.add_argument("--authors-code", type=Path, help="a working copy of siamakz/hGNB, to time")
+group = parser.add_argument_group("analyze")
+group.add_argument(
+    "--cells",
+    type=int,
+    nargs="+",
+    default=[analysis.REAL_CELLS, 100_000],
+    metavar="N",
+    help="2700 is pbmc3k, and other numbers are resampled from it; by default 2700 and 100000",
+)
+group.add_argument(
+    "--pipelines",
+    nargs="+",
+    choices=analysis.PIPELINES,
+    default=analysis.PIPELINES,
+    metavar="NAME",
+    help=f"any of {', '.join(analysis.PIPELINES)}",
+)
 group = parser.add_argument_group("panel")
 group.add_argument(
     "--panel",
