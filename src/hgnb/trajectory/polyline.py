@@ -40,14 +40,11 @@ def project(points: np.ndarray, vertices: np.ndarray, stretch: float = 2.0) -> C
     squares = (steps**2).sum(axis=1)
     arc = np.append(0, np.cumsum(np.sqrt(squares)))
     times, distances = np.empty(len(points)), np.empty(len(points))
-    centre = vertices.mean(axis=0)
-    origins = line[:-1] - centre
-    for rows in blocks(len(points), 256):
-        own = points[rows] - centre
-        along = own @ steps.T - (origins * steps).sum(axis=1)
+    for rows in blocks(len(points), 1024):
+        offsets = points[rows, None] - line[:-1]
+        along = np.einsum("isd,sd->is", offsets, steps)
         shares = np.clip(along / np.maximum(squares, 1e-300), 0, 1)
-        gaps = (own**2).sum(axis=1)[:, None] - 2 * own @ origins.T + (origins**2).sum(axis=1)
-        gaps -= shares * (2 * along - shares * squares)
+        gaps = np.einsum("isd,isd->is", offsets, offsets) - shares * (2 * along - shares * squares)
         nearest = np.arange(len(gaps)), gaps.argmin(axis=1)
         times[rows] = arc[nearest[1]] + shares[nearest] * np.sqrt(squares[nearest[1]])
         distances[rows] = np.maximum(gaps[nearest], 0)
