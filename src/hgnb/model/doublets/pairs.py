@@ -31,6 +31,7 @@ class Fitted:
     cells: Cells
     genes: Genes
     population: Population
+    is_one_draw: bool  # as the paper's sampler reports, with the noise of a draw
 
     def between(self, parents: np.ndarray, shares: np.ndarray) -> Cells:
         """Weighted means of the `parents`' parameters. Both arguments are 2 x droplets."""
@@ -95,7 +96,7 @@ def _place_cells(fit: Fitted, rows: np.ndarray) -> np.ndarray:
     """Projected as pairs are, so that they differ from pairs only by their counts."""
     counts, parents = fit.counts[rows], np.array([rows, rows])
     cells = fit.between(parents, np.full(parents.shape, 0.5))
-    if fit.counts.shape[0] < _AMPLE_CELLS_FOR_A_GENE * len(fit.gene_design):
+    if fit.is_one_draw or fit.counts.shape[0] < _AMPLE_CELLS_FOR_A_GENE * len(fit.gene_design):
         cells = fit.place(counts, parents, cells)
     return _described(counts, cells)
 

@@ -68,10 +68,13 @@ def doublets(
         # A demultiplexer's call among the samples shows that they were pooled, and shared droplets.
         if not groups.categories.str.fullmatch("(?i)(doub|multip)lets?").any():
             samples = groups.codes.to_numpy(int)
-    counts = counts_of(adata, adata.uns[fit_name(use)]["params"].get("layer"))
+    of_fit = adata.uns[fit_name(use)]["params"]
+    counts, is_one_draw = counts_of(adata, of_fit.get("layer")), of_fit.get("sampler") == "paper"
     genes = model.fitted_genes_
     parameters = model._noise, model._cells(), model._genes(), model._population
-    fit = Fitted(counts, genes, model._cell_design, model._gene_design[genes], *parameters)
+    fit = Fitted(
+        counts, genes, model._cell_design, model._gene_design[genes], *parameters, is_one_draw
+    )
     scores, chosen, n_simulated = find_doublets(
         fit, samples, model.n_components_in_use_, random_state, n_threads
     )
