@@ -1,15 +1,12 @@
 """The search against scipy's distances, and the weights against their definition and scanpy's."""
 
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
-from anndata import AnnData, read_h5ad
+from anndata import AnnData
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
+from support.scanpy_graph import with_scanpys_neighbours
 
 from hgnb.graph import neighbours
 from hgnb.graph.weights import memberships, weighted_graph
@@ -73,11 +70,8 @@ def test_a_cells_memberships_start_at_1_and_sum_to_the_log_of_its_neighbours(num
 
 @pytest.mark.slow
 def test_the_graph_is_scanpys(tmp_path):
-    AnnData(np.random.default_rng(0).normal(size=(400, 10))).write_h5ad(path := tmp_path / "a.h5ad")
-    code = "import scanpy as s; a = s.read('a.h5ad'); s.pp.neighbors(a, 15); a.write('a.h5ad')"
-    uncompiled = os.environ | {"NUMBA_DISABLE_JIT": "1"}  # umap would compile for minutes
-    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=uncompiled, check=True)
-    cells = read_h5ad(path)
+    cells = AnnData(np.random.default_rng(0).normal(size=(400, 10)))
+    cells = with_scanpys_neighbours(cells, tmp_path, n_neighbors=15)
     with Workers(1) as workers:
         ours = weighted_graph(cells.X, search(cells.X, 14), workers)
     for matrix, key in zip(ours, ("distances", "connectivities"), strict=True):

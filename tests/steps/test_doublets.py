@@ -5,12 +5,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 from sklearn.metrics import average_precision_score, roc_auc_score
-from support.data import panel
+from support.data import panel, short_fit
 from support.tissue import doublets_of, tissue
 
 import hgnb
 from benchmarks.doublets import STRUCTURES, scored, simulated_singlets
 from hgnb.io.results import read_result, write_result
+from hgnb.model.doublets import pairs
 from hgnb.model.doublets.pairs import draw_pairs
 
 
@@ -46,6 +47,18 @@ def test_made_doublets_are_flagged_and_none_is_dropped(way):
     with pytest.warns(hgnb.DataWarning, match="doublets result came from the earlier mine"):
         hgnb.fit(adata, 2, key_added="mine", **way)
     assert "doublet_score" not in adata.obs
+
+
+@short_fit
+def test_the_noise_of_a_single_draw_does_not_reach_the_scores(monkeypatch):
+    """The paper's sampler reports one draw, so even ample cells are projected."""
+    adata = tissue(300)
+    hgnb.fit(adata, 3, sampler="paper", n_iterations=100)
+    hgnb.doublets(adata)
+    projected = adata.obs["doublet_score"].copy()
+    monkeypatch.setattr(pairs, "_AMPLE_CELLS_FOR_A_GENE", 0)
+    hgnb.doublets(adata)
+    np.testing.assert_array_equal(adata.obs["doublet_score"], projected)
 
 
 @pytest.mark.slow

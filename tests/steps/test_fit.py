@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
-from scipy import sparse
+from scipy import sparse, stats
 from sklearn.neighbors import NearestNeighbors
 from support.data import WAYS, correlation, real_data, short_fit
+from support.scanpy_graph import with_scanpys_neighbours
 
 import hgnb
 from hgnb.io.results import read_result, write_result
+from hgnb.steps.fit.moments import gene_moments
 from hgnb.study.scoring.silhouettes import silhouette
 from hgnb.study.simulation.synthetic import synthetic_cells
 
@@ -14,12 +16,19 @@ pytestmark = short_fit
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
-def test_scanpy_follows_on(cells):
-    import scanpy
-
+def test_scanpy_follows_on(cells, tmp_path):
     assert hgnb.fit(cells, n_components=2, cell_covariates="~ batch", n_iterations=40) is None
-    scanpy.pp.neighbors(cells, use_rep="X_hgnb")
+    cells = with_scanpys_neighbours(cells, tmp_path, use_rep="X_hgnb")
     assert cells.obsp["connectivities"].shape == (80, 80)
+
+
+def test_the_expected_zeros_are_those_of_a_poisson_with_a_log_normal_rate(cells):
+    hgnb.fit(cells, 2, noise="lognormal")
+    variances = cells.var["hgnb_variance"].to_numpy()
+    medians = np.asarray(hgnb.expected_counts(cells)) / np.exp(variances / 2)
+    normals = stats.norm.ppf((np.arange(2000) + 0.5) / 2000)[:, None, None]
+    zeros = np.exp(-medians * np.exp(normals * np.sqrt(variances))).mean(axis=(0, 1))
+    np.testing.assert_allclose(gene_moments(cells)["expected_zeros"], zeros, atol=1e-3)
 
 
 @pytest.mark.parametrize("way", WAYS)
