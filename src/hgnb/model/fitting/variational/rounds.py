@@ -1,5 +1,7 @@
 """Rounds of the variational fit, until one changes nothing by much."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hgnb.model.data import Data
@@ -22,12 +24,21 @@ from hgnb.threads import Workers
 
 _TRACED = "log_likelihood", "mean_log_mean", "median_dispersion"
 _COLUMNS = *_TRACED, *CHANGES, "failures"
-_FEWEST_ROUNDS = ascent.WARM_UP + 4  # the fit pauses after the warm-up, as its course turns
-_USUAL_ROUNDS = 10
-# After a head start, rounds are fewer and shorter.
-_FEWEST_FINAL_ROUNDS, _USUAL_FINAL_ROUNDS, _FINAL_PASSES = 2, 3, 2
+_FINAL_PASSES = 2
 _CELLS_FOR_DISPERSIONS = 1000  # they then need settle no closer than in a fit of so many cells
 _OVER_RELAXATION = 1.5  # longer steps speed the alternation between cells and genes
+
+
+class _Schedule(NamedTuple):
+    fewest_rounds: int
+    usual_rounds: int
+    rounds_ahead: int  # that the progress bar expects of a fit which has not converged
+    first_relaxation: float
+
+
+# The fit pauses after the warm-up, as its course turns.
+_FROM_A_GUESS = _Schedule(ascent.WARM_UP + 4, 10, 2, 1.0)
+_FROM_A_HEAD_START = _Schedule(2, 3, 1, _OVER_RELAXATION)
 
 
 class VariationalRun:
@@ -55,6 +66,7 @@ class VariationalRun:
             self.approximation = head_start or Approximation.at(
                 svd_start(data, settings.n_factors, workers)
             )
+        self.schedule = _FROM_A_HEAD_START if self.grown else _FROM_A_GUESS
         self.done = len(self.history["failures"])
 
     def _head_start(self) -> Approximation | None:
@@ -70,15 +82,11 @@ class VariationalRun:
 
         return None if attempt(grow) is None else found[0]
 
-    @property
-    def _fewest_rounds(self) -> int:
-        return _FEWEST_FINAL_ROUNDS if self.grown else _FEWEST_ROUNDS
-
     def _change(self) -> float:
         return max(self.history[name][-1] for name in CHANGES)
 
     def _converged(self) -> bool:
-        return self.done >= self._fewest_rounds and self._change() <= TOLERANCE
+        return self.done >= self.schedule.fewest_rounds and self._change() <= TOLERANCE
 
     def _broke_down(self) -> bool:
         return sum(self.history["failures"][-MOST_FAILURES:]) == MOST_FAILURES
@@ -86,13 +94,13 @@ class VariationalRun:
     def goal(self) -> int:
         if self._broke_down() or (self.settings.stop_early and self._converged()):
             return self.done
-        usual, more = (_USUAL_FINAL_ROUNDS, 1) if self.grown else (_USUAL_ROUNDS, 2)
+        usual, more = self.schedule.usual_rounds, self.schedule.rounds_ahead
         expected = max(usual, self.done + more) if self.settings.stop_early else np.inf
         return int(min(expected, self.settings.sweeps))
 
     def _relaxation(self) -> float:
         """Steps shorten after each failure, and in a long fit, which may be going round a cycle."""
-        first = _OVER_RELAXATION if self.grown else 1
+        first = self.schedule.first_relaxation
         usual = np.interp(
             self.done, [0, 1, 15, 60], [first, _OVER_RELAXATION, _OVER_RELAXATION, 0.6]
         )
@@ -136,10 +144,11 @@ class VariationalRun:
             return failure_advice(self.done, self.unit)
         if self._converged():
             return None
+        fewest, usual = self.schedule.fewest_rounds, _FROM_A_GUESS.usual_rounds
         return (
             f"The fit has not converged after {self.done:,} rounds (the last changed it by "
-            f"{self._change():.2g}; wanted {TOLERANCE} or less, from round {self._fewest_rounds} "
-            f"on). Run {max(4 * self.done, 3 * _USUAL_ROUNDS):,} iterations, or lower K."
+            f"{self._change():.2g}; wanted {TOLERANCE} or less, from round {fewest} "
+            f"on). Run {max(4 * self.done, 3 * usual):,} iterations, or lower K."
         )
 
     def result(self) -> Fit:
