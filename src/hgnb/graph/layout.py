@@ -10,6 +10,7 @@ from scipy import sparse
 from hgnb.compiled import inline, kernel
 from hgnb.compiled.functions import exp, log, maximum, minimum
 from hgnb.compiled.simd import LANES, Vector, load, store
+from hgnb.linalg import principal_plane
 from hgnb.progress import tracked
 from hgnb.threads import Workers, blocks
 
@@ -83,9 +84,8 @@ def _partners(graph: sparse.csr_matrix, cells: np.ndarray, rng: np.random.Genera
     return np.ascontiguousarray(by_tile.transpose(3, 0, 2, 1))
 
 
-def _principal_plane(points: np.ndarray) -> np.ndarray:
-    centred = np.pad(points - points.mean(axis=0), ((0, 0), (0, 1)))
-    plane = centred @ np.linalg.eigh(centred.T @ centred)[1][:, :-3:-1]
+def _first_places(points: np.ndarray) -> np.ndarray:
+    plane = principal_plane(np.pad(points, ((0, 0), (0, 1))))  # there may be only one factor
     return plane * _SIDE / (np.ptp(plane, axis=0).max() or 1)
 
 
@@ -95,7 +95,7 @@ def lay_out(
     """Cells x 2, starting from the principal plane of the `points`. Every cell has a neighbour."""
     n_cells, rng = len(points), np.random.default_rng(seed)
     cells = np.resize(np.arange(n_cells), -(-n_cells // LANES) * LANES)  # spare lanes repeat cells
-    start = _principal_plane(points)[cells].T + rng.normal(0, 0.01, (2, len(cells)))
+    start = _first_places(points)[cells].T + rng.normal(0, 0.01, (2, len(cells)))
     places = start.astype(np.float32, order="C")
     partners, moved = _partners(graph, cells, rng), np.empty_like(places)
     rates = (np.ravel(graph.sum(axis=1))[cells] / _PULLS).astype(np.float32)

@@ -50,12 +50,14 @@ class Projection(NamedTuple):
     occam_factors: np.ndarray  # each cell's log marginal likelihood, less that at its mode
 
 
-def _cell_regressions(data: Data, genes: Genes, population: Population, start: Cells) -> Side:
-    mean, covariance = population.of_size_factors(data.noise)
+def _cell_regressions(data: Data, genes: Genes, prior: Population, start: Cells) -> Side:
+    """The `prior` is of size factors."""
     features = np.hstack([data.gene_design, genes.loadings, genes.effects])
     coordinates = np.hstack([start.effects, start.scores, data.cell_design])
-    rho, precision = np.log(dispersions(start, genes).ravel()), np.linalg.inv(covariance)
-    return regressions(data, "cell", coordinates, features, rho, mean, precision, DispersionPrior())
+    rho, precision = np.log(dispersions(start, genes).ravel()), np.linalg.inv(prior.covariance)
+    return regressions(
+        data, "cell", coordinates, features, rho, prior.mean, precision, DispersionPrior()
+    )
 
 
 def _as_cells(coordinates: np.ndarray, data: Data) -> Cells:
@@ -78,9 +80,9 @@ def project(
     data: Data, genes: Genes, population: Population, threads: int | None = None
 ) -> Projection:
     """Each cell's posterior mode. It does not depend on the other new cells, nor on a seed."""
-    mean, covariance = population.of_size_factors(data.noise)
+    mean, covariance = prior = population.of_size_factors(data.noise)
     with Workers(threads) as workers:
-        side = _cell_regressions(data, genes, population, _average_cells(data, genes, mean))
+        side = _cell_regressions(data, genes, prior, _average_cells(data, genes, mean))
         laplace = new_laplace(side)
         for stepping in Stepping(_NEWTON_STEPS, 1.0, True), Stepping(1, 0.0, True):
             laplace.variance[:] = 0
@@ -95,7 +97,7 @@ def project(
 
 def refine(data: Data, genes: Genes, population: Population, start: Cells) -> Cells:
     """As `project`, in a few steps from a `start` near the modes, and on the calling thread."""
-    side = _cell_regressions(data, genes, population, start)
+    side = _cell_regressions(data, genes, population.of_size_factors(data.noise), start)
     laplace = new_laplace(side)
     for stepping in Stepping(1, 1.0, True), Stepping(_CHEAP_STEPS, 1.0, False):
         laplace.variance[:] = 0

@@ -15,8 +15,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import pairwise_distances_argmin
 
 from hgnb.clustering.consensus import UNASSIGNED
+from hgnb.linalg import mds_axes
 from hgnb.progress import tracked
-from hgnb.trajectory.scaling import mds_axes
 from hgnb.trajectory.tree import cluster_distances, lineage_paths
 
 Edge = tuple[int, int]

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 from scipy import sparse
-from sklearn.neighbors import NearestNeighbors
 
 from hgnb.clustering.distance import balanced, directions
 from hgnb.clustering.separated import NEIGHBOURS
+from hgnb.graph.neighbours import nearest_neighbours
 from hgnb.prepare.gene_names import says_little, symbols_of
 from hgnb.steps.expression import normalised, sample_by_cluster
+from hgnb.threads import Workers
 
 LEAST_SHARED = 1 / 3  # of the rise of one batch's markers, that the other batch must show
 _MOST_CELLS, _FEWEST_CELLS, _MARKERS = 10_000, 10, 20
@@ -20,8 +21,9 @@ _LEAST_RISE = 0.25  # in mean log counts; under it, the "markers" are noise
 
 def mixing(scores: np.ndarray, batches: np.ndarray) -> np.ndarray:
     """Each cell's share of neighbours from other batches, over the share that chance gives."""
-    search = NearestNeighbors(n_neighbors=min(NEIGHBOURS, len(scores)) - 1)
-    nearest = search.fit(directions(balanced(scores))).kneighbors(return_distance=False)
+    points, number = directions(balanced(scores)), min(NEIGHBOURS, len(scores)) - 1
+    with Workers(1) as workers:
+        nearest = nearest_neighbours(points, number, workers)
     chance = 1 - (np.bincount(batches)[batches] - 1) / (len(batches) - 1)
     return (batches[nearest] != batches[:, None]).mean(axis=1) / np.maximum(chance.mean(), 1e-9)
 

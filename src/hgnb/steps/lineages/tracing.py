@@ -8,12 +8,12 @@ from anndata import AnnData
 from threadpoolctl import threadpool_limits
 
 from hgnb.errors import InputError, check_choice, note
+from hgnb.linalg import mds_axes
 from hgnb.prepare.formula import as_labels
 from hgnb.prepare.problem import spread
 from hgnb.rbridge import methods as in_r
 from hgnb.steps.lineages import STEP
 from hgnb.steps.slots import embedding_of, on_anndata
-from hgnb.trajectory.scaling import mds_axes
 from hgnb.trajectory.slingshot import slingshot
 from hgnb.trajectory.support import Support, tree_support
 

@@ -35,7 +35,7 @@ def _common_genes(detected: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 def _inside_and_out(sums: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """From each group's sums, its means and those of all other cells."""
     rest = np.maximum(sums.sum(axis=0) - sums, 0)
-    return sums / np.maximum(sizes, 1)[:, None], rest / (sizes.sum() - sizes)[:, None]
+    return sums / sizes[:, None], rest / (sizes.sum() - sizes)[:, None]
 
 
 def rank_genes(

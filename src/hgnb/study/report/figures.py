@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from hgnb.clustering.consensus import co_clustering
 from hgnb.io.lineages import paths_of
 from hgnb.io.results import read_result
+from hgnb.linalg import principal_plane
 from hgnb.plots import charts, embeddings, fits, trajectories
 from hgnb.plots.style import message_figure
 from hgnb.study.lineages.cell_types import types_on_tree
 from hgnb.study.outputs.stored import fit_identity, labels_of, read_tables, sample_rows
 from hgnb.study.plan.methods import LABELS, METHODS, Method
-from hgnb.trajectory.scaling import principal_plane
 
 Titles = dict[str, str]
 _DRAWN_CELLS = 20_000

@@ -7,9 +7,9 @@ from sklearn.cluster import KMeans
 from skmisc.loess import loess
 
 from hgnb.errors import note
+from hgnb.linalg import principal_plane
 from hgnb.steps.fit.moments import gene_moments
 from hgnb.study.scoring.silhouettes import silhouette
-from hgnb.trajectory.scaling import principal_plane
 
 _FEWEST_FOR_LOESS = 20
 
