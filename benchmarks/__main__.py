@@ -103,10 +103,10 @@ group.add_argument(
 group.add_argument(
     "--pipelines",
     nargs="+",
-    choices=analysis.PIPELINES,
-    default=analysis.PIPELINES,
-    metavar="NAME",
-    help=f"any of {', '.join(analysis.PIPELINES)}",
+    type=analysis.pipeline_and_limit,
+    default=list(map(analysis.pipeline_and_limit, analysis.PIPELINES)),
+    metavar="NAME[:N]",
+    help=f"any of {', '.join(analysis.PIPELINES)}; with N, on at most that many cells",
 )
 group = parser.add_argument_group("panel")
 group.add_argument(

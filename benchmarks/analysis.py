@@ -64,6 +64,14 @@ def _run(pipeline: str, path: Path, folder: Path) -> dict[str, float]:
     return {"wall_s": time.perf_counter() - began, "peak_gb": gigabytes}
 
 
+def pipeline_and_limit(text: str) -> tuple[str, float]:
+    """As in `scanpy`, or `scanpy:2700` to run it on that many cells at most."""
+    name, _, most = text.partition(":")
+    if name not in PIPELINES:
+        raise ValueError(name)
+    return name, float(most or "inf")
+
+
 def _rare_scores(folder: Path) -> dict[str, float]:
     cells = read_result(folder / "out/cells.h5ad", with_counts=False).obs
     scores = best_f_scores(cells["leiden"].to_numpy(), cells["label"].to_numpy(str))
@@ -72,17 +80,16 @@ def _rare_scores(folder: Path) -> dict[str, float]:
 
 def cost(options: Namespace) -> pd.DataFrame:
     """Each pipeline's first run is on pbmc3k, with no compiled code, as after installing."""
-    pipelines, rows = [name for name in options.pipelines if find_spec(name)], []
-    for name in set(options.pipelines) - set(pipelines):
+    limits, rows = dict(options.pipelines), []
+    for name in [name for name in limits if not find_spec(name)]:
         print(f"{name} is left out, since it is not installed")
-    runs = [("pbmc3k, first run", real := options.shared / _PBMC)]
-    for n in options.cells:
-        runs.append(
-            ("pbmc3k", real) if n == REAL_CELLS else (f"{n:,} cells", _resampled(options, n))
-        )
+        del limits[name]
+    runs = [("pbmc3k, first run", REAL_CELLS)]
+    runs += [("pbmc3k" if n == REAL_CELLS else f"{n:,} cells", n) for n in options.cells]
     with tempfile.TemporaryDirectory() as scratch:
-        for data, path in runs:
-            for name in pipelines:
+        for data, n_cells in runs:
+            path = options.shared / _PBMC if n_cells == REAL_CELLS else _resampled(options, n_cells)
+            for name in (name for name, most in limits.items() if n_cells <= most):
                 row = {"data": data, "pipeline": name} | _run(name, path, Path(scratch))
                 rows.append(row | (_rare_scores(Path(scratch)) if name == "hgnb" else {}))
                 print(rows[-1], flush=True)
