@@ -88,7 +88,7 @@ def _about_failed_groups(analysis: Analysis) -> Iterator[Note]:
         parts = [f"{damaged:,} have little RNA and many mitochondria, as damaged cells do"]
         copies = gone[(gone["verdict"] == sparing.UNMARKED) & (gone["gone"] >= 5)].head(3)
         parts = parts * bool(damaged) + [
-            f"{group.gone:,} are poorer copies of kept cells, rich in {group.genes}"
+            f"{group.gone:,} resemble kept cells, and are rich in {group.genes}"
             for group in copies.itertuples()
         ]
         if parts:
