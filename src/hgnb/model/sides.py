@@ -21,12 +21,14 @@ def regressions(
     """A regression for each "cell" or "gene". If they own the dispersions, those come first."""
     own = data.noise.per == per
     others = np.zeros(len(features)) if own else log_dispersion
+    if own:
+        coordinates = np.column_stack([log_dispersion, coordinates])
     return Side(
         counts=data.by_cell if per == "cell" else data.by_gene,
         noise=data.kernel_noise,
         lead=int(own),
         size=len(prior_mean),
-        coordinates=np.column_stack([log_dispersion, coordinates]) if own else coordinates,
+        coordinates=np.ascontiguousarray(coordinates),  # another order would compile anew
         features=features.astype(np.float32, order="C"),
         dispersions=np.column_stack([np.exp(others), others]).astype(np.float32),
         prior_mean=prior_mean.astype(np.float32),
@@ -52,8 +54,7 @@ def _conditional(
         if data.noise.in_size_factor:  # the prior is on the log size factor less rho
             matrix[0, :2] += precision[0], -precision[0]
             matrix[1, 0] = matrix[0, 1]
-    coordinates, features = np.ascontiguousarray(terms[0]), terms[1]
-    return regressions(data, per, coordinates, features, state.log_dispersion, mean, matrix, prior)
+    return regressions(data, per, *terms, state.log_dispersion, mean, matrix, prior)
 
 
 def cell_side(state: State, data: Data, hyperprior: Hyperprior) -> Side:
