@@ -9,7 +9,7 @@ from sklearn.neighbors import NearestNeighbors
 import hgnb
 from hgnb.io import checkpoint
 from hgnb.model.data import Data
-from hgnb.model.fitting.variational import growth
+from hgnb.model.fitting.variational import ascent, growth
 from hgnb.model.fitting.variational.rounds import VariationalRun
 
 CELLS, RARE = 4000, 10
@@ -29,6 +29,7 @@ def counts():
 @pytest.fixture
 def small_samples(monkeypatch):
     monkeypatch.setattr(growth, "FIRST_SAMPLE", 250)
+    monkeypatch.setattr(ascent, "_SAMPLED", {"gene": 400, "cell": 80})
     assert growth.sample_sizes(CELLS) == [250, 1000]
 
 

@@ -153,21 +153,26 @@ def dispersion_information(density: Density, least: Vector) -> tuple[Vector, Vec
 
 
 @routine
-def measure_information(
-    side: Side, work: Work, profile: Vector, shift: Vector, out: np.ndarray
-) -> None:
-    """The packed observed information, after `evaluate` and `dispersion_information`."""
-    width = side.size - side.lead
-    clear(out)
-    for start in range(0, len(side.features), CHUNK):
-        features = side.features[start : start + CHUNK]
-        add_gram(out, features, width, work.curvature[start:], work.chunk)
-    if side.lead:  # make room for rho's row and column
-        for i in range(width - 1, -1, -1):
+def add_dispersion(side: Side, profile: Vector, shift: Vector, out: np.ndarray) -> None:
+    """Put rho's row and column before the rest of the information, if the units own a rho."""
+    if side.lead:
+        for i in range(side.size - 2, -1, -1):
             for j in range(i, -1, -1):
                 store(out, triangle(i + 1) + j + 1, load(out, triangle(i) + j))
             store(out, triangle(i + 1), shift * load(out, triangle(i + 1) + 1))
         store(out, 0, profile + shift * load(out, 1))
+
+
+@routine
+def measure_information(
+    side: Side, work: Work, profile: Vector, shift: Vector, out: np.ndarray
+) -> None:
+    """The packed observed information, after `evaluate` and `dispersion_information`."""
+    clear(out)
+    for start in range(0, len(side.features), CHUNK):
+        features = side.features[start : start + CHUNK]
+        add_gram(out, features, side.size - side.lead, work.curvature[start:], work.chunk)
+    add_dispersion(side, profile, shift, out)
 
 
 @inline

@@ -22,12 +22,14 @@ from hgnb.compiled.simd import LANES, Vector, lane_bits, load, singles, store, w
 from hgnb.model.kernels.density import (
     CURVATURE,
     Work,
+    add_dispersion,
     add_prior_precision,
     dispersion_information,
     evaluate,
     measure_information,
     new_work,
 )
+from hgnb.model.kernels.sampling import new_sample, set_sampled_gram, weigh_others
 from hgnb.model.kernels.tiles import Side, load_tile, tile_count
 
 _LONGEST_STEP = 3.0  # in any log-mean
@@ -47,6 +49,8 @@ class Stepping(NamedTuple):
     steps: int
     relaxation: float  # the share of a short Newton step that is taken: under 2
     fresh: bool  # whether to measure the covariances, or else to use those given
+    sampled: int = 0  # how many of the others to measure them on, if not on all
+    leverage: np.ndarray = np.zeros(0, np.float32)  # of each of the others, if they are sampled
 
 
 class Laplace(NamedTuple):
@@ -108,12 +112,13 @@ def newton(
 
     The curvature of a count's log-likelihood grows at most e-fold as its log-mean moves by 1. So
     a step that would move one by d gains for certain when cut to log(1 + d) (Bach 2010), and needs
-    no trial. A unit's result does not depend on those that share its tile.
+    no trial. A unit's result does not depend on those that share its tile, unless it is `sampled`.
     """
     work, lead, size = new_work(side, others.variance), side.lead, side.size
     position, gradient, width = work.tile.position, work.gradient, side.features.shape[1]
     information, factor = new_panel(triangle(size)), new_panel(triangle(size))
     padded, scratch = new_panel(lead + width), new_panel(lead + width)
+    sample = new_sample(side.features)
     direction = padded[:size]  # the covariates stay as they are
     for index in range(worker, tile_count(len(side.coordinates)), workers):
         load_tile(side, index * LANES, work.tile)
@@ -129,7 +134,12 @@ def newton(
             penalty = weight * others.penalty
             add_scaled(gradient[lead:], -penalty, scratch[: size - lead])
             if stepping.fresh:
-                measure_information(side, work, profile, shift, information)
+                if stepping.sampled:
+                    rate = stepping.sampled / weigh_others(sample, work, weight, stepping.leverage)
+                    set_sampled_gram(information, side.features, size - lead, work, sample, rate)
+                    add_dispersion(side, profile, shift, information)
+                else:
+                    measure_information(side, work, profile, shift, information)
                 log_determinant, parameters = _set_covariance(side, information, factor, covariance)
                 store(out.log_determinant, index, log_determinant)
                 parameters = maximum(parameters - profile * load(covariance, 0), 0.0)

@@ -116,7 +116,7 @@ def show(analysis: Analysis) -> Iterator[Section | Colouring]:
     changes = [group for group in fit["diagnostics"].values() if "change" in group]
     contents = {
         "fit": fit,
-        "progress": max(changes, key=lambda group: group["change"]),
+        "progress": max(changes, key=lambda group: group["change"] / group["tolerance"]),
         "n_checked": len(checked),
         "moments": checks_figure(fit["variance_share"], gene_moments(adata[checked])),
     }

@@ -16,6 +16,7 @@ from hgnb.model import gauge
 from hgnb.model.data import Data
 from hgnb.model.fitting.variational.approximation import Approximation, Spread
 from hgnb.model.kernels.newton import Laplace, Stepping, newton
+from hgnb.model.kernels.sampling import leverages
 from hgnb.model.kernels.tiles import Side
 from hgnb.model.laplace import by_unit, mean_covariances, new_laplace
 from hgnb.model.priors import DEFAULT_HYPERPRIOR
@@ -29,6 +30,7 @@ WARM_UP = 2  # rounds
 PASSES = 4  # in a round. Only the first measures the covariances, which cost the most.
 _SPARE = 0.35  # a factor is dropped when its means hold less of its second moments, on both sides
 _WARM_UP_VARIANCE = 0.05  # added to the priors'
+_SAMPLED = {"gene": 4000, "cell": 400}  # how many others a rough covariance of each rests on
 
 
 class Plan(NamedTuple):
@@ -39,6 +41,7 @@ class Plan(NamedTuple):
     passes: int
     relaxation: float
     penalty: float
+    rough: tuple[str, ...] = ()  # the sides, "gene" or "cell", whose covariances are estimated
 
     @classmethod
     def of_round(cls, number: int, relaxation: float, penalty: float) -> Self:
@@ -129,20 +132,20 @@ def _keep_spread(q: Approximation, data: Data, per: str, side: Side, laplace: La
 class _Stepper:
     """Newton steps for either side. Only a side's first step measures its covariances."""
 
-    def __init__(
-        self, q: Approximation, data: Data, workers: Workers, relaxation: float, penalty: float
-    ) -> None:
-        self.q, self.data, self.workers = q, data, workers
-        self.relaxation, self.penalty = relaxation, penalty
+    def __init__(self, q: Approximation, data: Data, plan: Plan, workers: Workers) -> None:
+        self.q, self.data, self.plan, self.workers = q, data, plan, workers
         self.laplaces: dict[str, Laplace] = {}
 
     def _step(self, per: str, side: Side, own: Spread, other: Spread) -> Side:
-        others = other.as_features(self.q.n_factors, side.features.shape[1], self.penalty)
+        others = other.as_features(self.q.n_factors, side.features.shape[1], self.plan.penalty)
         fresh = per not in self.laplaces
         if fresh:
             self.laplaces[per] = new_laplace(side)
             by_unit(self.laplaces[per].variance, len(own.variance))[:] = own.variance
-        stepping = Stepping(1, self.relaxation, fresh)
+        stepping = Stepping(1, self.plan.relaxation, fresh)
+        if fresh and per in self.plan.rough and len(side.features) > 2 * _SAMPLED[per]:
+            free = side.features[:, : side.size - side.lead]
+            stepping = stepping._replace(sampled=_SAMPLED[per], leverage=leverages(free))
         self.workers.share(newton, side, others, stepping, self.laplaces[per])
         if fresh:
             _keep_spread(self.q, self.data, per, side, self.laplaces[per])
@@ -159,17 +162,15 @@ class _Stepper:
 
 def place_cells(q: Approximation, data: Data, workers: Workers, passes: int) -> None:
     """Step the cells alone."""
-    stepper = _Stepper(q, data, workers, 1.0, 1.0)
+    stepper = _Stepper(q, data, Plan(True, False, passes, 1.0, 1.0, ("cell",)), workers)
     for _ in tracked(f"Placing {data.n_cells:,} cells", range(passes), passes):
         stepper.step_cells()
 
 
-def alternate(
-    q: Approximation, data: Data, workers: Workers, passes: int, relaxation: float, penalty: float
-) -> Round:
-    """Step the genes and then the cells, `passes` times."""
-    stepper = _Stepper(q, data, workers, relaxation, penalty)
-    for _ in range(passes):
+def alternate(q: Approximation, data: Data, plan: Plan, workers: Workers) -> Round:
+    """Step the genes and then the cells, once for each of the plan's passes."""
+    stepper = _Stepper(q, data, plan, workers)
+    for _ in range(plan.passes):
         stepper.step_genes()
         stepper.step_cells()
     laplaces = stepper.laplaces
@@ -182,4 +183,4 @@ def improve(q: Approximation, data: Data, plan: Plan, workers: Workers) -> Round
     _rotate(q, plan.drop_spare)
     _fit_priors(q, data, 0 if plan.warm else _WARM_UP_VARIANCE)
     gauge.shift(q.means, data, None)
-    return alternate(q, data, workers, plan.passes, plan.relaxation, plan.penalty)
+    return alternate(q, data, plan, workers)

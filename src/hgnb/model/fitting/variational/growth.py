@@ -17,7 +17,7 @@ from hgnb.threads import Workers
 FIRST_SAMPLE, _GROWTH, _MOST_SAMPLES = 6000, 4, 3
 _FIRST_ROUNDS, _LATER_ROUNDS = 6, 2
 _LEAST_SAVING = 3  # a sample holds at most one in so many of the cells
-_PLACING_PASSES = 3
+_PLACING_PASSES, LATER_PASSES = 3, 2
 
 
 def sample_sizes(n_cells: int) -> list[int]:
@@ -73,11 +73,12 @@ def head_start(
     sample, done = _of_cells(data, rows), 0
     q = Approximation.at(svd_start(sample, n_factors, workers))
     for size in *sizes[1:], data.n_cells:
-        rounds = _LATER_ROUNDS if done else _FIRST_ROUNDS
+        rounds, passes = (_LATER_ROUNDS, LATER_PASSES) if done else (_FIRST_ROUNDS, ascent.PASSES)
         phase = f"Fitting a sample of {len(rows):,} cells"
         for number in tracked(phase, range(done, done + rounds), rounds):
             plan = ascent.Plan.of_round(number, relaxation if number else 1, penalty)
-            ascent.improve(q, sample, plan._replace(drop_spare=False), workers)
+            plan = plan._replace(drop_spare=False, passes=passes, rough=("gene", "cell"))
+            ascent.improve(q, sample, plan, workers)
         known, rows, done = rows, np.sort(order[:size]), done + rounds
         sample = data if size == data.n_cells else _of_cells(data, rows)
         q = _grown(q, rows.searchsorted(known), sample, workers)

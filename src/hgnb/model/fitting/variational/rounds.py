@@ -1,5 +1,6 @@
 """Rounds of the variational fit, until one changes nothing by much."""
 
+from operator import le
 from typing import NamedTuple
 
 import numpy as np
@@ -24,9 +25,9 @@ from hgnb.threads import Workers
 
 _TRACED = "log_likelihood", "mean_log_mean", "median_dispersion"
 _COLUMNS = *_TRACED, *CHANGES, "failures"
-_FINAL_PASSES = 2
 _CELLS_FOR_DISPERSIONS = 1000  # they then need settle no closer than in a fit of so many cells
 _OVER_RELAXATION = 1.5  # longer steps speed the alternation between cells and genes
+_MEASURING = ascent.Plan(True, False, 1, 0.0, 1.0)  # steps of no length
 
 
 class _Schedule(NamedTuple):
@@ -34,11 +35,15 @@ class _Schedule(NamedTuple):
     usual_rounds: int
     rounds_ahead: int  # that the progress bar expects of a fit which has not converged
     first_relaxation: float
+    tolerances: dict[str, float]
 
 
 # The fit pauses after the warm-up, as its course turns.
-_FROM_A_GUESS = _Schedule(ascent.WARM_UP + 4, 10, 2, 1.0)
-_FROM_A_HEAD_START = _Schedule(2, 3, 1, _OVER_RELAXATION)
+_FROM_A_GUESS = _Schedule(ascent.WARM_UP + 4, 10, 2, 1.0, dict.fromkeys(CHANGES, TOLERANCE))
+# Further rounds over all the cells would only creep along the weakest factors.
+_FROM_A_HEAD_START = _Schedule(
+    2, 2, 1, _OVER_RELAXATION, dict.fromkeys(CHANGES, 0.25) | {"factors": TOLERANCE}
+)
 
 
 class VariationalRun:
@@ -82,11 +87,13 @@ class VariationalRun:
 
         return None if attempt(grow) is None else found[0]
 
-    def _change(self) -> float:
-        return max(self.history[name][-1] for name in CHANGES)
+    def _furthest(self) -> tuple[float, float]:
+        """Of the last round's changes, that which is furthest from settled, and its tolerance."""
+        pairs = ((self.history[name][-1], most) for name, most in self.schedule.tolerances.items())
+        return max(pairs, key=lambda pair: pair[0] / pair[1])
 
     def _converged(self) -> bool:
-        return self.done >= self.schedule.fewest_rounds and self._change() <= TOLERANCE
+        return self.done >= self.schedule.fewest_rounds and le(*self._furthest())
 
     def _broke_down(self) -> bool:
         return sum(self.history["failures"][-MOST_FAILURES:]) == MOST_FAILURES
@@ -111,7 +118,11 @@ class VariationalRun:
         data, trial, relaxation = self.data, self.approximation.copy(), self._relaxation()
         plan = ascent.Plan.of_round(self.done, relaxation, self.penalty)
         if self.grown:
-            plan = ascent.Plan(True, self.done > 0, _FINAL_PASSES, relaxation, self.penalty)
+            # The cells' SDs are those of the last round, which the first seldom is.
+            rough = ("gene",) if self.done else ("gene", "cell")
+            plan = ascent.Plan(
+                True, self.done > 0, growth.LATER_PASSES, relaxation, self.penalty, rough
+            )
         moved, self._last = np.full(len(CHANGES), np.inf), None
 
         def update() -> tuple[float, State]:
@@ -144,19 +155,21 @@ class VariationalRun:
             return failure_advice(self.done, self.unit)
         if self._converged():
             return None
+        change, tolerance = self._furthest()
         fewest, usual = self.schedule.fewest_rounds, _FROM_A_GUESS.usual_rounds
         return (
             f"The fit has not converged after {self.done:,} rounds (the last changed it by "
-            f"{self._change():.2g}; wanted {TOLERANCE} or less, from round {fewest} "
+            f"{change:.2g}; wanted {tolerance} or less, from round {fewest} "
             f"on). Run {max(4 * self.done, 3 * usual):,} iterations, or lower K."
         )
 
     def result(self) -> Fit:
         q, history = self.approximation, self.history
-        last = self._last or ascent.alternate(q.copy(), self.data, self.workers, 1, 0.0, 1.0)
+        last = self._last or ascent.alternate(q.copy(), self.data, _MEASURING, self.workers)
         cells, genes = summarise(q.means, last, self.data, self.settings.n_factors)
         diagnostics = {
-            name: {"change": history[name][-1], "tolerance": TOLERANCE} for name in CHANGES
+            name: {"change": history[name][-1], "tolerance": self.schedule.tolerances[name]}
+            for name in CHANGES
         }
         diagnostics["log_likelihood"] = {"failures": int(sum(history["failures"]))}
         traces = {name: np.array([history[name]]) for name in _TRACED}
