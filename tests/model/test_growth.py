@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from numba import typeof
 from scipy import sparse
 from scipy.spatial.distance import pdist
 from sklearn.neighbors import NearestNeighbors
@@ -11,6 +12,7 @@ from hgnb.io import checkpoint
 from hgnb.model.data import Data
 from hgnb.model.fitting.variational import ascent, growth
 from hgnb.model.fitting.variational.rounds import VariationalRun
+from hgnb.model.kernels.newton import newton
 
 CELLS, RARE = 4000, 10
 
@@ -73,6 +75,18 @@ def test_neither_the_threads_nor_a_restart_changes_it(counts, small_samples, tmp
     monkeypatch.delattr(growth, "head_start")
     resumed = fitted(counts, checkpoint_dir=tmp_path)
     np.testing.assert_array_equal(resumed.embedding_, straight.embedding_)
+
+
+def test_one_compiled_kernel_serves_all_its_steps(counts, small_samples, monkeypatch):
+    signatures = set()
+
+    def noting_types(*arguments):
+        signatures.add(typeof(arguments))
+        newton(*arguments)
+
+    monkeypatch.setattr(ascent, "newton", noting_types)
+    assert fitted(counts).converged_
+    assert len(signatures) == 1
 
 
 def test_if_the_sample_overflows_the_fit_uses_every_cell(counts, small_samples, monkeypatch):

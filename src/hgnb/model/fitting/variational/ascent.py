@@ -142,7 +142,7 @@ class _Stepper:
         if fresh:
             self.laplaces[per] = new_laplace(side)
             by_unit(self.laplaces[per].variance, len(own.variance))[:] = own.variance
-        stepping = Stepping(1, self.plan.relaxation, fresh)
+        stepping = Stepping(1, float(self.plan.relaxation), fresh)  # an int would compile anew
         if fresh and per in self.plan.rough and len(side.features) > 2 * _SAMPLED[per]:
             free = side.features[:, : side.size - side.lead]
             stepping = stepping._replace(sampled=_SAMPLED[per], leverage=leverages(free))
