@@ -6,6 +6,7 @@ from pathlib import Path
 from anndata import AnnData
 
 from hgnb.io.results import write_result
+from hgnb.model.fitting.variational.convergence import furthest
 from hgnb.model.noise import NOISES
 
 
@@ -17,7 +18,7 @@ def finish(adata: AnnData, output: Path, *summary: str) -> None:
 def _progress_made(record: dict) -> str:
     groups, sweeps = record["diagnostics"], record["sweeps"]
     if record["params"]["sampler"] == "variational":
-        change = max(group.get("change", 0) for group in groups.values())
+        change = furthest(groups)["change"]
         return f"{sweeps:,} rounds (the last changed it by {change:.2g})"
     rhat, ess = max(g["rhat"] for g in groups.values()), min(g["ess"] for g in groups.values())
     chain = groups["log_likelihood"]

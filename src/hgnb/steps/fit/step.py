@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hgnb.errors import ignoring_notes
+from hgnb.model.fitting.variational.convergence import furthest
 from hgnb.plots.steps import checks_figure
 from hgnb.prepare.gene_names import symbols_of
 from hgnb.prepare.genes import expressed
@@ -113,10 +114,9 @@ def show(analysis: Analysis) -> Iterator[Section | Colouring]:
     yield Section("factors", "Factors", here.with_name("factors.html"), {"factors": rows}, 2)
 
     checked = np.sort(np.random.default_rng(0).permutation(adata.n_obs)[:_CELLS_CHECKED])
-    changes = [group for group in fit["diagnostics"].values() if "change" in group]
     contents = {
         "fit": fit,
-        "progress": max(changes, key=lambda group: group["change"] / group["tolerance"]),
+        "progress": furthest(fit["diagnostics"]),
         "n_checked": len(checked),
         "moments": checks_figure(fit["variance_share"], gene_moments(adata[checked])),
     }

@@ -36,3 +36,9 @@ def changes(before: State, q: Approximation, data: Data) -> np.ndarray:
     sizes = _singular_values(q.means)
     fading = 1 - sizes / np.maximum(_singular_values(before)[: len(sizes)], 1e-300)
     return np.array([_log_means(before, q, data), np.sqrt(moves.mean()), fading.max(initial=0)])
+
+
+def furthest(diagnostics: dict[str, dict[str, float]]) -> dict[str, float]:
+    """The `change` that is furthest from settled, with its `tolerance`."""
+    groups = (group for group in diagnostics.values() if "change" in group)
+    return max(groups, key=lambda group: group["change"] / group["tolerance"])

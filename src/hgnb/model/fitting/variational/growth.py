@@ -76,7 +76,7 @@ def head_start(
         rounds, passes = (_LATER_ROUNDS, LATER_PASSES) if done else (_FIRST_ROUNDS, ascent.PASSES)
         phase = f"Fitting a sample of {len(rows):,} cells"
         for number in tracked(phase, range(done, done + rounds), rounds):
-            plan = ascent.Plan.of_round(number, relaxation if number else 1, penalty)
+            plan = ascent.Plan.of_round(number, relaxation if number else 1.0, penalty)
             plan = plan._replace(drop_spare=False, passes=passes, rough=("gene", "cell"))
             ascent.improve(q, sample, plan, workers)
         known, rows, done = rows, np.sort(order[:size]), done + rounds

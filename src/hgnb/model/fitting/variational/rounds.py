@@ -1,6 +1,5 @@
 """Rounds of the variational fit, until one changes nothing by much."""
 
-from operator import le
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from hgnb.model.fitting.interface import (
 )
 from hgnb.model.fitting.variational import ascent, growth
 from hgnb.model.fitting.variational.approximation import Approximation
-from hgnb.model.fitting.variational.convergence import CHANGES, TOLERANCE, changes
+from hgnb.model.fitting.variational.convergence import CHANGES, TOLERANCE, changes, furthest
 from hgnb.model.fitting.variational.start import svd_start
 from hgnb.model.fitting.variational.summary import summarise
 from hgnb.model.settings import Settings
@@ -87,13 +86,17 @@ class VariationalRun:
 
         return None if attempt(grow) is None else found[0]
 
-    def _furthest(self) -> tuple[float, float]:
-        """Of the last round's changes, that which is furthest from settled, and its tolerance."""
-        pairs = ((self.history[name][-1], most) for name, most in self.schedule.tolerances.items())
-        return max(pairs, key=lambda pair: pair[0] / pair[1])
+    def _last_changes(self) -> dict[str, dict[str, float]]:
+        limits = self.schedule.tolerances.items()
+        return {
+            name: {"change": self.history[name][-1], "tolerance": most} for name, most in limits
+        }
 
     def _converged(self) -> bool:
-        return self.done >= self.schedule.fewest_rounds and le(*self._furthest())
+        if self.done < self.schedule.fewest_rounds:
+            return False
+        worst = furthest(self._last_changes())
+        return worst["change"] <= worst["tolerance"]
 
     def _broke_down(self) -> bool:
         return sum(self.history["failures"][-MOST_FAILURES:]) == MOST_FAILURES
@@ -155,7 +158,7 @@ class VariationalRun:
             return failure_advice(self.done, self.unit)
         if self._converged():
             return None
-        change, tolerance = self._furthest()
+        change, tolerance = furthest(self._last_changes()).values()
         fewest, usual = self.schedule.fewest_rounds, _FROM_A_GUESS.usual_rounds
         return (
             f"The fit has not converged after {self.done:,} rounds (the last changed it by "
@@ -167,10 +170,7 @@ class VariationalRun:
         q, history = self.approximation, self.history
         last = self._last or ascent.alternate(q.copy(), self.data, _MEASURING, self.workers)
         cells, genes = summarise(q.means, last, self.data, self.settings.n_factors)
-        diagnostics = {
-            name: {"change": history[name][-1], "tolerance": self.schedule.tolerances[name]}
-            for name in CHANGES
-        }
+        diagnostics = self._last_changes()
         diagnostics["log_likelihood"] = {"failures": int(sum(history["failures"]))}
         traces = {name: np.array([history[name]]) for name in _TRACED}
         return Fit(cells, genes, q.n_factors, traces, diagnostics, self._advice())
