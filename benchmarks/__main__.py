@@ -28,6 +28,7 @@ SECTIONS = {
     "sweep": samplers.sweep,
     "mixing": samplers.mixing,
     "seeds": samplers.seeds,
+    "weak-factors": samplers.weak_factors,
     "peers": peers.embeddings,
     "authors": peers.authors_sweep,
     "rsec": peers.clusterings,

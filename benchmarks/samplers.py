@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from sklearn.neighbors import kneighbors_graph
 
 import hgnb
 from benchmarks.measure import distance_correlation, load
@@ -98,6 +99,41 @@ def seeds(options: Namespace) -> pd.DataFrame:
                 "sweeps": f"{a.n_iter_}, {b.n_iter_}",
                 "converged": a.converged_ + b.converged_,
                 "mean_wall_s": (time.perf_counter() - began) / 2,
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _shared_neighbours(a: np.ndarray, b: np.ndarray, k: int = 15) -> float:
+    return kneighbors_graph(a, k).multiply(kneighbors_graph(b, k)).sum() / (k * len(a))
+
+
+def weak_factors(options: Namespace) -> pd.DataFrame:
+    """OE at K = 50: how far the embedding depends on the seed, and on its weakest factor."""
+    oe = load(options.shared, "oe")
+
+    def fit(seed: int) -> hgnb.HGNB:
+        model = hgnb.HGNB(50, random_state=seed, n_threads=THREADS).fit(
+            oe, cell_covariates="~ Batch"
+        )
+        print(seed, model.converged_, model.n_iter_, flush=True)
+        return model
+
+    with warnings.catch_warnings(action="ignore", category=hgnb.ConvergenceWarning):
+        models = [fit(seed) for seed in range(5)]
+    rows = []
+    for seed, model in enumerate(models):
+        own, in_use = model.embedding_, model.n_components_in_use_
+        others = [other.embedding_ for other in models if other is not model]
+        without = np.delete(own, in_use - 1, axis=1)
+        rows.append(
+            {"seed": seed, "converged": model.converged_, "sweeps": model.n_iter_, "in_use": in_use}
+            | {f"rhat_{name}": group["rhat"] for name, group in model.diagnostics_.items()}
+            | {
+                "distances_other_seeds": min(distance_correlation(own, each) for each in others),
+                "neighbours_other_seeds": min(_shared_neighbours(own, each) for each in others),
+                "distances_without_weakest": distance_correlation(own, without),
+                "neighbours_without_weakest": _shared_neighbours(own, without),
             }
         )
     return pd.DataFrame(rows)

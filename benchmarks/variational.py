@@ -10,7 +10,7 @@ from sklearn.decomposition import PCA
 
 import hgnb
 from benchmarks.embedders import METHODS, log_counts
-from benchmarks.measure import distance_correlation, labelled_set, load, one_thread
+from benchmarks.measure import distance_correlation, labelled_set, one_thread
 from hgnb.io.results import read_result
 
 _SAMPLERS = "auto", "variational"
@@ -19,18 +19,17 @@ _SAMPLERS = "auto", "variational"
 def convergence(options: Namespace) -> pd.DataFrame:
     """On all the genes of each set."""
     paths = sorted(options.shared.glob("panel/*.h5ad"))
-    cases = [(path.stem, read_result(path), 10, None, 0) for path in paths]
+    cases = [(path.stem, read_result(path), 10) for path in paths]
     sample = hgnb.read_counts(options.shared / "data/formats/filtered_feature_bc_matrix")
-    cases.append(("10x sample", sample, 3, None, 0))
-    cases += [("oe", load(options.shared, "oe"), 50, "~ Batch", seed) for seed in range(3)]
+    cases.append(("10x sample", sample, 3))
     rows = []
     with one_thread():
-        for name, adata, k, formula, seed in cases:
-            row = {"data": name, "k": k, "seed": seed}
+        for name, adata, k in cases:
+            row = {"data": name, "k": k}
             for sampler in _SAMPLERS:
-                model = hgnb.HGNB(k, sampler=sampler, random_state=seed, n_threads=1)
+                model = hgnb.HGNB(k, sampler=sampler, n_threads=1)
                 began = time.process_time()
-                model.fit(adata, cell_covariates=formula)
+                model.fit(adata)
                 row[f"{sampler}_converged"] = model.converged_
                 row[f"{sampler}_iterations"] = model.n_iter_
                 row[f"{sampler}_cpu_s"] = time.process_time() - began

@@ -1,5 +1,7 @@
 """Fits converge on any kind of counts, and lose nothing when their numbers fail."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -133,6 +135,27 @@ def test_draws_from_before_a_late_shift_are_discarded(cells, monkeypatch):
     assert model.converged_
     assert model.n_iter_ - model.diagnostics_["log_likelihood"]["draws"] >= 400
     np.testing.assert_allclose(model.gene_effects_, expected, atol=0.05)
+
+
+@pytest.mark.parametrize(("stretch", "converges"), [(1.0, True), (1.2, False)])
+def test_a_restless_likelihood_is_excused_only_while_the_embedding_stays(
+    cells, monkeypatch, stretch, converges
+):
+    """The means and dispersions are made to look good, so that the distances alone decide."""
+    step, noise = hamiltonian.HamiltonianSampler.step, np.random.default_rng(0)
+
+    def switching(sampler, number, *rest):
+        state, log_likelihood = step(sampler, number, *rest)
+        is_on, draw = number >= 700, state.copy()
+        draw.scores *= stretch**is_on
+        return draw, log_likelihood + 1000 * is_on
+
+    monkeypatch.setattr(chains.HamiltonianSampler, "step", switching)
+    monkeypatch.setattr(chains.Watched, "log_means", lambda *_: noise.normal(size=200))
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        model = HGNB(2, n_iterations=1000, burn_in=100).fit(cells)
+    assert model.diagnostics_["log_likelihood"]["rhat"] > 1.1
+    assert model.converged_ == converges
 
 
 def sabotage(monkeypatch, way, fault, calls):

@@ -6,6 +6,7 @@ from pathlib import Path
 from anndata import AnnData
 
 from hgnb.io.results import write_result
+from hgnb.model.fitting.diagnostics import judged
 from hgnb.model.fitting.variational.convergence import furthest
 from hgnb.model.noise import NOISES
 
@@ -20,7 +21,8 @@ def _progress_made(record: dict) -> str:
     if record["params"]["sampler"] == "variational":
         change = furthest(groups)["change"]
         return f"{sweeps:,} rounds (the last changed it by {change:.2g})"
-    rhat, ess = max(g["rhat"] for g in groups.values()), min(g["ess"] for g in groups.values())
+    deciding = judged(groups).values()
+    rhat, ess = max(g["rhat"] for g in deciding), min(g["ess"] for g in deciding)
     chain = groups["log_likelihood"]
     return (
         f"{sweeps:,} sweeps (R-hat {rhat:.3f}, ESS {ess:.0f}, "

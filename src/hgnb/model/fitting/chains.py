@@ -7,7 +7,7 @@ import numpy as np
 
 from hgnb.model.data import Data
 from hgnb.model.estimate import Fit
-from hgnb.model.fitting.diagnostics import advice, diagnose, shortfalls
+from hgnb.model.fitting.diagnostics import advice, diagnose, judged, shortfalls
 from hgnb.model.fitting.gibbs.sampler import GibbsSampler
 from hgnb.model.fitting.hamiltonian.sampler import HamiltonianSampler
 from hgnb.model.fitting.hamiltonian.start import variational_start
@@ -59,13 +59,14 @@ class Chains:
             "log_likelihood": np.zeros((*shape, 1)),
             "log_means": np.zeros((*shape, len(self.watched.cells)), np.float32),
             "dispersions": np.zeros((*shape, len(self.watched.owners)), np.float32),
+            "distances": np.full((*shape, len(self.watched.cells)), np.nan, np.float32),
             **{name: np.zeros(shape) for name in _MOVES},
         }
         if saved:
             saved = upgraded(saved, settings)
             self.done = saved["trace.log_likelihood"].shape[1]
-            for name, array in self.memory().items():
-                array[:] = saved[name]
+            for name, array in self.memory().items():  # older checkpoints have no distances
+                array[:] = saved.get(name, np.nan) if name == "trace.distances" else saved[name]
             self._review()
 
     @property
@@ -85,16 +86,18 @@ class Chains:
     def _review(self) -> None:
         """At a check: stop if the draws are good, and start them again if the chain has moved on.
 
-        A weak factor can appear or fade long after the rest has settled. That shifts the
-        log-likelihood for good, and no number of further draws would mend its R-hat. A chain
-        that is slow in anything else starts again once, for the sake of its longer moves.
+        A factor can appear or fade long after the rest has settled. If that shifts what the fit
+        reports, no number of further draws would mend its R-hat. A chain that is only slow, and
+        whose log-likelihood has not shifted, starts again once, for the sake of its longer moves.
         """
         if self.settings.stop_early and self.done in self.settings.checks(self.burn_in):
             diagnostics = self._diagnose()
             self.converged = not shortfalls(diagnostics)
             later = self.done + self.settings.burn_in // 2
-            watched = ["log_likelihood"] if self._extended() else _DIAGNOSED
-            drifting = any(diagnostics[name]["rhat"] > _DRIFTING for name in watched)
+            moved = {
+                name for name, group in judged(diagnostics).items() if group["rhat"] > _DRIFTING
+            }
+            drifting = "log_likelihood" in moved if self._extended() else bool(moved)
             long_enough = self.done - self.burn_in >= _DRAWS_TO_JUDGE_DRIFT
             if (
                 drifting
@@ -110,6 +113,7 @@ class Chains:
             draw, record = self._sweep(index, chain)
             record["log_means"] = self.watched.log_means(draw)
             record["dispersions"] = self.watched.dispersions(draw).clip(max=1e30)
+            record["distances"] = self.watched.distances(draw).clip(max=1e30)
             for name, value in record.items():
                 self.traces[name][index, self.done] = value
             if self.done >= self.burn_in and not record["failures"]:
@@ -144,7 +148,12 @@ class Chains:
 
     def _diagnose(self) -> dict[str, dict[str, float]]:
         kept = slice(self.burn_in, self.done)
-        return diagnose({name: self.traces[name][:, kept].astype(float) for name in _DIAGNOSED})
+        traces = {name: self.traces[name][:, kept] for name in _DIAGNOSED}
+        distances = self.traces["distances"][:, kept]
+        distances = distances[:, np.isfinite(distances).all(axis=(0, 2))]
+        if distances.shape[1] >= _DRAWS_TO_JUDGE_DRIFT:
+            traces["distances"] = distances
+        return diagnose({name: trace.astype(float) for name, trace in traces.items()})
 
     def memory(self) -> Arrays:
         parts = {"run": {"burn_in": self._burn_in}, "summary": self.summary.memory()}

@@ -50,7 +50,7 @@ def failure_advice(done: int, unit: str) -> str:
 
 
 class Watched:
-    """A fixed sample of log-means and dispersions, for traces and diagnostics."""
+    """A fixed sample of log-means, dispersions and distances, for traces and diagnostics."""
 
     def __init__(self, data: Data) -> None:
         rng = np.random.default_rng(0)
@@ -66,3 +66,10 @@ class Watched:
 
     def dispersions(self, state: State) -> np.ndarray:
         return np.exp(state.log_dispersion[self.owners])
+
+    def distances(self, state: State) -> np.ndarray:
+        """Between pairs of cells, as the embedding measures them."""
+        gaps = state.scores[self.cells] - state.scores[np.roll(self.cells, 1)]
+        loadings = state.loadings - state.loadings.mean(axis=0)
+        squares = (gaps @ (loadings.T @ loadings) * gaps).sum(axis=1) / len(loadings)
+        return np.sqrt(squares.clip(0))
