@@ -1,13 +1,17 @@
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 import pytest
 from anndata import AnnData
+from matplotlib.text import Text
 from sklearn.cluster import KMeans
 
 import hgnb
-from hgnb.io.lineages import support_of
+from hgnb.io.lineages import firm_parts, support_of
 from hgnb.io.results import read_result, write_result
 from hgnb.plots.trajectories import lineage_figure
+from hgnb.trajectory.chance import normal_cloud
 
 TRUE_EDGES = {("1", "0"), ("2", "1"), ("0", "3"), ("3", "4"), ("0", "5"), ("5", "6")}
 
@@ -26,22 +30,51 @@ def tree(dimensions):
     return cells_at(points, np.where(way < 0.6, 0, 1 + 2 * arm + (way > 1.8)))
 
 
-@pytest.mark.parametrize("dimensions", [2, 10])
+@pytest.mark.parametrize("dimensions", [2, 50])
 def test_a_true_tree_is_supported(dimensions):
     adata = tree(dimensions)
     hgnb.lineage(adata, "2", support=50)
     assert set(support_of(adata)) == TRUE_EDGES | {("4",), ("6",)}
     assert min(support_of(adata).values()) > 0.9
+    assert firm_parts(adata) == set(support_of(adata))
 
 
-@pytest.mark.parametrize("dimensions", [2, 10])
-@pytest.mark.parametrize("k", [3, 5, 12])
-def test_no_branch_of_a_round_cloud_is(dimensions, k):
-    points = np.random.default_rng(k).normal(size=(500, dimensions))
-    adata = cells_at(points, KMeans(k, n_init=5, random_state=0).fit_predict(points))
-    hgnb.lineage(adata, "0", support=50)
-    assert len(adata.uns["slingshot"]["edges"]) == k - 1
-    assert max(support_of(adata).values()) < 0.9
+@pytest.mark.slow
+@pytest.mark.parametrize("dimensions", [2, 50])
+@pytest.mark.parametrize("stretch", [1, 5])
+def test_under_a_tenth_of_a_clouds_ends_and_edges_are_firm(dimensions, stretch):
+    found = []
+    for k in 3, 5, 7, 9, 12:
+        points = np.random.default_rng(k).normal(size=(300, dimensions))
+        points[:, 0] *= stretch
+        adata = cells_at(points, KMeans(k, n_init=5, random_state=0).fit_predict(points))
+        hgnb.lineage(adata, "0", support=50)
+        found += [adata.uns["slingshot"][key] for key in ("edges", "ends")]
+    parts = pd.concat(found)
+    assert parts["firm"].mean() < 0.1
+    if (dimensions, stretch) != (50, 1):  # there, nothing comes back
+        assert (parts["support"] >= 0.5).mean() > 0.25  # so a fixed limit would not do
+
+
+@pytest.mark.parametrize("shape", [(200, 5), (4, 9)])
+def test_the_cloud_has_the_cells_own_mean_and_covariance(shape):
+    rng = np.random.default_rng(0)
+    points = rng.exponential(size=shape) @ rng.normal(size=(shape[1], shape[1]))
+    cloud = normal_cloud(points, rng)
+    np.testing.assert_allclose(cloud.mean(axis=0), points.mean(axis=0), atol=1e-6)
+    np.testing.assert_allclose(np.cov(cloud.T), np.cov(points.T), atol=1e-6)
+
+
+def test_no_two_labels_of_a_crowded_tree_overlap():
+    rng = np.random.default_rng(0)
+    centres = rng.normal(size=(24, 4)) * np.repeat([0.3, 8], [20, 4])[:, None]
+    adata = cells_at(np.repeat(centres, 8, 0) + rng.normal(0, 0.05, (192, 4)), np.arange(192) // 8)
+    hgnb.lineage(adata, "0", support=2)
+    figure = lineage_figure(adata, dict.fromkeys(map(str, range(24)), "doublets"), "")
+    figure.draw_without_rendering()
+    for panel in figure.axes:
+        boxes = [Text.get_window_extent(text) for text in panel.texts]
+        assert len(boxes) > 2 and not any(a.overlaps(b) for a, b in combinations(boxes, 2))
 
 
 def test_unassigned_cells_fill_the_gaps_and_excluded_ones_do_not():
@@ -75,9 +108,9 @@ def test_the_command_prints_and_draws_it(run, tmp_path):
     assert code == 0 and f"edge 0 > 3: {shares['0', '3']:.2f}" in printed and "end 6: " in printed
     assert (tmp_path / "tree.svg").exists()
     drawn = [
-        text.get_text() for text in lineage_figure(read_result("out.h5ad"), {}, "").axes[0].texts
+        text.get_text() for text in lineage_figure(read_result("out.h5ad"), {}, "").axes[2].texts
     ]
-    assert drawn[: len(shares)] == [f"{100 * share:.0f}" for share in shares.values()]
+    assert [text.split(",")[0] for text in drawn[7:]] == [f"{100 * s:.0f}" for s in shares.values()]
     assert "number of resamples" in run(*command, "--support", -1)[2]
     assert "plot format" in run(*command, "--plot", "tree.txt")[2]
     assert run(*command)[0] == 0 and support_of(read_result("out.h5ad")) == {}

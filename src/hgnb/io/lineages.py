@@ -1,5 +1,7 @@
 """Read the lineages that a result holds."""
 
+from typing import Any
+
 from anndata import AnnData
 
 
@@ -9,8 +11,22 @@ def paths_of(adata: AnnData) -> dict[str, list[str]]:
     return {title: [str(name) for name in paths[title]] for title in adata.obsm["pseudotime"]}
 
 
+def _column(adata: AnnData, name: str) -> dict[tuple[str, ...], Any]:
+    """For each edge, by (from, to), and each end, by (cluster,)."""
+    found: dict[tuple[str, ...], Any] = {}
+    for key, columns in ("edges", ["from", "to"]), ("ends", ["cluster"]):
+        if name in (table := adata.uns["slingshot"].get(key, ())):
+            found |= dict(
+                zip(map(tuple, table[columns].to_numpy(object)), table[name], strict=True)
+            )
+    return found
+
+
 def support_of(adata: AnnData) -> dict[tuple[str, ...], float]:
-    """The frequency of each edge, by (from, to), and of each end, by (cluster,). Perhaps none."""
-    tables = [adata.uns["slingshot"].get(key) for key in ("edges", "ends")]
-    rows = [row for table in tables if table is not None for row in table.to_numpy(object)]
-    return {tuple(row[:-1]): float(row[-1]) for row in rows}
+    """The share of resamples that have each edge and end. Without resampling, it is empty."""
+    return {part: float(share) for part, share in _column(adata, "support").items()}
+
+
+def firm_parts(adata: AnnData) -> set[tuple[str, ...]]:
+    """The edges and ends whose support is above chance."""
+    return {part for part, is_firm in _column(adata, "firm").items() if is_firm}

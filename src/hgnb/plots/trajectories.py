@@ -11,8 +11,17 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
-from hgnb.io.lineages import paths_of, support_of
-from hgnb.plots.style import RED, add_legend, new_figure, scatter_groups, styled, title_panels
+from hgnb.io.lineages import firm_parts, paths_of, support_of
+from hgnb.plots.labels import label_points
+from hgnb.plots.style import (
+    RED,
+    add_legend,
+    new_figure,
+    scatter_groups,
+    shortened,
+    styled,
+    title_panels,
+)
 from hgnb.prepare.covariates import as_labels
 
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
@@ -23,14 +32,64 @@ def _plane(values: np.ndarray) -> np.ndarray:
     return np.pad(values, ((0, 0), (0, 1)))[:, :2]
 
 
-def _draw_support(
-    panel: Axes, centres: dict[str, np.ndarray], support: dict[tuple[str, ...], float]
-) -> None:
-    style: dict[str, Any] = {"fontsize": 6, "path_effects": _HALO, "ha": "center", "va": "center"}
-    of_ends = style | {"xytext": (0, 9), "textcoords": "offset points", "color": RED}
+def _node_style(name: str, paths: dict[str, list[str]]) -> dict[str, Any]:
+    is_start = any(path[0] == name for path in paths.values())
+    shape = "square" if any(path[-1] == name for path in paths.values()) else "round"
+    fill, ink = ("black", "white") if is_start else ("white", "black")
+    box = {"boxstyle": f"{shape},pad=0.25", "facecolor": fill, "linewidth": 0.8}
+    return {"fontsize": 6, "color": ink, "bbox": box}
+
+
+def _draw_support(panel: Axes, traced: AnnData, cell_types: dict[str, str]) -> None:
+    """The tree as a diagram with a row for each lineage, so that every number has its own place."""
+    paths, support, firm = paths_of(traced), support_of(traced), firm_parts(traced)
+    places: dict[str, tuple[float, float]] = {}
+    for row, path in enumerate(sorted(paths.values())):
+        places = {name: (step, row) for step, name in enumerate(path)} | places
+    for name, (x, y) in places.items():
+        style = _node_style(name, paths)
+        panel.text(x, y, shortened([name], 8)[0], ha="center", va="center", **style)
+        if cell_types:
+            under: dict[str, Any] = {"ha": "center", "va": "top", "path_effects": _HALO}
+            panel.text(x, y + 0.25, shortened([cell_types[name]], 10)[0], fontsize=6, **under)
     for part, share in support.items():
-        x, y = np.mean([centres[name] for name in part], axis=0)
-        panel.annotate(f"{100 * share:.0f}", (x, y), **(style if len(part) == 2 else of_ends))
+        (left, top), (x, y) = places[part[0]], places[part[-1]]
+        number: dict[str, Any] = {"fontsize": 7, "weight": "bold" if part in firm else "normal"}
+        if len(part) == 2:
+            line = ("-", 1.6) if part in firm else (":", 0.9)
+            bend = [left, left + 0.3, left + 0.3, x], [top, top, y, y]
+            panel.plot(*bend, color="black", linestyle=line[0], linewidth=line[1])
+            panel.text(left + 0.55, y - 0.08, f"{100 * share:.0f}", ha="center", **number)
+        else:
+            verdict = "firm" if part in firm else "not firm"
+            panel.text(
+                x + 0.3, y, f"{100 * share:.0f}, {verdict}", va="center", color=RED, **number
+            )
+    panel.set(xlim=(-0.4, max(map(len, paths.values())) + 0.4), ylim=(len(paths) - 0.3, -0.6))
+    panel.set_axis_off()
+
+
+def _lineage_panels(traced: AnnData, footnote: str) -> tuple[Figure, np.ndarray]:
+    titles, paths = ["Minimum spanning tree", "Principal curves"], paths_of(traced)
+    if not support_of(traced):
+        figure, axes = new_figure(1, 2, (4.6, 4.6), footnote, sharex=True, sharey=True)
+        title_panels(axes, titles)
+        return figure, axes[0]
+    footnote += (
+        f" Numbers in (c) are the percentage of {traced.uns['slingshot']['params']['support']:,} "
+        "resamples that have the edge (black) or the end (orange). Firm ones, in bold, come back "
+        "more often than in a cloud with no branches. Other edges are dotted."
+    )
+    heights = 4.6, 0.6 + 0.45 * len(paths)
+    size = max(4.6, 0.3 * max(map(len, paths.values()))), sum(heights) / 2
+    figure, axes = new_figure(2, 2, size, footnote.strip(), height_ratios=heights)
+    for panel in axes[1]:
+        panel.remove()
+    panels = np.array([*axes[0], figure.add_subplot(axes[0, 0].get_gridspec()[1, :])])
+    panels[1].sharex(panels[0])
+    panels[1].sharey(panels[0])
+    title_panels(panels, [*titles, "Support"])
+    return figure, panels
 
 
 @styled
@@ -38,14 +97,8 @@ def lineage_figure(
     traced: AnnData, cell_types: dict[str, str], footnote: str, rows: Any = slice(None)
 ) -> Figure:
     """Of the result of `lineage`. Only `rows` are drawn, and cells off the tree are grey."""
-    record, paths, support = traced.uns["slingshot"], paths_of(traced), support_of(traced)
-    if support:
-        footnote += (
-            f" Numbers are the percentage of {record['params']['support']:,} resamples that have "
-            "the edge (black) or the end (orange). Edges under 50% are dotted."
-        )
-    figure, axes = new_figure(1, 2, (4.6, 4.6), footnote.strip(), sharex=True, sharey=True)
-    title_panels(axes, ["Minimum spanning tree", "Principal curves"])
+    record, paths = traced.uns["slingshot"], paths_of(traced)
+    figure, (tree, smooth, *diagram) = _lineage_panels(traced, footnote)
     plane, curves = _plane(traced.obsm["X_mds"]), record["curves"]
     clusters = as_labels(traced.obs[record["params"]["clusters"]])
     names = sorted(set().union(*paths.values()), key=lambda name: (len(name), name))
@@ -53,28 +106,24 @@ def lineage_figure(
     captions = {name: f"{name}: {cell_types[name]}" if cell_types else name for name in names}
     groups = pd.Categorical(clusters.iloc[rows].map(captions), list(captions.values()))
     plane = plane[rows]
-    for panel in axes.flat:
+    for panel in tree, smooth:
         handles = scatter_groups(panel, plane[:, 0], plane[:, 1], groups, "unassigned or left out")
         panel.set(xlabel="MDS axis 1", ylabel="MDS axis 2")
-    tree, smooth = axes.flat
     for edge in dict.fromkeys(edge for path in paths.values() for edge in pairwise(path)):
-        share = support.get(edge, 0.5)
-        look = {"linewidth": 0.7 + share, "linestyle": "-" if share >= 0.5 else ":"}
-        tree.plot(*np.transpose([centres[name] for name in edge]), color="black", **look)
-    _draw_support(tree, centres, support)
-    start, ends = next(iter(paths.values()))[0], {path[-1] for path in paths.values()}
-    for name, centre in centres.items():
-        fill, ink = ("black", "white") if name == start else ("white", "black")
-        shape = "square" if name in ends else "circle"
-        box = {"boxstyle": f"{shape},pad=0.2", "facecolor": fill, "linewidth": 0.8}
-        tree.text(*centre, name, ha="center", va="center", fontsize=6, color=ink, bbox=box)
+        tree.plot(*np.transpose([centres[name] for name in edge]), "k.-", linewidth=1, markersize=3)
+    tips = []
     for number, (name, path) in enumerate(paths.items()):
         line, dashes = _plane(curves[name]), _DASHES[number % len(_DASHES)]
         smooth.plot(*line.T, color="black", linestyle=dashes, linewidth=1.3, path_effects=_HALO)
-        smooth.annotate(f"L{number + 1}", line[-1], weight="bold", path_effects=_HALO)
+        tips.append((f"L{number + 1}", line[-1], {"weight": "bold", "path_effects": _HALO}))
         caption = f"L{number + 1}, to {cell_types.get(path[-1], path[-1])}"
         handles.append(Line2D([], [], color="black", linestyle=dashes, label=caption))
+    for panel in diagram:
+        _draw_support(panel, traced, cell_types)
     add_legend(figure, handles, "Cluster: cell type" if cell_types else "Cluster")
+    figure.draw_without_rendering()
+    label_points(tree, [(name, centres[name], _node_style(name, paths)) for name in names])
+    label_points(smooth, tips)
     return figure
 
 

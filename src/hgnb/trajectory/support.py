@@ -5,7 +5,7 @@ replicate's cluster that holds most of its cells.
 """
 
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,12 +16,11 @@ from sklearn.metrics import pairwise_distances_argmin
 
 from hgnb.clustering.consensus import UNASSIGNED
 from hgnb.linalg import mds_axes
-from hgnb.progress import tracked
 from hgnb.trajectory.tree import cluster_distances, lineage_paths
 
 Edge = tuple[int, int]
 
-_MOST_DRAWN = 10_000
+MOST_DRAWN = 10_000
 # With the same number each time, k-means would cut even a round cloud in the same places.
 _MOST_CLUSTERS_FOR_ONE = 1.5
 _STARTS = 3
@@ -59,12 +58,12 @@ class _Replicate(NamedTuple):
         return bool(is_alone and np.isin(self.owners[beyond], [end, UNASSIGNED]).all())
 
 
-def _centres(points: np.ndarray, k: int, fewest: int, rng: np.random.Generator) -> np.ndarray:
+def kmeans_centres(points: np.ndarray, k: int, fewest: int, rng: np.random.Generator) -> np.ndarray:
     """Of k-means. A cluster with too few distinct cells to have a covariance is given up."""
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        fit = KMeans(min(k, len(points)), n_init=_STARTS, random_state=rng.integers(2**32))
-        fit.fit(points)
     distinct = np.unique(points, axis=0, return_index=True)[1]
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        fit = KMeans(min(k, len(distinct)), n_init=_STARTS, random_state=rng.integers(2**32))
+        fit.fit(points)
     sizes = np.bincount(fit.labels_[distinct], minlength=fit.n_clusters)
     return fit.cluster_centers_[sizes >= min(fewest, sizes.max())]
 
@@ -78,9 +77,9 @@ def _replicate(
     rng: np.random.Generator,
 ) -> _Replicate:
     n_clusters = labels.max() + 1
-    drawn = rng.integers(len(points), size=min(len(points), _MOST_DRAWN))
+    drawn = rng.integers(len(points), size=min(len(points), MOST_DRAWN))
     k = int(rng.integers(n_clusters, round(_MOST_CLUSTERS_FOR_ONE * n_clusters) + 1))
-    centres = _centres(points[drawn], k, dimensions + 1, rng)
+    centres = kmeans_centres(points[drawn], k, dimensions + 1, rng)
     found = pairwise_distances_argmin(points, centres)
     shared = np.zeros((n_clusters + 1, len(centres)))  # the unassigned, at -1, are the last row
     np.add.at(shared, (labels, found), 1)
@@ -99,15 +98,13 @@ def tree_support(
     paths: list[list[int]],
     ends: Collection[int],
     dimensions: int,
-    n_replicates: int,
-    seed: int,
+    turns: Iterable[int],
+    rng: np.random.Generator,
 ) -> Support:
-    """`labels` are as for `slingshot`, with -1 for unassigned cells.
+    """A replicate for each of `turns`. `labels` are as for `slingshot`, with -1 for unassigned.
 
     Those cells take part: without them, the gaps that they leave would look like structure.
     """
-    rng = np.random.default_rng(seed)
-    turns = tracked("Resampling the cells", range(n_replicates), n_replicates)
     replicates = [_replicate(points, labels, paths[0][0], ends, dimensions, rng) for _ in turns]
     beyond: dict[Edge, set[int]] = {}
     for path in paths:

@@ -11,9 +11,11 @@ from hgnb.errors import InputError, check_choice, note
 from hgnb.linalg import mds_axes
 from hgnb.prepare.formula import as_labels
 from hgnb.prepare.problem import spread
+from hgnb.progress import tracked
 from hgnb.rbridge import methods as in_r
 from hgnb.steps.lineages import STEP
 from hgnb.steps.slots import embedding_of, on_anndata
+from hgnb.trajectory.chance import Firm, above_chance
 from hgnb.trajectory.slingshot import slingshot
 from hgnb.trajectory.support import Support, tree_support
 
@@ -23,12 +25,12 @@ def _names(clusters: Sequence[str]) -> list[str]:
     return [str(name) for name in np.atleast_1d(np.array(clusters, object))]
 
 
-def _support_tables(shares: Support, names: list[str]) -> dict[str, pd.DataFrame]:
-    edges = [(names[a], names[b], share) for (a, b), share in shares.edges.items()]
-    ends = [(names[end], share) for end, share in shares.ends.items()]
-    tables = {"ends": pd.DataFrame(ends, columns=["cluster", "support"])}
+def _support_tables(shares: Support, firm: Firm, names: list[str]) -> dict[str, pd.DataFrame]:
+    edges = [(names[a], names[b], shares.edges[a, b], firm.edges[a, b]) for a, b in shares.edges]
+    ends = [(names[end], shares.ends[end], firm.ends[end]) for end in shares.ends]
+    tables = {"ends": pd.DataFrame(ends, columns=["cluster", "support", "firm"])}
     if edges:  # an empty column of text cannot be saved
-        tables["edges"] = pd.DataFrame(edges, columns=["from", "to", "support"])
+        tables["edges"] = pd.DataFrame(edges, columns=["from", "to", "support", "firm"])
     return tables
 
 
@@ -66,7 +68,7 @@ def lineage(
         "r" calls the original package.
     support : int
         How many times to resample the cells and cluster them afresh, to see how often each edge
-        and end comes back. 100 take seconds. An end in `ends` is forced there too.
+        and end comes back. 100 are enough. An end in `ends` is forced there too.
     random_state : int
         The seed of that resampling.
 
@@ -77,6 +79,8 @@ def lineage(
     obsm["X_mds"] : cells x dimensions
     uns["slingshot"] : each lineage's clusters (`paths`), and its curve on those axes (`curves`)
         With `support`, also the frequencies of its `edges` (from, to, support) and `ends`.
+        Their column `firm` marks those that come back more often than they would by chance, in a
+        cloud of the same spread with no branches.
 
     Examples
     --------
@@ -111,9 +115,14 @@ def lineage(
     if support:
         drawn = ~column.isin(exclude).to_numpy()
         cells = points[drawn], labels[drawn]
+        rng = np.random.default_rng(random_state)
+        turns = tracked("Resampling the cells", range(support), support)
         with threadpool_limits(1):  # k-means would round differently on other numbers of threads
-            shares = tree_support(*cells, found.paths, forced, dimensions, support, random_state)
-        frequencies = _support_tables(shares, names)
+            shares = tree_support(*cells, found.paths, forced, dimensions, turns, rng)
+            firm = above_chance(
+                shares, *cells, names.index(start), forced, dimensions, support, rng
+            )
+        frequencies = _support_tables(shares, firm, names)
     titles = [f"Lineage{number + 1}" for number in range(len(found.paths))]
     adata.obsm["X_mds"] = axes
     for key, values, fill in (

@@ -60,3 +60,7 @@ def types_on_tree(cells: pd.DataFrame, labels: pd.Series) -> pd.Series:
     """By cluster. A few labelled cells must not make a cluster of doublets pass for a fate."""
     types = cluster_table(cells["rsec"], labels).set_index("cluster")["cell_type"]
     return types.mask(types.index.isin(doublet_clusters(cells)), DOUBLETS)
+
+
+def described_end(cell_type: str, support: float, is_firm: bool) -> str:
+    return cell_type if np.isnan(support) else f"{cell_type} {support:.0%}{' (firm)' * is_firm}"

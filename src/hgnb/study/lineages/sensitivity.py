@@ -4,14 +4,15 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from anndata import AnnData
 
 from hgnb.errors import InputError
-from hgnb.io.lineages import paths_of, support_of
+from hgnb.io.lineages import firm_parts, paths_of, support_of
 from hgnb.io.results import read_result
 from hgnb.steps.slots import count_clusters
-from hgnb.study.lineages.cell_types import doublet_clusters, types_on_tree
+from hgnb.study.lineages.cell_types import described_end, doublet_clusters, types_on_tree
 from hgnb.study.lineages.tracing import trace_cell_types
 from hgnb.study.outputs.stored import fit_identity, labels_of
 from hgnb.study.plan.methods import METHODS
@@ -32,7 +33,8 @@ def _ends(adata: AnnData, lineage: dict[str, Any]) -> dict[str, Any]:
     types = types_on_tree(adata.obs, labels_of(adata))
     shares, ends = support_of(adata), [path[-1] for path in paths_of(adata).values()]
     ends.sort(key=lambda end: -shares.get((end,), 0))
-    named = [f"{types[end]} {shares[end,]:.0%}" if shares else types[end] for end in ends]
+    firm = firm_parts(adata)
+    named = [described_end(types[end], shares.get((end,), np.nan), (end,) in firm) for end in ends]
     return {"lineages": len(ends), "ends": ", ".join(named)}
 
 

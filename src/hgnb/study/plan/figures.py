@@ -13,7 +13,7 @@ CAPTIONS = {
     "md": "Mean-difference plots of each gene's mean and share of zeros, with a loess line.",
     "trace": "The course of the sampling, at the first seed.",
     "lineage": "RSEC clusters, with slingshot's tree and curves on the first two MDS axes. The "
-    "start cluster is black, and end clusters are square.",
+    "start cluster is black, and end clusters are square. Any third panel has the tree's support.",
     "pseudotime": "Pseudotime along each lineage, by cluster.",
     "coclustering": "How often RSEC's sequences put two cells in one cluster.",
     "cells": "All cells of a sharded run, projected on the fit of a sample.",
