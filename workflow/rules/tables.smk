@@ -120,6 +120,7 @@ rule claims_table:
         mem_mb=needs.memory(0, 500),
         runtime=needs.minutes(0),
     params:
+        simulated_from=config["simulation"]["dataset"],
         code=code_of("claims_table"),
     script:
         "../scripts/claims_table.py"

@@ -12,6 +12,7 @@ with logged(snakemake):
         clusters=read_tables([snakemake.input.clusters]),
         lineages=read_tables([snakemake.input.lineages]),
         about=read_records(snakemake.input.about),
+        simulated_from=snakemake.params.simulated_from,
     )
     claims, findings = judge_claims(evidence)
     write_table(findings, snakemake.output.evidence)

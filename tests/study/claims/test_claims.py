@@ -1,5 +1,6 @@
 """Every claim, on made-up runs in which it holds, fails, and is inconclusive."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -7,10 +8,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from hgnb.study.claims import judge_claims
+from hgnb.study.claims import evidence_in, judge_claims, tally
 from hgnb.study.claims.evidence import Evidence, mean_interval
 from hgnb.study.claims.statements import TOPICS
-from hgnb.study.claims.verdicts import FAILS, HOLDS, OPEN, UNTESTED
+from hgnb.study.claims.verdicts import FAILS, HOLDS, OPEN, PAPERS_INPUT, PROVISIONAL, UNTESTED
 
 BASELINES = {"pca_raw": 0.1, "pca_tc": 0.2, "zifa_raw": 0.15, "zifa_tc": 0.15, "zinbwave": 0.3}
 TYPES = ["GBC", "mSUS", "mOSN", "iOSN", "MV"]
@@ -72,14 +73,16 @@ def clusters(*seeds):
     """Each seed is a list of cell types, in which a kind stands for a cluster of no known type."""
     odd = "unlabelled", "doublets", "contaminant"
     runs = [{"cell_type": run, "kind": [t if t in odd else "known" for t in run]} for run in seeds]
-    return oe("clusters", runs)
+    sizes = [{"cells": 20, "labelled": [3 if t in odd else 18 for t in run]} for run in seeds]
+    return oe("clusters", [run | size for run, size in zip(runs, sizes, strict=True)])
 
 
-def ends(*seeds):
+def ends(*seeds, chance=0.7):
     runs = [
         {"end_cell_type": [k.strip() for k in run], "end_support": run.values()} for run in seeds
     ]
-    return oe("lineages", runs)
+    firm = [{"end_firm": [share > chance for share in run.values()]} for run in seeds]
+    return oe("lineages", [run | marks for run, marks in zip(runs, firm, strict=True)])
 
 
 def s1ca1(measure, *values, **others):
@@ -111,9 +114,9 @@ CASES = {
     "finds 14": [clusters(TYPES * 3), clusters(TYPES * 4), clusters(TYPES * 3, TYPES * 4)],
     "Table 2": [clusters(TYPES), clusters(TYPES[1:]), clusters(TYPES, TYPES[1:])],
     "new clusters": [
-        clusters(["MV", "unlabelled"]),
-        clusters(["MV", "doublets", "contaminant"]),
-        clusters(["unlabelled"], ["doublets"]),
+        clusters(["MV", "unlabelled"], ["MV", "doublets"]),
+        clusters(["MV", "GBC"]),
+        clusters(["unlabelled"], ["MV"]),
     ],
     "three lineages": [ends(FATES), ends(FATES | {"HBC": 0.8}), ends(FATES | {"HBC": 0.2})],
 }
@@ -153,6 +156,37 @@ def test_a_close_verdict_says_what_it_rests_on():
     assert judged("S1/CA1: the MD", md("s1ca1", 0.03))["rests_on"] == ""
 
 
+def test_what_the_new_clusters_look_like_is_told_beside_their_verdict():
+    row = judged("new clusters", clusters(["MV", "doublets", "contaminant"], ["doublets"]))
+    assert row["verdict"] == HOLDS
+    assert "2 look like doublets, 1 like the known contaminant, and 0 like" in row["rests_on"]
+
+
+def test_a_copy_gives_provisional_verdicts_and_none_that_it_cannot_test():
+    runs = [CASES[words][1] for words in ("microglia", "has the highest", "much better")]
+    whole = Evidence(pd.concat(r.scores for r in runs), pd.concat(r.draws for r in runs))
+    copied = replace(whole, stand_ins=frozenset({"s1ca1"}))
+    assert [*judged("microglia", whole)[["verdict", "basis"]]] == [FAILS, PAPERS_INPUT]
+    assert [*judged("microglia", copied)[["verdict", "basis"]]] == [UNTESTED, ""]
+    assert [*judged("has the highest", copied)[["verdict", "basis"]]] == [FAILS, PROVISIONAL]
+    failures = tally(judge_claims(copied)[0]).set_index("basis")[FAILS]
+    assert failures.to_dict() == {PAPERS_INPUT: 2, PROVISIONAL: 1}
+
+
+@pytest.mark.parametrize(
+    ("source", "is_whole", "stand_ins"),
+    [
+        ("s1ca1", True, set()),
+        ("s1ca1", False, {"s1ca1", "simulation"}),
+        ("oe", True, {"simulation"}),
+    ],
+)
+def test_a_simulation_is_the_papers_only_if_learned_from_its_data(source, is_whole, stand_ins):
+    table = pd.DataFrame({"method": ["hGNB (auto)"], "data": ["simulated"]})
+    about = [{"dataset": source, "data": "cells", "papers_input": is_whole}]
+    assert evidence_in(*[table] * 5, about, source).stand_ins == stand_ins
+
+
 def test_one_replicate_decides_nothing():
     assert judged("100 cells: hGNB is best", simulated(0.9, replicates=1))["verdict"] == OPEN
 
@@ -162,8 +196,8 @@ def test_one_replicate_decides_nothing():
     [
         ({"MV": 0.9, "mOSN": 0.9}, FAILS),
         (FATES | {"mOSN ": 0.8}, FAILS),
-        (FATES | {"MV": 0.3}, OPEN),
-        (dict.fromkeys(FATES, np.nan), HOLDS),
+        (FATES | {"MV": 0.65}, OPEN),
+        (dict.fromkeys(FATES, np.nan), OPEN),
     ],
 )
 def test_missing_repeated_weak_and_unresampled_ends(run, verdict):

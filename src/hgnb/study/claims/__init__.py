@@ -7,12 +7,25 @@ import pandas as pd
 from hgnb.study.claims.evidence import Evidence, Untested
 from hgnb.study.claims.rules import Check
 from hgnb.study.claims.statements import TOPICS, Claim, Topic
-from hgnb.study.claims.verdicts import UNTESTED, Finding, all_of, deciding
+from hgnb.study.claims.verdicts import (
+    FAILS,
+    HOLDS,
+    OPEN,
+    PAPERS_INPUT,
+    PROVISIONAL,
+    UNTESTED,
+    Finding,
+    all_of,
+    deciding,
+)
 from hgnb.study.outputs.tables import with_keys
 from hgnb.study.plan.methods import METHODS
 
 JUDGED = "hgnb_paper", "hgnb_paper_normalised", "hgnb"
-_COLUMNS = "claim", "measured", "verdict", "data", "method", "rule", "where", "rests_on", "figures"
+_COLUMNS = (
+    *("claim", "measured", "verdict", "data", "method", "rule", "where", "rests_on", "figures"),
+    "basis",
+)
 
 
 def _made(check: Check, evidence: Evidence, sampler: str) -> Finding:
@@ -45,7 +58,11 @@ def _summary(found: dict[str, list[Finding]]) -> dict[str, str]:
     }
 
 
-def _findings(claim: Claim, evidence: Evidence, sampler: str) -> dict[str, list[Finding]]:
+def _findings(
+    claim: Claim, evidence: Evidence, sampler: str, basis: str
+) -> dict[str, list[Finding]]:
+    if claim.beyond_a_copy and basis == PROVISIONAL:
+        return {scenario: [Finding(UNTESTED, claim.beyond_a_copy)] for scenario in claim.scenarios}
     found = {
         scenario: [_made(check, evidence, sampler) for check in checks]
         for scenario, checks in claim.scenarios.items()
@@ -63,11 +80,14 @@ def judge_claims(evidence: Evidence) -> tuple[pd.DataFrame, pd.DataFrame]:
     details: list[dict[str, Any]] = []
     for topic, claim in ((each, claim) for each in TOPICS for claim in each.claims):
         about = {"rule": claim.rule, "where": topic.where, "figures": " ".join(topic.figures)}
+        basis = PAPERS_INPUT if evidence.stand_ins.isdisjoint(topic.datasets) else PROVISIONAL
         for sampler in JUDGED:
-            found = _findings(claim, evidence, sampler)
+            found = _findings(claim, evidence, sampler, basis)
             row = {"claim": claim.text, "method": METHODS[sampler].label}
             data = {"data": _data(topic, evidence.provenance)}
-            claims.append(row | about | data | _summary(found))
+            summary = _summary(found)
+            summary["basis"] = "" if summary["verdict"] == UNTESTED else basis
+            claims.append(row | about | data | summary)
             details += [
                 row
                 | {"scenario": scenario, "measured": each.measured, **each.interval._asdict()}
@@ -78,6 +98,18 @@ def judge_claims(evidence: Evidence) -> tuple[pd.DataFrame, pd.DataFrame]:
     return pd.DataFrame(claims, columns=list(_COLUMNS)), pd.DataFrame(details)
 
 
+def tally(claims: pd.DataFrame) -> pd.DataFrame:
+    """For each basis and method, how many claims have each verdict."""
+    tested = claims[claims["verdict"] != UNTESTED]
+    rows = [
+        {"basis": basis, "method": method}
+        | {verdict: int((own["verdict"] == verdict).sum()) for verdict in (HOLDS, OPEN, FAILS)}
+        for basis in (PAPERS_INPUT, PROVISIONAL)
+        for method, own in tested[tested["basis"] == basis].groupby("method", sort=False)
+    ]
+    return pd.DataFrame(rows, columns=["basis", "method", HOLDS, OPEN, FAILS])
+
+
 def evidence_in(
     scores: pd.DataFrame,
     draws: pd.DataFrame,
@@ -85,10 +117,14 @@ def evidence_in(
     clusters: pd.DataFrame,
     lineages: pd.DataFrame,
     about: list[dict[str, Any]],
+    simulated_from: str | None,
 ) -> Evidence:
     """From the scores, the three public tables, and each data set's record."""
     provenance = {record["dataset"]: record["data"] for record in about}
+    stand_ins = {record["dataset"] for record in about if not record["papers_input"]}
     if len(simulated):
         provenance["simulation"] = simulated["data"][0]
+        if simulated_from != "s1ca1" or simulated_from in stand_ins:
+            stand_ins.add("simulation")
     simulated, clusters, lineages = map(with_keys, (simulated, clusters, lineages))
-    return Evidence(scores, draws, simulated, clusters, lineages, provenance)
+    return Evidence(scores, draws, simulated, clusters, lineages, provenance, frozenset(stand_ins))

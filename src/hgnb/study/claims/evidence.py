@@ -61,6 +61,7 @@ class Evidence:
     clusters: pd.DataFrame = field(default_factory=pd.DataFrame)
     lineages: pd.DataFrame = field(default_factory=pd.DataFrame)
     provenance: dict[str, str] = field(default_factory=dict)
+    stand_ins: frozenset[str] = frozenset()  # the data sets that are not the paper's own input
 
     def values(self, dataset: str, measure: str, method: str) -> pd.Series:
         """By seed."""

@@ -3,12 +3,11 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
 from hgnb.study.claims.evidence import Evidence, mean_interval
 from hgnb.study.claims.verdicts import FAILS, HOLDS, OPEN, Finding, agreed, between
-from hgnb.study.lineages.cell_types import CONTAMINANT, DOUBLETS, KNOWN, UNLABELLED
+from hgnb.study.lineages.cell_types import CONTAMINANT, DOUBLETS, KNOWN, UNLABELLED, described_end
 from hgnb.study.plan.methods import METHODS
 
 Check = Callable[[Evidence, str], Finding]
@@ -17,7 +16,6 @@ SAMPLER = "the sampler being judged"
 
 FLAT = 0.1  # on the scale of log(1 + mean count)
 DOUBT = 0.1  # of a limit, for a measure that has no interval
-SUPPORTED = 0.5
 
 
 def _resolved(methods: Sequence[str], sampler: str) -> tuple[str, list[str]]:
@@ -110,22 +108,38 @@ def has_cell_types(wanted: Sequence[str], run: pd.DataFrame) -> tuple[str, str]:
     return FAILS if absent else HOLDS, f"missing {', '.join(absent) or 'none'}"
 
 
-def has_new_clusters(run: pd.DataFrame) -> tuple[str, str]:
-    new, doublets, contaminants = (
-        int((run["kind"] == kind).sum()) for kind in (UNLABELLED, DOUBLETS, CONTAMINANT)
-    )
-    aside = f" (not counted: {doublets} of doublets, {contaminants} of contaminants)"
-    return HOLDS if new else FAILS, str(new) + aside * bool(doublets or contaminants)
+def _additional(run: pd.DataFrame) -> pd.DataFrame:
+    return run[run["labelled"] < run["cells"] / 2]
+
+
+def additional_clusters() -> list[Check]:
+    """The paper says only that they are additional. What they look like is told beside that."""
+
+    def count(run: pd.DataFrame) -> tuple[str, str]:
+        found = len(_additional(run))
+        return HOLDS if found else FAILS, str(found)
+
+    def check(evidence: Evidence, sampler: str) -> Finding:
+        finding = by_seed("clusters", count)[0](evidence, sampler)
+        kinds = _additional(pd.concat(evidence.runs(evidence.clusters, "oe", sampler)))["kind"]
+        if kinds.empty:
+            return finding
+        looks = (
+            f"Of these {len(kinds)} clusters, {sum(kinds == DOUBLETS)} look like doublets, "
+            f"{sum(kinds == CONTAMINANT)} like the known contaminant, and "
+            f"{sum(kinds == UNLABELLED)} like neither."
+        )
+        return finding._replace(rests_on=f"{finding.rests_on} {looks}".strip())
+
+    return [check]
 
 
 def ends_in(fates: Sequence[str], run: pd.DataFrame) -> tuple[str, str]:
+    """Without resampling no end is firm, so the fates alone leave the claim open."""
     ends = run.dropna(subset="end_cell_type").sort_values("end_support", ascending=False)
-    kinds, shares = ends["end_cell_type"], ends["end_support"]
-    is_fate, is_firm = kinds.isin(fates) & ~kinds.duplicated(), ~(shares < SUPPORTED)
-    text = ", ".join(
-        kind + f" {share:.0%}" * (not np.isnan(share))
-        for kind, share in zip(kinds, shares, strict=True)
-    )
+    kinds, shares, is_firm = ends["end_cell_type"], ends["end_support"], ends["end_firm"].eq(True)
+    is_fate = kinds.isin(fates) & ~kinds.duplicated()
+    text = ", ".join(map(described_end, kinds, shares, is_firm))
     if is_fate.sum() < len(fates) or is_firm[~is_fate].any():
         return FAILS, text or "none"
     return HOLDS if (is_fate & is_firm).all() else OPEN, text

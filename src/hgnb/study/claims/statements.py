@@ -5,7 +5,7 @@ from itertools import product
 from typing import NamedTuple
 
 from hgnb.study.claims import rules
-from hgnb.study.claims.rules import FLAT, SAMPLER, SUPPORTED, Check
+from hgnb.study.claims.rules import FLAT, SAMPLER, Check
 
 NEAR = 0.05  # silhouettes this close are "comparable"
 SAME = 0.02
@@ -29,6 +29,7 @@ class Claim(NamedTuple):
     text: str
     rule: str
     scenarios: dict[str, list[Check]]
+    beyond_a_copy: str = ""  # why only the paper's own input can test it
 
 
 class Topic(NamedTuple):
@@ -106,6 +107,7 @@ _PLANE = [
             "S1/CA1": rules.on_cells("s1ca1", "microglia", [(SAMPLER,)], least=APART)
             + rules.on_cells("s1ca1", "microglia", [("zinbwave",)], most=APART)
         },
+        beyond_a_copy="a partial copy cannot test it, since it lacks markers of these classes",
     ),
 ]
 _RBP4 = Claim(
@@ -137,14 +139,14 @@ _OE = [
     ),
     Claim(
         "OE: hGNB finds new clusters",
-        "In some cluster, most cells have no published label. One of doublets or of the "
-        "contaminant does not count.",
-        {"OE": rules.by_seed("clusters", rules.has_new_clusters)},
+        "Besides the clusters of known types, there is one in which most cells have no published "
+        "label.",
+        {"OE": rules.additional_clusters()},
     ),
     Claim(
         "OE: three lineages end in MV, mOSN and mSUS",
-        f"The ends are exactly those three, each in {SUPPORTED:.0%} of resamples or more. It fails "
-        "if one is missing, or if another end is that firm.",
+        "The ends are exactly those three, and each is firm. It fails if one is missing, or if "
+        "another end is firm.",
         {"OE": rules.by_seed("lineages", partial(rules.ends_in, FATES))},
     ),
 ]

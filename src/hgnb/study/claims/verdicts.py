@@ -8,7 +8,8 @@ import numpy as np
 from hgnb.study.claims.evidence import Interval
 
 HOLDS, FAILS, OPEN, UNTESTED = "reproduced", "not reproduced", "inconclusive", "not tested"
-VERDICTS = HOLDS, OPEN, FAILS, UNTESTED
+# What a verdict rests on. Those of the two kinds are never added up.
+PAPERS_INPUT, PROVISIONAL = "the paper's input", "provisional"
 _CLOSE = 0.2  # of a limit
 
 

@@ -4,11 +4,13 @@ from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
-from hgnb.study.claims.verdicts import FAILS, HOLDS, OPEN, UNTESTED
+from hgnb.study.claims import tally
+from hgnb.study.claims.verdicts import FAILS, HOLDS, OPEN, PAPERS_INPUT, PROVISIONAL
 from hgnb.study.plan.methods import HGNB, METHODS
 
 _OURS = [method.label for method in METHODS.values() if method.family is HGNB]
 _REPEATS = [method.label for method in METHODS.values() if method.normalises or method.projects]
+_BASES = {PAPERS_INPUT: "On the paper's own input", PROVISIONAL: "Provisionally, on other data"}
 
 
 def _listed(phrases: Iterable[str]) -> str:
@@ -17,15 +19,15 @@ def _listed(phrases: Iterable[str]) -> str:
 
 
 def _of_claims(claims: pd.DataFrame) -> Iterator[str]:
-    tested = claims[claims["verdict"] != UNTESTED]
-    if tested.empty:
+    counts = tally(claims)
+    if counts.empty:
         return
-    method, rows = next(iter(tested.groupby("method", sort=False)))
-    tally = rows["verdict"].value_counts().reindex([HOLDS, FAILS, OPEN], fill_value=0)
-    yield (
-        f"Of the paper's {claims['claim'].nunique()} claims, {method} is tested on {len(rows)}: "
-        f"{_listed(f'{number} {verdict}' for verdict, number in tally.items())}."
-    )
+    method, total = counts["method"][0], claims["claim"].nunique()
+    rows = counts[counts["method"] == method].set_index("basis")[[HOLDS, FAILS, OPEN]]
+    yield f"Of the paper's {total} claims, {method} is tested on {rows.to_numpy().sum()}."
+    for basis, row in rows.iterrows():
+        verdicts = _listed(f"{number} {verdict}" for verdict, number in row.items())
+        yield f"{_BASES[basis]}: {verdicts}."
 
 
 def _of_silhouettes(table: pd.DataFrame, titles: dict[str, str]) -> Iterator[str]:

@@ -11,8 +11,9 @@ import yaml
 from jinja2 import Environment
 
 from hgnb import __version__
+from hgnb.study.claims import tally
 from hgnb.study.claims.statements import TABLE_2
-from hgnb.study.claims.verdicts import UNTESTED, VERDICTS
+from hgnb.study.claims.verdicts import UNTESTED
 from hgnb.study.lineages.cell_types import KNOWN
 from hgnb.study.outputs.stored import read_records, read_tables
 from hgnb.study.report.findings import findings_of
@@ -82,8 +83,6 @@ def render_report(
         & is_tested.groupby(claims["method"]).transform("any")
     ]
     sections = _sections(tested)
-    tally = pd.crosstab(tested["method"], tested["verdict"])
-    tally = tally.reindex(tested["method"].unique()).filter(VERDICTS).rename_axis("method")
     checksums = [(r["dataset"], r["data"], *f) for r in read_records(about) for f in r["files"]]
     versions = {"hgnb": __version__, "Python": platform.python_version()}
     titles = {name: config["settings"][name]["title"] for name in config["datasets"]}
@@ -92,7 +91,7 @@ def render_report(
         findings=findings_of(frames, titles),
         alerts=[line for path in alerts for line in path.read_text().splitlines()],
         analyses=read_records(analyses),
-        tally=tally.reset_index(),
+        tally=tally(claims),
         sections=sections,
         untested=claims[~claims["claim"].isin(tested["claim"])].drop_duplicates("claim"),
         images={path.stem: base64.b64encode(path.read_bytes()).decode() for path in figures},
