@@ -142,7 +142,7 @@ def mirrored(files):
                 "sha256": source.sha256 and sha256(files / source.file),
             }
             for key, source in DOWNLOADS.items()
-            if source.urls
+            if source.urls and (files / source.file).exists()
         }
         yield downloads, asked
 

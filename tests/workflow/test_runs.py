@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import time
@@ -188,6 +189,21 @@ def test_sharded_and_direct_fits_agree_on_real_cells(shared, tmp_path, method, n
     )
     print(f"sharded against direct: {agreement:.4f}")
     assert agreement >= 0.98
+
+
+def test_new_counts_in_a_folder_are_read_again_with_a_read_only_home(shared, tmp_path):
+    folder, target = tmp_path / "run", "results/own/data/mine.json"
+    shutil.copytree(shared / "analysis-inputs/workflow-folder-stale", folder)
+    config = yaml.safe_load((folder / "mine.yaml").read_text())
+    no_home = {"HOME": str(folder / "mine.yaml/home"), "XDG_CACHE_HOME": "", "WARM_PYTHON": ""}
+    run_workflow(folder, config, target, **no_home)
+    assert "45 cells" in (folder / target).read_text()
+    assert not planned_jobs(folder, config, target)
+    matrix = folder / "run1/outs/filtered_feature_bc_matrix"
+    shutil.copytree(folder / "recounted", matrix, dirs_exist_ok=True)
+    run_workflow(folder, config, target)
+    assert "18 cells" in (folder / target).read_text()
+    assert sha256(matrix / "matrix.mtx.gz") in (folder / target).read_text()
 
 
 def test_a_misspelt_key_is_one_message(tmp_path):

@@ -2,7 +2,7 @@ rule analyze:
     """`hgnb analyze` on a data set: QC, doublets, named clusters, any comparison, and their report."""
     input:
         sources=lambda w: sources(w.dataset),
-        names=lambda w: [local(file) for file in [plan.analysis(w.dataset).get("names")] if file],
+        names=lambda w: [local(file) for file in names_table(w)],
     output:
         page="<out>/analysis/{dataset}/report.html",
         cells="<out>/analysis/{dataset}/cells.h5ad",
@@ -22,6 +22,7 @@ rule analyze:
     params:
         loading=lambda w: plan.loading(w.dataset),
         options=lambda w: plan.analysis(w.dataset),
+        names=lambda w: plan.stamp(names_table(w)),
         seed=config["seed"],  # not one of its own, so that the command gives the same
         code=lambda w: reading_code("analyze", w.dataset),
     script:

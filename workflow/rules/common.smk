@@ -60,6 +60,10 @@ def sources(dataset):
     return [local(file) for file in plan.local_files(dataset)] + receipts
 
 
+def names_table(wildcards):
+    return [file for file in [plan.analysis(wildcards.dataset).get("names")] if file]
+
+
 def fit_behind(wildcards):
     """A method on normalised axes has no fit of its own."""
     method = METHODS[wildcards.method].normalises or wildcards.method

@@ -10,7 +10,7 @@ function(path, routes) {
   }
   on.exit(close(connection))
   loaded <- new.env()
-  root <- loaded[[load(connection, loaded)[1]]]
+  root <- if (endsWith(path, ".rds")) readRDS(path) else loaded[[load(connection, loaded)[1]]]
   follow <- function(node, step) {
     name <- substring(step, 2)
     kind <- substring(step, 1, 1)

@@ -105,4 +105,5 @@ def provenance(
     if gaps:
         kind = "partial copy" if is_copy else "download that differs from the paper's data"
         return f"{kind} ({'; '.join(gaps)}){remark}", True
-    return f"{'local copy' if is_copy else 'download'} of the paper's size ({size}){remark}", False
+    kind = "local copy" if loading["counts"] else "public copy" if is_copy else "download"
+    return f"{kind} of the paper's size ({size}){remark}", False

@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from hgnb.errors import note
-from hgnb.io.formats.folders import is_zarr
+from hgnb.io.formats.folders import files_behind
 from hgnb.io.metadata.attaching import attach_metadata
 from hgnb.study.data import dataset as datasets
 from hgnb.study.data.dataset import Settings
@@ -24,15 +24,9 @@ class Prepared(NamedTuple):
 
 
 def _local_checksums(sources: list[Path]) -> list[tuple[str, str]]:
-    files = []
-    for path in sources:
-        if is_zarr(path):
-            files += [
-                (str(file.relative_to(path.parent)), file) for file in sorted(path.rglob("*"))
-            ]
-        else:
-            files += [(file.name, file) for file in (path, *sorted(path.glob("*")))]
-    return [(name, sha256(file)) for name, file in files if file.is_file()]
+    """Each file is named from the folder or file that the config gives."""
+    pairs = ((file, path) for path in sources for file in files_behind(path))
+    return [(str(file.relative_to(path.parent)), sha256(file)) for file, path in pairs]
 
 
 def _read_sample(
@@ -75,5 +69,6 @@ def prepare_dataset(
     if alert:
         note(alert.strip())
     files = _local_checksums(sources) if loading["counts"] else [*map(name_and_checksum, sources)]
-    about = {"dataset": name, "data": provenance, "files": files}
+    is_papers = published is not None and not falls_short and not sampling
+    about = {"dataset": name, "data": provenance, "files": files, "papers_input": is_papers}
     return Prepared(adata, ledger.table().assign(dataset=name), about, alert)

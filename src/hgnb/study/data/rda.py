@@ -1,4 +1,4 @@
-"""Take vectors out of the objects in an `.rda` file, without their classes.
+"""Take vectors out of the objects in an `.rda` or `.rds` file, without their classes.
 
 Old Bioconductor objects do not load through today's classes, but their attributes are intact. A
 route names each step from the file's one object, joined by "/": `@name` is an attribute, `$name` an
@@ -71,7 +71,10 @@ def _vector(node: Any) -> Any:
 
 def read_with_parser(path: Path, routes: list[str]) -> list[Any]:
     with warnings.catch_warnings(action="ignore"):
-        root = next(_pairs(parser.parse_data(path.read_bytes(), extension=".rda").object))[1]
+        ending = ".rds" if path.suffix == ".rds" else ".rda"
+        root = parser.parse_data(path.read_bytes(), extension=ending).object
+    if ending == ".rda":  # which lists its objects by name
+        root = next(_pairs(root))[1]
     found = []
     for route in routes:
         node = root

@@ -7,20 +7,35 @@ import json
 from pathlib import Path
 from typing import Any
 
+from hgnb.errors import InputError
 from hgnb.io.files.atomic import write_text
 from hgnb.study.data.download import fetch, sha256
-from hgnb.study.plan.catalog import Download
+from hgnb.study.plan.catalog import PUBLISHED, Download
+
+_UPSTREAM = {file.file for each in PUBLISHED.values() for file in each.downloads.values()}
+
+
+def _fetched(source: dict[str, Any], folder: str) -> Path:
+    try:
+        return fetch(Download(**source), Path(folder))
+    except InputError as error:
+        if source["file"] not in _UPSTREAM:
+            raise
+        raise InputError(
+            f"{error}\nOr run the paper on public copies of its data, three of which are partial: "
+            "--configfile config/copies.yaml"
+        ) from error
 
 
 def download_with_receipt(source: dict[str, Any], folder: str, receipt: Path) -> None:
-    path = fetch(Download(**source), Path(folder))
+    path = _fetched(source, folder)
     write_text(receipt, json.dumps({"source": source, "folder": folder, "sha256": sha256(path)}))
 
 
 def downloaded_file(receipt: Path) -> Path:
     """It is fetched again if it has gone."""
     record = json.loads(receipt.read_text())
-    return fetch(Download(**record["source"]), Path(record["folder"]))
+    return _fetched(record["source"], record["folder"])
 
 
 def name_and_checksum(receipt: Path) -> tuple[str, str]:

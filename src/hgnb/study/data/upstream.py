@@ -72,8 +72,8 @@ def read_s1ca1_wheel(path: Path, *, ledger: Ledger) -> AnnData:
     return _from_genes_in_rows(np.rint(np.expm1(logs)), genes, cells, path)
 
 
-def read_mesc(path: Path, *, ledger: Ledger) -> AnnData:
-    adata = read_counts(path)
+def with_mesc_conditions(adata: AnnData, path: Path) -> AnnData:
+    """Each cell's name holds its culture condition and its batch."""
     parts = adata.obs_names.str.extract(r"^ola_mES_(?P<condition>[^_]+)_(?P<batch>\d+)_\d+")
     odd = adata.obs_names[parts["batch"].isna()]
     if len(odd):
@@ -82,6 +82,10 @@ def read_mesc(path: Path, *, ledger: Ledger) -> AnnData:
         )
     adata.obs = parts.set_axis(adata.obs_names)
     return adata
+
+
+def read_mesc(path: Path, *, ledger: Ledger) -> AnnData:
+    return with_mesc_conditions(read_counts(path), path)
 
 
 def read_summarized_experiment(path: Path, columns: list[str]) -> AnnData:

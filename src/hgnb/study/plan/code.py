@@ -12,14 +12,14 @@ _DATA_ENDINGS = ".R", ".html", ".css", ".js"
 # What a module loads by name, so that no import shows it. A folder ends in a slash.
 _LOADED_BY_NAME = {
     "analysis/pipeline.py": ("analysis/", "steps/"),
-    "study/data/dataset.py": ("study/data/upstream.py",),
+    "study/data/dataset.py": ("study/data/upstream.py", "study/data/copies.py"),
 }
 _PASSED_AS_PARAMS = "study/plan/catalog.py"
 # Patterns, since parsing the library would slow the start of every job.
 _DOCSTRING = re.compile(r'(?:\A|(?<=:\n)) *""".*?"""$', re.DOTALL | re.MULTILINE)
 _IMPORT = re.compile(r"^ *(?:from ([\w.]+) )?import (\([^)]*|.*)", re.MULTILINE)
 _TYPES_ONLY = re.compile(r"^if TYPE_CHECKING:\n( .*\n)+", re.MULTILINE)
-_OTHER_FORMAT = re.compile(r"\.(h5ad|csv|tsv|txt|mtx|xlsx|rda|whl)(\.gz)?$", re.IGNORECASE)
+_OTHER_FORMAT = re.compile(r"\.(h5ad|csv|tsv|txt|mtx|xlsx|rda|rds|whl)(\.gz)?$", re.IGNORECASE)
 
 
 @cache

@@ -105,7 +105,7 @@ def _is_h5ad(path: object) -> bool:
     return isinstance(path, str) and path.endswith(".h5ad")
 
 
-def _read_schema(path: str | Path) -> Config:
+def read_schema(path: str | Path) -> Config:
     """With the methods, data sets and options of `analyze`, which only their own tables list."""
     schema = yaml.safe_load(Path(path).read_text())
     run = schema["properties"]
@@ -119,7 +119,7 @@ def _read_schema(path: str | Path) -> Config:
 
 
 def load_config(given: Config, schema_path: str | Path) -> Config:
-    schema = _read_schema(schema_path)
+    schema = read_schema(schema_path)
     validator = Draft202012Validator(schema, format_checker=Draft202012Validator.FORMAT_CHECKER)
 
     def checked(config: Config) -> Config:

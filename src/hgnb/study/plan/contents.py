@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from hgnb.errors import InputError
-from hgnb.io.formats.mtx_siblings import find_name_files, is_named_mtx
+from hgnb.io.formats.folders import files_behind
 from hgnb.steps import analysis_options
 from hgnb.study.plan.catalog import DATASETS, DOWNLOADS, PUBLISHED
 from hgnb.study.plan.config import Config, input_files
@@ -52,16 +52,21 @@ class Plan:
         return [] if dataset["counts"] else list(DATASETS[dataset["source"]].downloads)
 
     def local_files(self, name: str) -> list[str]:
-        """With the names of cells and genes that lie beside a matrix."""
-        files = input_files(self.datasets[name]) if self.datasets[name]["counts"] else []
-        matrices = [Path(file) for file in files if is_named_mtx(Path(file))]
-        return files + [str(file) for m in matrices for file in find_name_files(m).values()]
+        return input_files(self.datasets[name]) if self.datasets[name]["counts"] else []
+
+    def stamp(self, files: list[str]) -> int:
+        """It changes with any file behind these.
+
+        Snakemake does not look inside a folder, and overlooks a file that an older one replaces.
+        """
+        found = [(str(file), file.stat()) for path in files for file in files_behind(Path(path))]
+        return zlib.crc32(repr([(file, s.st_size, s.st_mtime_ns) for file, s in found]).encode())
 
     def loading(self, name: str) -> Config:
         """How its counts are read, and its cells labelled and filtered."""
         loading = self.settings(name, *_LOADING)
         reader = None if loading["counts"] else DATASETS[loading["source"]].reader
-        return loading | {"reader": reader}
+        return loading | {"reader": reader, "stamp": self.stamp(self.local_files(name))}
 
     def sampling(self, name: str) -> Config | None:
         sharded = self.datasets[name]["shards"]
