@@ -13,12 +13,13 @@ dependencies:
   - openpyxl=3
   - pandas=2.3
   - pip
+  - psutil>=5.9.6
   - python-igraph>=0.11.2
   - pyyaml=6
   - rdata=1
   - requests=2
   - rich>=13.8
-  - scanpy>=1.11.2
+  - scanpy>=1.11.4
   - scikit-learn>=1.6
   - scikit-misc=0.5
   - scipy>=1.13

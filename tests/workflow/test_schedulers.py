@@ -1,13 +1,15 @@
 """The shipped profiles: Slurm for real, and the others against stand-ins for their commands."""
 
 import json
+import shutil
 import subprocess
+import sys
 import time
 
 import pytest
 from support.data import ROOT
 from support.schedulers import DIALECTS, StandIn
-from support.workflow import command, run_workflow, small_config
+from support.workflow import command, output_of, run_workflow, small_config
 
 from hgnb.io.results import read_result
 
@@ -109,6 +111,21 @@ def test_a_job_deleted_from_the_queue_never_leaves_an_old_result_as_current(sche
     run_workflow(tmp_path, config, *options, succeeds=False, **scheduler.variables)
     assert len(scheduler.calls("requests")) == 6
     assert not (tmp_path / target).exists()
+
+
+@pytest.mark.slow
+def test_a_profile_works_from_another_folder_and_with_awkward_paths(tmp_path):
+    scheduler, home = StandIn("pbs", tmp_path / "scheduler"), tmp_path / "my projects"
+    shutil.copytree(PROFILES / "generic", home / "the lab's {queue}")
+    (home / "environment").symlink_to(sys.prefix)
+    (folder := home / "first run").mkdir()
+    target = "results/small/data/toy.h5ad"
+    options = target, "--profile", "the lab's {queue}", "--seconds-between-status-checks", "1"
+    arguments = command(folder, small_config(folder), *options)[1:]
+    python = home / "environment/bin/python"
+    output_of([python, "-m", "hgnb", "workflow", *arguments], cwd=home, **scheduler.variables)
+    assert read_result(folder / target).n_vars == 50
+    assert len(scheduler.calls("requests")) == 1
 
 
 @pytest.mark.slurm

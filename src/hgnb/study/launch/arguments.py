@@ -1,0 +1,87 @@
+"""Complete and check the arguments that go to Snakemake."""
+
+import shlex
+import sys
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from hgnb.errors import InputError
+from hgnb.study.location import WORKFLOW_HOME
+
+_TAKE_SHIPPED_FILES = {"--configfile", "--configfiles", "--profile", "--workflow-profile"}
+# All but "software-deployment". Jobs then call `python` from the PATH that they inherit.
+_SHARED = "persistence", "input-output", "sources", "storage-local-copies", "source-cache"
+
+
+def _here_or_shipped(path: str) -> str:
+    shipped = WORKFLOW_HOME / path
+    if Path(path).exists() or not shipped.exists():
+        return path
+    print(f"There is no {path} here, so this uses {shipped}.", file=sys.stderr)
+    return str(shipped)
+
+
+def with_shipped_files(arguments: list[str]) -> list[str]:
+    """Take a config or profile from the workflow's own, if this folder has none of that name."""
+    completed, option = [], ""
+    for word in arguments:
+        if word.startswith("-"):
+            option, equals, value = word.partition("=")
+            if equals and option in _TAKE_SHIPPED_FILES:
+                word, option = f"{option}={_here_or_shipped(value)}", ""
+        elif option in _TAKE_SHIPPED_FILES:
+            word = _here_or_shipped(word)
+        completed.append(word)
+    return completed
+
+
+def _settings_in(path: Path) -> dict[str, Any]:
+    try:
+        settings = yaml.safe_load(path.read_bytes())
+    except yaml.YAMLError as error:
+        mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None)
+        place = f", line {mark.line + 1}" if mark else ""
+        raise InputError(
+            f"{path}{place} is not valid YAML: {problem or 'it is not text'}."
+        ) from None
+    if not isinstance(settings, dict):
+        raise InputError(f"{path} must hold keys and their values, such as `name: mine`.")
+    return settings
+
+
+def check_config(path: Path) -> None:
+    """Snakemake answers a config that it cannot read with a traceback."""
+    if not path.exists() or path.is_dir():
+        folders = path.parent, WORKFLOW_HOME / path.parent
+        names = {file.name for folder in folders for file in folder.glob("*.y*ml")}
+        close = get_close_matches(path.name, names, 1)
+        hint = f" Did you mean {path.with_name(close[0])}?" if close else ""
+        raise InputError(f"There is no config file {path}.{hint}")
+    if path.is_file():  # a pipe can be read only once
+        _settings_in(path)
+
+
+def for_profile(profile: Path) -> list[str]:
+    """Options that make a profile work from any folder, and with any characters in its path.
+
+    Snakemake hands the profile's scripts and this Python to a shell unquoted, and keeps the
+    scripts' paths relative although `--directory` moves it elsewhere.
+    """
+    options = []
+    if shlex.quote(sys.executable) != sys.executable:
+        options += ["--shared-fs-usage", *_SHARED]
+    file = profile if profile.is_file() else profile / "config.yaml"
+    settings = _settings_in(file) if file.is_file() else {}
+    for task in "submit", "status", "cancel":
+        key = f"cluster-generic-{task}-cmd"
+        if key in settings and (script := file.parent / str(settings[key])).is_file():
+            command = str(script.absolute())
+            if task != "cancel":  # which alone runs without a shell
+                command = shlex.quote(command)
+            if task == "submit":  # which is also a template
+                command = command.replace("{", "{{").replace("}", "}}")
+            options.append(f"--{key}={command}")
+    return options
