@@ -1,12 +1,15 @@
 """Refuse a job that cannot fit in memory, before it starts."""
 
 import os
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+import psutil
+
 from hgnb.errors import InputError
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_OWN_GROUPS, _ALL_GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 def _address_space() -> float:
@@ -24,17 +27,41 @@ def _address_space() -> float:
     return limit
 
 
+def _group_limits() -> Iterator[int]:
+    """Of this process's control group and all above it, which containers and schedulers set."""
+    places = {
+        (_ALL_GROUPS, "memory.max"): "",
+        (_ALL_GROUPS / "memory", "memory.limit_in_bytes"): "",
+    }
+    version_2, version_1 = places
+    with suppress(OSError, ValueError):
+        for line in _OWN_GROUPS.read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if not controllers or "memory" in controllers.split(","):
+                places[version_1 if controllers else version_2] = group.lstrip("/")
+    for (top, file), group in places.items():
+        for folder in Path(group), *Path(group).parents:
+            with suppress(OSError, ValueError):  # "max" is no limit
+                yield int((top / folder / file).read_text())
+
+
+def _slurm_limit() -> float:
+    """From --mem or --mem-per-cpu, in which 0 asks for the whole node."""
+
+    def number(name: str) -> int:
+        text = os.environ.get(f"SLURM_{name}", "")
+        return int(text) if text.isdigit() else 0
+
+    cores = number("CPUS_ON_NODE") or number("CPUS_PER_TASK")
+    return (number("MEM_PER_NODE") or number("MEM_PER_CPU") * cores) * 2**20 or float("inf")
+
+
 def memory_limit() -> float:
-    """Bytes: the least of the machine's, the container's, the Slurm job's and `ulimit -v`."""
-    limits = [_address_space()]
-    with suppress(AttributeError, ValueError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
-    with suppress(KeyError, ValueError):
-        limits.append(int(os.environ["SLURM_MEM_PER_NODE"]) * 2**20 or float("inf"))
-    return min(limits)
+    """Bytes: the least of the machine's, the container's, the Slurm job's and `ulimit -v`.
+
+    psutil knows the first on every system, but none of the others.
+    """
+    return min(psutil.virtual_memory().total, *_group_limits(), _slurm_limit(), _address_space())
 
 
 def require_memory(needed: float, job: str, remedy: str) -> None:
