@@ -1,6 +1,8 @@
 """What hgnb raises and warns with."""
 
 import os
+import shlex
+import subprocess
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -32,6 +34,11 @@ def first_few(names: Iterable[object], limit: int = 5) -> str:
     shown = ", ".join(repr(str(name)[:_LONGEST_NAME_SHOWN]) for name in islice(remaining, limit))
     more = sum(1 for _ in remaining)
     return f"{shown} and {more:,} more" if more else shown
+
+
+def quote(word: str) -> str:
+    """An argument of a suggested command. The prompt of Windows knows only double quotes."""
+    return subprocess.list2cmdline([word]) if sys.platform == "win32" else shlex.quote(word)
 
 
 def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
@@ -96,6 +103,8 @@ def plain_warnings() -> Iterator[list[str]]:
     collected: list[str] = []
 
     def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+        if str(message) in collected:  # as when both the reader and the fit notice one thing
+            return
         print(f"warning: {message}", file=sys.stderr, flush=True)
         if issubclass(category, DataWarning | ConvergenceWarning):
             collected.append(str(message))

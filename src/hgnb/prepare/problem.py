@@ -10,7 +10,7 @@ from scipy import sparse
 
 from hgnb.errors import InputError, first_few, note
 from hgnb.io.names.evidence import kind_of
-from hgnb.io.names.features import find_genes
+from hgnb.io.names.features import find_genes, note_if_no_genes
 from hgnb.prepare.design import Covariates, Recipe, check_aliasing
 from hgnb.prepare.genes import choose_genes
 from hgnb.prepare.layers import counts_of, note_genes_only_in_raw
@@ -71,7 +71,9 @@ def _gene_mask(counts: Counts) -> tuple[np.ndarray | None, list[str]]:
     names, table = _names(counts)[1], getattr(counts, "var", None)
     if names is None:
         return None, []
-    return find_genes(names, table if isinstance(table, pd.DataFrame) else None)
+    table = table if isinstance(table, pd.DataFrame) else None
+    note_if_no_genes(names, table)
+    return find_genes(names, table)
 
 
 def _note_empty_cells(names: pd.Index, filled: np.ndarray) -> None:

@@ -11,7 +11,7 @@ from scipy import sparse
 from hgnb import limits
 from hgnb.errors import InputError, first_few, note
 from hgnb.io.formats.stored import Stored
-from hgnb.io.names.features import feature_kinds, find_genes
+from hgnb.io.names.features import feature_kinds, find_genes, note_if_no_genes
 
 
 def numbered_repeats(names: pd.Index) -> pd.Index:
@@ -94,6 +94,7 @@ def assemble(stored: Stored, path: object) -> AnnData:
         adata = AnnData(matrix, obs=cells, var=genes, **stored.slots)
         if adata.raw is not None:
             _tidy_raw(adata)
+    note_if_no_genes(genes.index, genes)
     stored.left_out += others
     for phrase in stored.left_out:
         note(f"{path}: left out {phrase}.")

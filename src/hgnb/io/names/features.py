@@ -1,12 +1,16 @@
 """Which of a matrix's features are genes. Readers and fits in Python share this one rule."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
-from hgnb.errors import first_few
+from hgnb.errors import first_few, note
 
 _TYPE_COLUMNS = "feature_types", "feature_type"
 _GENE_TYPES = "gene expression", "gex"
+_OTHER_KINDS = "antibody|antigen|crispr|multiplexing|peaks|^(?:adt|hto|protein|custom)$"
+_TAGGED = re.compile(r"total_?seq|^(adt|hto)[-_]", re.IGNORECASE)
 _SUMMARY_ROWS = (
     *("__no_feature", "__ambiguous", "__too_low_aQual", "__not_aligned", "__alignment_not_unique"),
     *("no_feature", "too_low_aQual", "not_aligned", "alignment_not_unique", "ambiguous"),
@@ -48,3 +52,16 @@ def find_genes(names: pd.Index, table: pd.DataFrame | None = None) -> tuple[np.n
                 others = others | is_other
             break
     return ~others, phrases
+
+
+def note_if_no_genes(names: pd.Index, table: pd.DataFrame | None) -> None:
+    """Beside genes, other features are set aside. Alone, they may be what the user means to fit."""
+    kinds = pd.Series(feature_kinds(names, pd.DataFrame(index=names) if table is None else table))
+    is_tagged = [bool(_TAGGED.search(str(name))) for name in names]
+    kinds = kinds.mask((kinds == "") & np.array(is_tagged, bool), "antibody_capture")
+    if len(kinds) and kinds.str.contains(_OTHER_KINDS).all():
+        stated = first_few(kinds.str.replace("_", " ").unique())
+        note(
+            f"None of the {len(names):,} features is a gene: they are {stated}, such as "
+            f"{first_few(names[:2])}. They are treated as genes, although hgnb is made for RNA."
+        )
