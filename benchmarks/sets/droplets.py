@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import anndata
 import h5py
 import numpy as np
 import pandas as pd
@@ -19,6 +18,7 @@ from benchmarks.sets.r_objects import (
 )
 from benchmarks.sets.tables import as_names, from_counts
 from hgnb.io.counts.assemble import numbered_repeats
+from hgnb.study.data.example import read_blood
 
 
 def pbmc3k(counts: Path, metadata: Path) -> AnnData:
@@ -27,19 +27,6 @@ def pbmc3k(counts: Path, metadata: Path) -> AnnData:
     labels = pd.Series(column(table, "classified"), values(follow(table, "@row.names")))
     adata.obs["label"] = labels.reindex(adata.obs_names, fill_value="unassigned")
     return adata
-
-
-def kang_8donors(counts: Path, control_calls: Path, stimulated_calls: Path) -> AnnData:
-    """The cells that the study gave one donor and a type."""
-    matrices, parts = read_rda(counts), []
-    for condition, path in ("ctrl", control_calls), ("stim", stimulated_calls):
-        adata = cells_of_matrix(matrices[f"pbmc.{condition}"])
-        calls = pd.read_csv(path, sep="\t", index_col=0, dtype=str).reindex(adata.obs_names)
-        adata.obs["label"], adata.obs["donor"] = calls["cell"], calls["ind"]
-        adata.obs["sample"], adata.obs["condition"] = f"{condition}_" + calls["ind"], condition
-        adata.obs_names = f"{condition}_" + adata.obs_names
-        parts.append(adata[((calls["multiplets"] == "singlet") & calls["cell"].notna()).to_numpy()])
-    return anndata.concat(parts)
 
 
 def unnamed_hdf5(path: Path) -> AnnData:
@@ -102,7 +89,7 @@ def tal1_chimera(path: Path) -> AnnData:
 CONVERTERS = {
     "cbmc_citeseq": unnamed_hdf5,
     "haber_intestine": haber_intestine,
-    "kang_8donors": kang_8donors,
+    "kang_8donors": read_blood,
     "malaria_pb": malaria_pb,
     "mca_bladder": unnamed_hdf5,
     "mca_gut": mca_gut,

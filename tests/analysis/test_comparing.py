@@ -13,6 +13,7 @@ from support.tissue import experiment, write_tenx
 import hgnb
 from benchmarks import conditions
 from hgnb import DataWarning, InputError
+from hgnb.errors import quote
 
 CONTRAST = "condition", "treated", "control"
 RAISED = {f"G{number}" for number in range(5)}
@@ -73,7 +74,9 @@ def test_pairs_are_pointed_out_and_a_batch_that_follows_the_condition_is_warned_
     cells.obs["batch"] = cells.obs["condition"].str[0]
     compared(cells, verbose=True)
     said = capsys.readouterr().err
-    assert "--design '~ donor + condition'" in said and "share no value of 'batch'" in said
+    assert (
+        f"--design {quote('~ donor + condition')}" in said and "share no value of 'batch'" in said
+    )
 
 
 def test_a_donor_spelt_in_two_ways_is_pointed_out():

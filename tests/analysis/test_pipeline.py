@@ -13,6 +13,7 @@ from support.tissue import doublets_of, tissue, with_faults, write_tenx
 
 import hgnb
 from benchmarks.clusters import continuous_counts
+from hgnb.errors import quote
 from hgnb.io.results import read_result, write_result
 from hgnb.steps.fit import saved as saved_fit
 from hgnb.steps.markers import ranking as markers
@@ -163,7 +164,7 @@ def test_it_adjusts_for_nothing_unasked_and_says_that_clusters_follow_samples(da
     cells = hgnb.analyze(days, resolution=0.05)
     assert cells.obs["leiden"].nunique() == 6
     assert "Clusters follow the samples" in attention(cells)
-    assert "--cell-covariates '~ sample'" in attention(cells)
+    assert f"--cell-covariates {quote('~ sample')}" in attention(cells)
 
 
 def test_halves_of_one_type_are_found_to_be_alike():

@@ -9,7 +9,9 @@ import pytest
 from support import layouts
 from support.data import ROOT, table
 
+import hgnb
 from hgnb import InputError
+from hgnb.io.formats.folders import files_behind
 from hgnb.io.results import read_result
 from hgnb.io.text.workbooks import check_sheet
 from hgnb.study.data.dataset import read_dataset
@@ -60,6 +62,17 @@ def test_several_samples_are_fitted_and_projected(run):
     assert "is an input too" in run("fit", *inputs, "-k", 2, "-o", "c.h5ad")[2]
 
 
+def test_exported_counts_are_those_that_were_fitted(run, cells):
+    cells.layers["counts"], cells.X = cells.X, cells.X.log1p()
+    cells.write_h5ad("cells.h5ad")
+    options = "-k", 2, "--layer", "counts", "-o", "fit.h5ad"
+    for command in ("fit", "--sampler", "variational"), ("baseline", "pca"):
+        assert run(*command, "cells.h5ad", *options)[0] == 0
+        use = "X_hgnb" if "fit" in command else "X_pca"
+        assert run("export", "fit.h5ad", "--counts", "--use", use, "-o", use)[0] == 0
+        assert (hgnb.read_counts(f"{use}/counts").to_df() == cells.to_df("counts")).all(axis=None)
+
+
 def test_exported_names_stay_text(run):
     names = ["=2+2", "SEPT2", "007", "@x", "-1e5", "#N/A", "TRUE", "é"]
     adata = layouts.annotated(FRAME.set_axis(names, axis=1))
@@ -102,7 +115,9 @@ def test_the_workflow_takes_a_list_and_watches_the_name_files(tmp_path):
     paths = [layouts.cell_ranger_3(FRAME, tmp_path / "a")]
     paths += layouts.kallisto(other, tmp_path / "b").rglob("*.mtx")
     sources, loading = planned(counts=[str(path) for path in paths])
-    assert set(map(Path, sources)) == {paths[0], *paths[1].parent.iterdir()}
+    watched = {file for source in sources for file in files_behind(Path(source))}
+    of_first = {file for file in paths[0].rglob("*") if file.is_file()}
+    assert watched == {*of_first, *paths[1].parent.iterdir()}
     joined = read_dataset([], loading, Ledger())
     layouts.assert_holds(joined, pd.concat([FRAME, other]))
     assert joined.obs["sample"].tolist() == ["a"] * 12 + ["b"] * 12

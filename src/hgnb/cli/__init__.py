@@ -8,6 +8,7 @@ import typer
 
 from hgnb import __version__
 from hgnb.cli import analyzing, exploring, extending, fitting, workflow
+from hgnb.cli.wildcards import expand_paths
 from hgnb.errors import InputError, plain_warnings
 from hgnb.progress import progress_display
 
@@ -49,6 +50,7 @@ def _overview(
 for _command in (
     analyzing.analyze,
     analyzing.compare,
+    analyzing.example,
     fitting.fit,
     fitting.transform,
     fitting.select_k,
@@ -64,6 +66,8 @@ app.command(context_settings=workflow.PASS_ARGUMENTS)(workflow.workflow)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if arguments is None:
+        arguments = expand_paths(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]
     try:
         with plain_warnings(), progress_display(True):
             app(arguments, prog_name="hgnb")

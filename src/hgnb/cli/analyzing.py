@@ -1,4 +1,4 @@
-"""The commands that end in a report."""
+"""The commands that end in a report, and the cells to try them on."""
 
 import sys
 from pathlib import Path
@@ -24,9 +24,9 @@ def analyze(output: o.Folder, counts: o.OptionalCounts = None, **options: Any) -
     \b
     Examples:
       hgnb analyze filtered_feature_bc_matrix -o analysis
-      hgnb analyze day0/ day7/ --cell-covariates '~ sample' -o analysis
+      hgnb analyze day0/ day7/ --cell-covariates "~ sample" -o analysis
       hgnb analyze --samples samples.csv --integrate condition -o analysis \\
-          --contrast condition treated control --design '~ donor + condition'
+          --contrast condition treated control --design "~ donor + condition"
     """
     hgnb.analyze(counts or None, output, verbose=True, **options)
     print(f"Report: {output / 'report.html'}", file=sys.stderr)
@@ -47,9 +47,22 @@ def compare(
     \b
     Example:
       hgnb compare analysis/cells.h5ad --contrast condition treated control -o changes \\
-          --design '~ donor + condition'
+          --design "~ donor + condition"
     """
     if options["contrast"] is None:
         raise InputError("Say what to compare, as in --contrast condition treated control.")
     hgnb.compare(cells, output, verbose=True, **options)
     print(f"Report: {output / 'report.html'}", file=sys.stderr)
+
+
+def example(output: o.Folder) -> None:
+    """Download the tutorial's blood cells (Kang et al. 2018), with a sheet of their samples.
+
+    \b
+    Example:
+      hgnb example -o blood
+    """
+    from hgnb.study.data.example import SHEET, write_example
+
+    sheet = write_example(output)
+    print(f"Wrote {len(sheet)} samples, which {output / SHEET} lists.", file=sys.stderr)

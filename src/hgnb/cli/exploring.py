@@ -34,6 +34,9 @@ def top_genes(
 def export(
     source: o.Result,
     output: o.Folder,
+    counts: Annotated[
+        bool, Option("--counts", help="Also write the raw counts, as Cell Ranger does.")
+    ] = False,
     expected: Annotated[
         bool, Option("--expected", help="Also write expected counts, without batch effects.")
     ] = False,
@@ -43,23 +46,29 @@ def export(
     ] = False,
     **options: Any,
 ) -> None:
-    """Write scores, loadings and the cells' table as TSV, for R and Seurat, or as workbooks.
+    """Write scores, loadings, the map and the cells' table as TSV for R, or as workbooks.
 
     \b
-    Example:
+    Examples:
+      hgnb export analysis/cells.h5ad --counts -o for_seurat
       hgnb export fit.h5ad -o tables --expected
     """
     from hgnb.io.files.atomic import check_writable
     from hgnb.io.results import read_result, write_table
+    from hgnb.io.tenx_folder import write_tenx_folder
     from hgnb.io.text.workbooks import check_sheet, write_sheet
-    from hgnb.steps.fit.exporting import export_tables
+    from hgnb.steps.fit.exporting import export_tables, raw_counts
 
     ending = "xlsx" if xlsx else "tsv"
     check_writable(output / f"scores.{ending}")
     with concerning(source):
-        tables = export_tables(read_result(source), options["use"], expected, residuals)
+        adata = read_result(source)
+        tables = export_tables(adata, options["use"], expected, residuals)
         for name, table in tables.items() if xlsx else ():
             check_sheet(table, name)
+        if counts:
+            write_tenx_folder(raw_counts(adata, options["use"]), output / "counts")
+            print(f"Wrote {output / 'counts'}", file=sys.stderr)
     for name, table in tables.items():
         path = output / f"{name}.{ending}"
         if xlsx:

@@ -45,8 +45,8 @@ def fit(counts: o.Counts, k: o.Factors, output: o.Output, **options: Any) -> Non
       hgnb fit counts.tsv.gz -k 10 -o fit.h5ad
       hgnb fit cells.h5ad -k 30 --top-genes 2000 --noise lognormal -o fit.h5ad
       hgnb fit filtered_feature_bc_matrix -k 10 --top-genes 2000 -o fit.h5ad \\
-          --cell-metadata cells.csv --cell-covariates '~ batch'
-      hgnb fit day0/ day7/ day14.h5 -k 10 --cell-covariates '~ sample' -o fit.h5ad
+          --cell-metadata cells.csv --cell-covariates "~ batch"
+      hgnb fit day0/ day7/ day14.h5 -k 10 --cell-covariates "~ sample" -o fit.h5ad
     """
     from hgnb.cli.files import describe_fit, finish
     from hgnb.io.checkpoint import keeping_checkpoints

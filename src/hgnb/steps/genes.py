@@ -30,7 +30,7 @@ CELL_COVARIATES = Option(
     "cell_covariates",
     str,
     None,
-    "What to adjust for, as a formula such as '~ sample'. By default, nothing.",
+    'What to adjust for, as a formula such as "~ sample". By default, nothing.',
     wanted="a formula, such as '~ sample'",
     in_config=False,
 )

@@ -1,12 +1,12 @@
 """The clusters of an analysis, and whether they follow the samples."""
 
 from collections.abc import Iterator
-from shlex import quote
 
 import numpy as np
 import pandas as pd
 from scipy.stats import entropy
 
+from hgnb.errors import quote
 from hgnb.plots.steps import composition_figure
 from hgnb.prepare.covariates import is_numeric
 from hgnb.prepare.terms import as_term, mentions
@@ -68,9 +68,10 @@ def _about_samples(analysis: Analysis) -> Iterator[Note]:
         )
     else:
         term = f"C({term})" if is_numeric(adata.obs[column]) else term
+        adjusted = f"{formula} + {term}" if formula else f"~ {term}"
         advice = (
             f"That may be biology or batch. {integrating} To remove only what all of a sample's "
-            f"cells share, give --cell-covariates '{f'{formula} +' if formula else '~'} {term}'."
+            f"cells share, give --cell-covariates {quote(adjusted)}."
         )
     yield Note(
         "attention",

@@ -13,7 +13,7 @@ DESIGN = Option(
     "design",
     str,
     None,
-    "What else the samples differ in, as a formula such as '~ donor + condition'.",
+    'What else the samples differ in, as a formula such as "~ donor + condition".',
     wanted="a formula, such as '~ donor + condition'",
 )
 BY = Option(

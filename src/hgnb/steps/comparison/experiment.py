@@ -9,7 +9,7 @@ import pandas as pd
 from formulaic.parser.types import Factor, Term
 from scipy.linalg import orth
 
-from hgnb.errors import InputError, check_choice, first_few, note
+from hgnb.errors import InputError, check_choice, first_few, note, quote
 from hgnb.prepare.covariates import (
     as_groups,
     as_labels,
@@ -174,11 +174,12 @@ def about_other_columns(experiment: Experiment) -> Iterator[Note]:
         columns = np.hstack([experiment.others, pd.get_dummies(as_groups(column))])
         is_new = np.linalg.matrix_rank(columns) > np.linalg.matrix_rank(experiment.others)
         if in_both.all() and is_new:
+            paired = f"~ {as_term(str(name))} +{experiment.formula[1:]}"
             yield Note(
                 "finding",
                 "paired",
                 f"Each value of {name!r} is in both conditions. To compare within them, give "
-                f"--design '~ {as_term(str(name))} +{experiment.formula[1:]}'.",
+                f"--design {quote(paired)}.",
             )
         elif not in_both.any() and _TECHNICAL.match(str(name)):
             yield Note(

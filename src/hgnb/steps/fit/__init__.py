@@ -31,7 +31,7 @@ STEP = Step(
 FITTED_GENES = TOP_GENES.unset("Fit only this many of the most variable genes.")
 DESIGN = (
     CELL_COVARIATES,
-    Option("gene_covariates", str, None, "A formula, such as '~ gc + log(length)'."),
+    Option("gene_covariates", str, None, 'A formula, such as "~ gc + log(length)".'),
     FITTED_GENES,
     replace(SELECTION, default="variance"),
 )

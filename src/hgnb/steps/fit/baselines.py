@@ -155,6 +155,7 @@ def baseline(
             values = _logs(problem, params["normalize"], sizes)
             parts = *principal_components(values, n_components), {}
     scores, loadings, details = parts
+    params |= {"layer": layer} if layer else {}
     drop_derived(adata, f"X_{method}")
     adata.obsm[f"X_{method}"] = spread(scores, problem.cells)
     adata.varm[f"{method}_loadings"] = spread(loadings, problem.genes)

@@ -3,9 +3,23 @@
 import pandas as pd
 from anndata import AnnData
 
+from hgnb.prepare.layers import counts_of
+from hgnb.prepare.validation import validate_counts
 from hgnb.steps.fit import factors
 from hgnb.steps.fit.storing import EMBEDDING, fit_name, holds_fit
 from hgnb.steps.slots import embedding_of
+
+
+def _map_axis(number: int) -> str:
+    return f"UMAP_{number + 1}"
+
+
+def raw_counts(adata: AnnData, use: str) -> AnnData:
+    """Of all genes, from the layer that was fitted."""
+    record = adata.uns.get(fit_name(use) if holds_fit(adata, use) else use.removeprefix("X_"), {})
+    matrix = counts_of(adata, record.get("params", {}).get("layer"))
+    counts = validate_counts(matrix, adata.obs_names, adata.var_names, None)
+    return AnnData(counts, obs=adata.obs[[]], var=adata.var)
 
 
 def export_tables(
@@ -19,6 +33,8 @@ def export_tables(
     tables = {"scores": pd.DataFrame(scores, cells, columns), "cells": adata.obs.set_axis(cells)}
     if f"{method}_loadings" in adata.varm:
         tables["loadings"] = pd.DataFrame(adata.varm[f"{method}_loadings"], genes, columns)
+    if "X_umap" in adata.obsm:
+        tables["umap"] = pd.DataFrame(adata.obsm["X_umap"], cells).rename(columns=_map_axis)
     if "pseudotime" in adata.obsm:
         tables["pseudotime"] = adata.obsm["pseudotime"].set_axis(cells)
     dense = {}

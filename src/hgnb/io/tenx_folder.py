@@ -1,0 +1,35 @@
+"""Write counts as Cell Ranger does, which Seurat and most other tools read."""
+
+import gzip
+from pathlib import Path
+
+import numpy as np
+from anndata import AnnData
+from scipy import sparse
+from scipy.io import mmwrite
+
+from hgnb.errors import InputError, first_few
+from hgnb.io.files.atomic import atomic_path
+
+
+def write_tenx_folder(counts: AnnData, folder: Path) -> None:
+    if broken := [
+        name for name in (*counts.obs_names, *counts.var_names) if set(name) & set("\t\r\n")
+    ]:
+        raise InputError(f"Cell Ranger's layout cannot hold the names {first_few(broken)}.")
+    ids = counts.var.get("gene_ids", counts.var_names)
+    pairs = zip(ids, counts.var_names, strict=True)
+    lines = {
+        "barcodes": list(counts.obs_names),
+        "features": [f"{gene_id}\t{name}\tGene Expression" for gene_id, name in pairs],
+    }
+    # With the matrix gone first, a folder that is half written cannot be read.
+    (folder / "matrix.mtx.gz").unlink(missing_ok=True)
+    for name, rows in lines.items():
+        with atomic_path(folder / f"{name}.tsv.gz") as scratch:
+            scratch.write_bytes(
+                gzip.compress("".join(f"{row}\n" for row in rows).encode(), mtime=0)
+            )
+    matrix = sparse.coo_array(counts.X).T.astype(np.int64)
+    with atomic_path(folder / "matrix.mtx.gz") as scratch, gzip.GzipFile(scratch, "wb", 1) as file:
+        mmwrite(file, matrix, symmetry="general")

@@ -1,0 +1,76 @@
+"""What goes wrong on other systems and versions, by emulation."""
+
+import ntpath
+import os
+import subprocess
+import sys
+import tomllib
+from types import SimpleNamespace
+
+import pytest
+import typer.core
+from packaging.requirements import Requirement
+from support.data import ROOT
+
+import hgnb
+from hgnb.cli import main
+from hgnb.errors import quote
+
+
+def test_on_windows_a_formula_stays_one_while_paths_are_expanded(tmp_path, monkeypatch):
+    calls = []
+    for name in "day0", "day7", "day[1]":
+        (tmp_path / name).mkdir()
+    words = (
+        "analyze",
+        "day?",
+        "day[1]",
+        "~/more",
+        "--cell-covariates",
+        "~ a*b",
+        "--design",
+        "~donor",
+    )
+    monkeypatch.setattr(hgnb, "analyze", lambda *given, **options: calls.append((given, options)))
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("USERPROFILE", "C:/Users/me")
+    monkeypatch.setenv("USERNAME", "me")
+    with monkeypatch.context() as windows, pytest.raises(SystemExit) as stopped:
+        windows.setattr(sys, "argv", ["hgnb", *words, "-o", "out"])
+        windows.setattr(sys, "platform", "win32")
+        windows.setattr(typer.core, "os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+        windows.setattr(os.path, "expanduser", ntpath.expanduser)
+        main()
+    (((counts, _), options),) = calls
+    assert not stopped.value.code
+    assert [path.as_posix() for path in counts] == ["day0", "day7", "day[1]", "C:/Users/me/more"]
+    assert (options["cell_covariates"], options["design"]) == ("~ a*b", "~donor")
+
+
+@pytest.mark.parametrize(("system", "quoted"), [("linux", "'~ donor'"), ("win32", '"~ donor"')])
+def test_a_suggested_formula_is_quoted_for_the_systems_shell(monkeypatch, system, quoted):
+    monkeypatch.setattr(sys, "platform", system)
+    assert quote("~ donor") == quoted
+
+
+@pytest.mark.parametrize(
+    ("system", "machine", "package", "version"),
+    [("darwin", "x86_64", "numba", "0.63.0"), ("win32", "AMD64", "scanpy", "1.11.3")],
+)
+def test_releases_that_fail_on_a_system_are_not_installed_there(system, machine, package, version):
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    there = {"sys_platform": system, "platform_machine": machine}
+    rules = [rule for rule in map(Requirement, declared) if rule.name == package]
+    rules = [rule for rule in rules if not rule.marker or rule.marker.evaluate(there)]
+    assert not all(rule.specifier.contains(version) for rule in rules)
+
+
+def test_scanpys_coming_defaults_change_neither_clusters_nor_markers(run, cells, tmp_path):
+    """The variable takes effect from scanpy 1.12, which `.ci/versions newest` has."""
+    cells.write_h5ad("cells.h5ad")
+    words = ["analyze", "cells.h5ad", "-k", "2", "--resolution", "0.3", "-o"]
+    assert run(*words, "usual")[0] == 0
+    preview = os.environ | {"SCANPY_PRESET": "scanpy-v2-preview"}
+    subprocess.run([sys.executable, "-m", "hgnb", *words, "preview"], env=preview, check=True)
+    usual, coming = ((tmp_path / name / "markers.tsv").read_text() for name in ("usual", "preview"))
+    assert coming == usual and usual.count("\n") > 10
