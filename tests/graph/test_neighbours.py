@@ -41,17 +41,16 @@ def test_the_exact_search_gives_the_closest_others_in_order(n_points, dimensions
     assert all(len(set(own)) == number for own in found)
 
 
-def test_the_rough_search_finds_most_neighbours_and_all_of_a_small_group(monkeypatch):
-    monkeypatch.setattr(neighbours, "_CANDIDATES", 1500)
-    rng = np.random.default_rng(0)
+def test_the_rough_search_finds_most_neighbours_and_all_of_a_small_group():
+    rng, roughly = np.random.default_rng(0), {"most_for_exact_search": 0, "n_candidates": 1500}
     points = rng.normal(size=(10_000, 20)) / np.arange(1, 21)
     points[:12, 10] += 2
-    found, rows = search(points, 10, most_for_exact_search=0), np.arange(500)
+    found, rows = search(points, 10, **roughly), np.arange(500)
     truth = distances_to_others(points, rows).argsort(axis=1)[:, :10]
     recall = np.array([len(set(a) & set(b)) / 10 for a, b in zip(found[rows], truth, strict=True)])
     assert 0.9 < recall.mean() < 1
     assert (recall[:12] == 1).all()
-    np.testing.assert_array_equal(found, search(points, 10, threads=1, most_for_exact_search=0))
+    np.testing.assert_array_equal(found, search(points, 10, threads=1, **roughly))
 
 
 def test_the_rough_search_survives_points_that_are_all_alike():

@@ -1,5 +1,7 @@
 """The `hgnb` command. Heavy libraries load only once a command runs, so `--help` is quick."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -11,6 +13,8 @@ from hgnb.cli import analyzing, exploring, extending, fitting, workflow
 from hgnb.cli.wildcards import expand_paths
 from hgnb.errors import InputError, plain_warnings
 from hgnb.progress import progress_display
+
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -66,7 +70,10 @@ app.command(context_settings=workflow.PASS_ARGUMENTS)(workflow.workflow)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    if arguments is None:
+    if arguments is None:  # the process is ours
+        # The libraries' many objects last to the end, and searching them for garbage takes seconds.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
         arguments = expand_paths(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]
     try:
         with plain_warnings(), progress_display(True):

@@ -1,34 +1,53 @@
 """Leiden's communities of cells that share their neighbours."""
 
 import random
+from itertools import chain
 from typing import Literal
 
 import igraph
 import numpy as np
-from scipy import sparse
 
+from hgnb.compiled import kernel
 from hgnb.threads import blocks
+
+
+def _edges(nearest: np.ndarray) -> np.ndarray:
+    """2 x edges: each pair of neighbours once, in order."""
+    cells = np.arange(len(nearest))[:, None]
+    keys = np.sort(np.minimum(cells, nearest) * len(nearest) + np.maximum(cells, nearest), None)
+    return np.array(np.divmod(keys[np.diff(keys, prepend=-1) > 0], len(nearest)))
+
+
+@kernel
+def _count_shared(
+    members: np.ndarray, edges: np.ndarray, marks: np.ndarray, out: np.ndarray
+) -> None:
+    for edge in range(len(out)):
+        for member in members[edges[0, edge]]:
+            marks[member] = edge
+        for member in members[edges[1, edge]]:
+            out[edge] += marks[member] == edge
 
 
 def _jaccard(nearest: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """Of the neighbourhoods at the two ends of each edge."""
-    whole = np.sort(np.column_stack([np.arange(len(nearest)), nearest]), axis=1).astype(np.int32)
-    starts = np.arange(0, whole.size + 1, whole.shape[1])
-    members = sparse.csr_matrix((np.ones(whole.size, np.int8), whole.ravel(), starts))
-    parts = (edges[rows].T for rows in blocks(len(edges), 50_000))
-    shared = np.concatenate([np.diff(members[a].multiply(members[b]).indptr) for a, b in parts])
-    return shared / (2 * whole.shape[1] - shared)
+    members = np.column_stack([np.arange(len(nearest)), nearest]).astype(np.int32, order="C")
+    shared = np.zeros(edges.shape[1], int)
+    _count_shared(members, edges, np.full(len(nearest), -1), shared)
+    return shared / (2 * members.shape[1] - shared)
 
 
 def communities(
     nearest: np.ndarray, objective: Literal["modularity", "CPM"], resolution: float, seed: int
 ) -> np.ndarray:
     """Each cell's community. `nearest` is cells x neighbours, without the cell itself."""
-    cells = np.repeat(np.arange(len(nearest)), nearest.shape[1])
-    ends = np.sort([cells, nearest.ravel()], axis=0)
-    once = np.unique(ends[0] * len(nearest) + ends[1], return_index=True)[1]
-    edges = ends.T[once]
-    graph, weights = igraph.Graph(len(nearest), edges), _jaccard(nearest, edges)
+    edges = _edges(nearest)
+    # igraph reads Python's pairs four times as fast as an array.
+    pairs = (zip(*edges[:, part].tolist(), strict=True) for part in blocks(edges.shape[1], 50_000))
+    graph, weights = (
+        igraph.Graph(len(nearest), chain.from_iterable(pairs)),
+        _jaccard(nearest, edges),
+    )
     igraph.set_random_number_generator(random.Random(int(seed)))
     try:
         found = graph.community_leiden(objective, weights, resolution, n_iterations=2)

@@ -8,6 +8,7 @@ distant ones. So the points that lie furthest from their patches are also compar
 import numpy as np
 from scipy.spatial import KDTree
 
+from hgnb.compiled import kernel
 from hgnb.threads import Workers, blocks
 
 MOST_FOR_EXACT_SEARCH = 20_000
@@ -18,45 +19,55 @@ _ROUNDS_OF_K_MEANS = 2
 _STRAYS = 6000
 _VOTES = 24  # each point's nearest patches, which it asks to have searched
 _DISTANCES_AT_A_TIME = 2_000_000
+_QUERIES_FOR_A_CENTRE = 32
 _PHASE = "Searching for neighbours"
 
 
-def _smallest(values: np.ndarray, number: int) -> np.ndarray:
-    """The columns of each row's smallest values, in order."""
-    # Finding the limit and then what is under it is far quicker than `argpartition`.
-    limits = np.partition(values, number - 1, axis=1)[:, number - 1, None]
-    places = np.flatnonzero(values <= limits)
-    if len(places) == len(values) * number:
-        columns = places.reshape(-1, number) % values.shape[1]
-    else:  # there are ties at the limit
-        columns = np.argpartition(values, number - 1, axis=1)[:, :number]
-    return np.take_along_axis(columns, np.take_along_axis(values, columns, 1).argsort(axis=1), 1)
+@kernel
+def _keep_smallest(values: np.ndarray, offsets: np.ndarray, out: np.ndarray) -> None:
+    """By insertion, which is quickest if the small values come first."""
+    kept, last = np.empty(out.shape[1], np.float32), out.shape[1] - 1
+    for row in range(len(values)):
+        own, columns, limit = values[row], out[row], np.float32(np.inf)
+        for place in range(len(kept)):
+            kept[place] = limit
+        for column in range(len(own)):
+            value = own[column] + offsets[column]
+            if value < limit:
+                place = min(column, last)
+                while place and kept[place - 1] > value:
+                    kept[place], columns[place] = kept[place - 1], columns[place - 1]
+                    place -= 1
+                kept[place], columns[place] = value, column
+                limit = kept[last]
 
 
-def _remoteness(queries: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """Queries x targets: half the squared distance, less a constant for each query."""
-    centre = np.median(queries, axis=0)  # or float32 would lose the distances in a tight group
+def _closest(queries: np.ndarray, targets: np.ndarray, number: int) -> np.ndarray:
+    """For each query, the rows of so many nearest targets, in order."""
+    # Without a centre, float32 would lose the distances in a tight group.
+    centre = np.median(queries[:: -(-len(queries) // _QUERIES_FOR_A_CENTRE)], axis=0)
     queries, targets = centre - queries, targets - centre
-    products = queries @ targets.T
-    products += 0.5 * np.einsum("ij,ij->i", targets, targets)
-    return products
+    found = np.zeros((len(queries), number), np.int32)
+    _keep_smallest(queries @ targets.T, 0.5 * np.einsum("ij,ij->i", targets, targets), found)
+    return found
+
+
+def _without_selves(found: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Among its own duplicates, a point need not come first, or at all."""
+    is_dropped = found == rows[:, None]
+    is_dropped[:, -1] |= ~is_dropped.any(axis=1)
+    return found[~is_dropped].reshape(len(rows), found.shape[1] - 1).astype(np.int32)
 
 
 def _nearest_among(
     points: np.ndarray, rows: np.ndarray, candidates: np.ndarray, number: int
 ) -> np.ndarray:
-    """`candidates` are sorted, and include the `rows`."""
-    remoteness = _remoteness(points[rows], points[candidates])
-    remoteness[np.arange(len(rows)), candidates.searchsorted(rows)] = np.inf
-    return candidates[_smallest(remoteness, number)]
+    closest = _closest(points[rows], points.take(candidates, axis=0), number + 1)
+    return _without_selves(candidates[closest], rows)
 
 
 def _by_tree(points: np.ndarray, rows: np.ndarray, number: int, threads: int) -> np.ndarray:
-    found = KDTree(points).query(points[rows], number + 1, workers=threads)[1]
-    # Among its own duplicates, a point need not come first, or at all.
-    is_dropped = found == rows[:, None]
-    is_dropped[:, -1] |= ~is_dropped.any(axis=1)
-    return found[~is_dropped].reshape(len(rows), number).astype(np.int32)
+    return _without_selves(KDTree(points).query(points[rows], number + 1, workers=threads)[1], rows)
 
 
 def _patches(points: np.ndarray, workers: Workers) -> list[np.ndarray]:
@@ -64,9 +75,7 @@ def _patches(points: np.ndarray, workers: Workers) -> list[np.ndarray]:
 
     def around(centres: np.ndarray) -> list[np.ndarray]:
         parts = blocks(len(points), _DISTANCES_AT_A_TIME // len(centres))
-        homes = np.concatenate(
-            workers.map(lambda rows: _remoteness(points[rows], centres).argmin(axis=1), parts)
-        )
+        homes = np.vstack(workers.map(lambda rows: _closest(points[rows], centres, 1), parts))[:, 0]
         order = np.argsort(homes, kind="stable").astype(np.int32)
         return np.split(order, np.flatnonzero(np.diff(homes[order])) + 1)
 
@@ -83,7 +92,9 @@ def _strays(points: np.ndarray, patches: list[np.ndarray], centres: np.ndarray) 
     return np.concatenate(patches)[furthest[: min(_STRAYS, len(points) // 10)]]
 
 
-def _by_patches(points: np.ndarray, rows: np.ndarray, number: int, workers: Workers) -> np.ndarray:
+def _by_patches(
+    points: np.ndarray, rows: np.ndarray, number: int, n_candidates: int, workers: Workers
+) -> np.ndarray:
     patches, found = _patches(points, workers), np.empty((len(rows), number), np.int32)
     centres = np.array([points[patch].mean(axis=0) for patch in patches])
     sizes, places = np.array([len(patch) for patch in patches]), np.full(len(points), -1)
@@ -92,14 +103,13 @@ def _by_patches(points: np.ndarray, rows: np.ndarray, number: int, workers: Work
     def search(home: int) -> None:
         if not len(queries := patches[home][places[patches[home]] >= 0]):
             return
-        remoteness = _remoteness(points[queries], centres)
-        asked = _smallest(remoteness, min(_VOTES, len(patches)))
+        asked = _closest(points[queries], centres, min(_VOTES, len(patches)))
         weights = np.broadcast_to(1 / np.arange(1, asked.shape[1] + 1) ** 2, asked.shape)
         votes = np.bincount(asked.ravel(), weights.ravel(), len(patches))
         votes[home] = np.inf
-        order = np.lexsort((remoteness.mean(axis=0), -votes))
-        chosen = order[: np.cumsum(sizes[order]).searchsorted(max(_CANDIDATES, 10 * number)) + 1]
-        candidates = np.sort(np.concatenate([patches[patch] for patch in chosen]))
+        order = np.lexsort((np.linalg.norm(centres - centres[home], axis=1), -votes))
+        chosen = order[: np.cumsum(sizes[order]).searchsorted(max(n_candidates, 10 * number)) + 1]
+        candidates = np.concatenate([patches[patch] for patch in chosen])
         found[places[queries]] = _nearest_among(points, queries, candidates, number)
 
     workers.map(search, range(len(patches)), _PHASE)
@@ -121,6 +131,7 @@ def nearest_neighbours(
     workers: Workers,
     rows: np.ndarray | None = None,
     most_for_exact_search: int = MOST_FOR_EXACT_SEARCH,
+    n_candidates: int = _CANDIDATES,
 ) -> np.ndarray:
     """For all points, or the distinct `rows`: the `number` closest other points, in order."""
     everyone = np.arange(len(points), dtype=np.int32)
@@ -130,7 +141,7 @@ def nearest_neighbours(
     points = points - points.mean(axis=0)
     points = (points / (np.abs(points).max() or 1)).astype(np.float32)
     if len(points) > most_for_exact_search:
-        return _by_patches(points, queries, number, workers)
+        return _by_patches(points, queries, number, n_candidates, workers)
 
     def search(part: slice) -> np.ndarray:
         return _nearest_among(points, queries[part], everyone, number)

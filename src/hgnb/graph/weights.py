@@ -34,7 +34,9 @@ def weighted_graph(
     lengths, strengths = np.empty(nearest.shape), np.empty(nearest.shape, np.float32)
 
     def measure(rows: slice) -> None:
-        lengths[rows] = np.linalg.norm(points[nearest[rows]] - points[rows, None], axis=2)
+        gaps = points.take(nearest[rows], axis=0)
+        gaps -= points[rows, None]
+        lengths[rows] = np.sqrt(np.einsum("cnk,cnk->cn", gaps, gaps))
         strengths[rows] = memberships(lengths[rows])
 
     workers.map(measure, blocks(len(points), 1024), "Weighing the graph")

@@ -14,6 +14,7 @@ _NEIGHBOURHOODS = np.array([10, 30, NEIGHBOURS])  # the small see rare types; th
 _DEPTH_WEIGHT = 3  # a unit of log size counts as this many of a typical factor's SDs
 _RIDGE = 10.0  # the features are nearly collinear, and may part the two kinds completely
 _MOST_TRAINING_PAIRS = 10_000  # ample for seven coefficients
+_CANDIDATES = 4000  # in a rough search; more would change a score far less than the seed does
 _JITTER = 1e-5
 _BLOCK = 2048
 
@@ -32,12 +33,13 @@ def neighbour_log_odds(
     """
     # Ties would be settled by the order of the droplets, in which the real cells come first.
     points = points + rng.normal(0, _JITTER, points.shape)
-    found = nearest_neighbours(points, NEIGHBOURS, workers, rows)
+    found = nearest_neighbours(points, NEIGHBOURS, workers, rows, n_candidates=_CANDIDATES)
 
     def log_odds(part: slice) -> np.ndarray:
         block, nearest = rows[part], found[part]
-        own, theirs = droplets.parents[:, None, block, None], droplets.parents[None, :, nearest]
-        is_unrelated, is_pair = (own != theirs).all(axis=(0, 1)), nearest >= droplets.n_cells
+        own, theirs = droplets.parents[:, block, None], droplets.parents.take(nearest, axis=1)
+        is_unrelated = np.all([a != b for a in own for b in theirs], axis=0)
+        is_pair = nearest >= droplets.n_cells
         pairs, cells = (
             (is_unrelated & kind).cumsum(axis=1)[:, _NEIGHBOURHOODS - 1]
             for kind in (is_pair, ~is_pair)

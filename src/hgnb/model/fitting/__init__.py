@@ -44,7 +44,7 @@ def memory_needed(data: Data, settings: Settings, threads: int) -> float:
     """Bytes: the counts by cell and by gene, a small matrix for each unit, and threads' tiles."""
     width = settings.n_factors + data.cell_design.shape[1] + data.gene_design.shape[1]
     per_unit = 2 * width**2 * (settings.chains + 1) + 16 * width * (settings.chains + 8)
-    traces = 1600 * settings.chains * settings.sweeps
+    traces = 2400 * settings.chains * settings.sweeps
     return 20 * data.counts.nnz + (per_unit + 140 * threads) * sum(data.counts.shape) + traces
 
 

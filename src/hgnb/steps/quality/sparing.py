@@ -17,7 +17,7 @@ from hgnb.steps.quality.own_markers import empty_droplets, own_markers, profile_
 TYPE, DAMAGED, UNMARKED = "type", "damaged", "unmarked"
 FEWEST_MARKERS = 3
 _FEWEST_CELLS, _MOST_CELLS, _MOST_SOUND_CELLS = 5, 300, 5000
-_MOST_IN_BACKGROUND = 20_000
+_MOST_IN_BACKGROUND = 10_000
 _SMALL, _ORDINARY = 50, 75  # percent of the sample's median size
 _COLUMNS = "verdict", "failed", "kept", "median_counts", "median_mito", "genes"
 

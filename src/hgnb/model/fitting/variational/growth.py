@@ -17,7 +17,7 @@ from hgnb.threads import Workers
 FIRST_SAMPLE, _GROWTH, _MOST_SAMPLES = 6000, 4, 3
 _FIRST_ROUNDS, _LATER_ROUNDS = 6, 2
 _LEAST_SAVING = 3  # a sample holds at most one in so many of the cells
-_PLACING_PASSES, LATER_PASSES = 3, 2
+_PLACING_PASSES, LATER_PASSES = 2, 2
 
 
 def sample_sizes(n_cells: int) -> list[int]:
