@@ -32,6 +32,7 @@ rule sensitivity_table:
         ),
     log:
         "<out>/logs/tables/sensitivity.log",
+    priority: 1
     conda:
         ENVIRONMENT
     resources:

@@ -6,6 +6,7 @@ rule learn_simulation:
         template="<out>/simulation/template.h5ad",
     log:
         "<out>/logs/simulation/template.log",
+    priority: 2
     conda:
         ENVIRONMENT
     resources:
@@ -33,6 +34,7 @@ rule simulate:
         data="<out>/simulation/{cells}/counts.h5ad",
     log:
         "<out>/logs/simulation/{cells}/counts.log",
+    priority: 2
     conda:
         ENVIRONMENT
     resources:
@@ -57,6 +59,7 @@ rule fit_simulated:
         "<out>/logs/simulation/{cells}/{method}.log",
     benchmark:
         "<out>/benchmarks/simulation/{cells}/{method}.tsv"
+    priority: 2  # the longest jobs start first, so that no core idles at the end
     conda:
         ENVIRONMENT
     resources:

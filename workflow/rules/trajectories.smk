@@ -8,6 +8,7 @@ rule cluster:
         "<out>/logs/cluster/{dataset}/{method}.{repeat}.log",
     benchmark:
         "<out>/benchmarks/cluster/{dataset}/{method}.{repeat}.tsv"
+    priority: 1
     conda:
         ENVIRONMENT
     threads: needs.threads
