@@ -42,7 +42,7 @@ properties:
     default: resources
   downloads:
     type: object
-    description: Other mirrors for the built-in downloads, by name.
+    description: Other addresses for the built-in downloads, such as `oe_copy`, by name.
     default: {}
     additionalProperties:
       type: object
@@ -51,12 +51,12 @@ properties:
       properties:
         urls:
           type: array
-          description: Tried in order; by default the built-in ones.
+          description: The addresses to try, in order; by default the built-in ones.
           items:
             type: string
         sha256:
           type: [string, 'null']
-          description: By default the built-in checksum, if there is one.
+          description: The file's checksum; by default the built-in one, if there is one.
   settings:
     type: object
     description: Settings by data set. For a built-in one they amend those of the paper.
@@ -122,13 +122,13 @@ properties:
             type: string
         unlabelled:
           type: array
-          description: Labels that mean no label.
+          description: Labels that mean that a cell has no class, such as `unknown`.
           default: []
           items:
             type: string
         merge_labels:
           type: object
-          description: Labels to rename, old to new.
+          description: Labels to rename, as pairs of an old and a new one.
           default: {}
           additionalProperties:
             type: string
@@ -152,17 +152,17 @@ properties:
           minimum: 1
         min_cells:
           type: integer
-          description: See `min_count`.
+          description: How many cells must have `min_count` of a gene.
           default: 1
           minimum: 1
         top_genes:
           type: [integer, 'null']
-          description: Then keep this many of the most variable.
+          description: Of the genes that pass that filter, keep this many of the most variable.
           default: null
           minimum: 2
         variance_of:
           type: string
-          description: Rank genes by log1p of total-count-scaled (tc) or raw counts.
+          description: Whether genes are ranked on the logs of counts scaled to a common total, or of raw counts.
           default: tc
           enum: [tc, raw]
         k:
@@ -186,7 +186,7 @@ properties:
             type: string
         analyze:
           type: [boolean, object]
-          description: Also run `hgnb analyze` on it. Give true, or any of its options.
+          description: Also run `hgnb analyze`. Give true, or any of its options. It takes the counts, metadata, `keep_cells`, `drop_genes`, `cell_covariates` and the run's `seed`, and does its own QC.
           default: false
           additionalProperties: false
           # Its keys are the options that the steps in src/hgnb/steps/ declare.
@@ -211,7 +211,7 @@ properties:
                 type: string
             dimensions:
               type: integer
-              description: How many MDS axes slingshot sees.
+              description: How many axes the cells are reduced to, before the tree is built.
               default: 4
               minimum: 1
             drop_marker:
@@ -224,13 +224,13 @@ properties:
               default: false
             support:
               type: integer
-              description: Resamples for the frequency of each edge and end; 0 for none.
+              description: How many resamples measure the support of each edge and end; 0 for none.
               default: 100
               minimum: 0
           required: [start]
         sensitivity:
           type: [boolean, object]
-          description: Also trace the first seeds' lineages under other choices. Not for shards.
+          description: Also trace the first seeds' lineages with and without the covariates, the doublets and given ends. It needs `lineage`, and no `shards`.
           default: false
           additionalProperties: false
           properties:
@@ -252,77 +252,77 @@ properties:
           minimum: 2
   hgnb:
     type: object
-    description: hGNB with the auto sampler.
+    description: Settings of hGNB with the default sampler.
     default: {}
     additionalProperties: false
     properties:
       n_iterations:
         type: [integer, 'null']
-        description: Sweeps with the burn-in; by default until converged.
+        description: How many sweeps to run, with the burn-in; by default it runs until it converges.
         default: null
         minimum: 1
       burn_in:
         type: [integer, 'null']
-        description: By default 100 + 8 K.
+        description: How many first sweeps to discard; by default 100, and 8 more for each factor.
         default: null
         minimum: 0
       n_chains:
         type: integer
-        description: Chains to pool.
+        description: How many chains to run and pool.
         default: 1
         minimum: 1
   hgnb_paper:
     type: object
-    description: hGNB with the paper's sampler.
+    description: Settings of hGNB with the paper's sampler.
     default: {}
     additionalProperties: false
     properties:
       n_iterations:
         type: integer
-        description: Sweeps with the burn-in.
+        description: How many sweeps to run, with the burn-in.
         default: 2000
         minimum: 1
       burn_in:
         type: [integer, 'null']
-        description: By default half of them.
+        description: How many first sweeps to discard; by default half of them.
         default: null
         minimum: 0
       polya_gamma_terms:
         type: integer
-        description: Exact terms in each Polya-Gamma draw.
+        description: How many terms of each Polya-Gamma draw are exact.
         default: 1
         minimum: 0
         maximum: 20
   zinbwave:
     type: object
-    description: ZINB-WaVE.
+    description: Settings of ZINB-WaVE.
     default: {}
     additionalProperties: false
     properties:
       backend:
         type: string
-        description: python, or r to call the R package zinbwave.
+        description: Whether to run our version, or the R package zinbwave.
         default: python
         enum: [python, r]
       dispersion:
         type: string
-        description: One dispersion (common), or one for each gene (gene).
+        description: Whether all genes share one dispersion, or each has its own.
         default: common
         enum: [common, gene]
   rsec:
     type: object
-    description: Clustering.
+    description: Settings of the clustering by RSEC.
     default: {}
     additionalProperties: false
     properties:
       backend:
         type: string
-        description: python, or r to call the R package clusterExperiment.
+        description: Whether to run our version, or the R package clusterExperiment.
         default: python
         enum: [python, r]
       k0s:
         type: array
-        description: Each sequence's first k.
+        description: The number of clusters with which each sequence starts.
         default: [4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15]
         items:
           type: integer
@@ -331,7 +331,7 @@ properties:
         minItems: 1
       subsamples:
         type: integer
-        description: Subsamples in each step.
+        description: How many samples of the cells each step clusters.
         default: 100
         minimum: 2
       merge:
@@ -340,18 +340,18 @@ properties:
         default: false
       max_cells:
         type: integer
-        description: Above this, cluster a sample and assign the other cells.
+        description: With more cells than this, cluster a sample and assign the others.
         default: 3000
         minimum: 30
   slingshot:
     type: object
-    description: Lineages.
+    description: Settings of the lineages by slingshot.
     default: {}
     additionalProperties: false
     properties:
       backend:
         type: string
-        description: python, or r to call the R package slingshot.
+        description: Whether to run our version, or the R package slingshot.
         default: python
         enum: [python, r]
   simulation:
@@ -366,12 +366,12 @@ properties:
         default: s1ca1
       genes:
         type: integer
-        description: Genes to sample.
+        description: How many genes to simulate.
         default: 1000
         minimum: 3
       zeros:
         type: array
-        description: Target shares of zeros.
+        description: The shares of zero counts to aim at.
         default: [0.4, 0.6, 0.8]
         items:
           type: number
@@ -381,7 +381,7 @@ properties:
         uniqueItems: true
       replicates:
         type: object
-        description: For each number of cells, the data sets at each share of zeros.
+        description: For each number of cells, how many data sets to draw at each share of zeros.
         default:
           100: 10
           1000: 10
@@ -393,20 +393,20 @@ properties:
         minProperties: 1
   figures:
     type: object
-    description: Figures.
+    description: Settings of the figures.
     default: {}
     additionalProperties: false
     properties:
       formats:
         type: array
-        description: PNG is always written.
+        description: The file formats. PNG is always written.
         default: [png, pdf]
         items:
           enum: [png, pdf, svg]
         uniqueItems: true
       dpi:
         type: integer
-        description: Dots per inch.
+        description: The resolution, in dots per inch.
         default: 200
         minimum: 30
 required: [name]

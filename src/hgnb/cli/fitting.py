@@ -109,7 +109,7 @@ def select_k(
 
 @o.taking(*READING, GENE_METADATA, *DESIGN, *OF_BASELINES)
 def baseline(
-    method: Annotated[str, Argument(metavar="pca|zifa|zinbwave")],
+    method: Annotated[str, Argument(metavar="pca|zifa|zinbwave", help="The method.")],
     counts: o.Counts,
     k: o.Factors,
     output: o.Output,

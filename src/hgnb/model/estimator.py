@@ -162,6 +162,7 @@ class HGNB(TransformerMixin, BaseEstimator):
         )
 
     def fit_transform(self, counts: Counts, y: None = None, **covariates: Any) -> np.ndarray:
+        """Fit the counts as `fit` does, and return their scores (cells x K)."""
         return self.fit(counts, **covariates).embedding_
 
     def transform(

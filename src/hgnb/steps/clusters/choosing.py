@@ -66,12 +66,16 @@ def cluster(
 
     Writes
     ------
-    obs["rsec"] : categorical, from "1", largest first; "-1" is unassigned
-    obs["rsec_sampled"], obsm["rsec_sequences"] (cells x k0s), uns["rsec"]
-    obs["rsec_unmerged"] : with `merge`, the clusters before it
-    or for Leiden,
-    obs["leiden"] : categorical, from "0", largest first
-    obsp["distances"], obsp["connectivities"] (cells x cells), uns["neighbors"], uns["leiden"]
+    obs["rsec"] : categorical
+        From RSEC: the clusters, from "1", largest first. "-1" is unassigned.
+    obs["rsec_sampled"], obsm["rsec_sequences"], uns["rsec"]
+        From RSEC: the cells that were clustered, each sequence's clusters, and the settings.
+    obs["rsec_unmerged"] : categorical
+        With `merge`, the clusters before it.
+    obs["leiden"] : categorical
+        From Leiden: the clusters, from "0", largest first.
+    obsp["distances"], obsp["connectivities"], uns["neighbors"], uns["leiden"]
+        From Leiden: the graph (cells x cells), and the settings.
 
     Examples
     --------

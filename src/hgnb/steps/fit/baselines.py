@@ -104,7 +104,8 @@ def baseline(
     ------
     obsm["X_<method>"] : cells x K
     varm["<method>_loadings"] : genes x K
-    uns["<method>"], and ZINB-WaVE's other parameters under keys that start with "zinbwave_"
+    uns["<method>"]
+        ZINB-WaVE's other parameters go under keys that start with `zinbwave_`.
 
     Examples
     --------

@@ -147,7 +147,8 @@ def transform(
 
     Writes
     ------
-    The slots of `fit`, under the same keys, less the cells' SDs.
+    obsm["X_hgnb"] : new cells x K
+        The other slots of `fit` come too, under the same keys, less the cells' SDs.
 
     Examples
     --------

@@ -77,7 +77,8 @@ def lineage(
     obsm["pseudotime"], obsm["lineage_weights"] : DataFrame, cells x lineages
         Cells of the cluster "-1", of none, or of one in `exclude` get no pseudotime.
     obsm["X_mds"] : cells x dimensions
-    uns["slingshot"] : each lineage's clusters (`paths`), and its curve on those axes (`curves`)
+    uns["slingshot"] : dict
+        Each lineage's clusters (`paths`), and its curve on those axes (`curves`).
         With `support`, also the frequencies of its `edges` (from, to, support) and `ends`.
         Their column `firm` marks those that come back more often than they would by chance, in a
         cloud of the same spread with no branches.

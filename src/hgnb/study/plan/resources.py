@@ -1,6 +1,6 @@
 """Threads, memory and minutes for a job, from the size of its input. A retry asks for more.
 
-The rates leave room over the costs in docs/cluster.md, for slower nodes.
+The rates leave room over the costs in docs/performance.md, for slower nodes.
 """
 
 from collections.abc import Callable
