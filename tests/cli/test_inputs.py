@@ -8,11 +8,12 @@ import pandas as pd
 import pytest
 from support import layouts
 from support.data import ROOT, table
+from support.tissue import write_tenx
 
 import hgnb
 from hgnb import InputError
-from hgnb.io.formats.folders import files_behind
 from hgnb.io.results import read_result
+from hgnb.io.samples.files import files_behind
 from hgnb.io.text.workbooks import check_sheet
 from hgnb.study.data.dataset import read_dataset
 from hgnb.study.data.quality import Ledger
@@ -71,6 +72,20 @@ def test_exported_counts_are_those_that_were_fitted(run, cells):
         use = "X_hgnb" if "fit" in command else "X_pca"
         assert run("export", "fit.h5ad", "--counts", "--use", use, "-o", use)[0] == 0
         assert (hgnb.read_counts(f"{use}/counts").to_df() == cells.to_df("counts")).all(axis=None)
+
+
+def test_an_export_keeps_a_users_map_and_never_replaces_their_counts(run):
+    write_tenx(layouts.annotated(FRAME), Path("counts"))
+    before = {file: file.read_bytes() for file in Path("counts").iterdir()}
+    cells = layouts.annotated(FRAME)
+    cells.obsm["X_umap"] = pd.DataFrame({"x": 1.0, "y": range(12)}, cells.obs_names)
+    cells.write_h5ad("cells.h5ad")
+    assert run("baseline", "pca", "cells.h5ad", "-k", 2, "-o", "fit.h5ad")[0] == 0
+    command = "export", "fit.h5ad", "--use", "X_pca", "-o", "."
+    assert run(*command)[0] == 0
+    assert pd.read_csv("umap.tsv", sep="\t")["UMAP_2"].tolist() == list(range(12))
+    assert "already holds counts" in run(*command, "--counts")[2]
+    assert before and before == {file: file.read_bytes() for file in before}
 
 
 def test_exported_names_stay_text(run):

@@ -72,6 +72,11 @@ def test_a_config_that_cannot_be_read_gets_one_line(launched, run, tmp_path, tex
     assert code == 1 and says in printed.splitlines()[-1] and "Traceback" not in printed
 
 
+def test_a_config_may_be_json_with_tabs(launched, tmp_path):
+    (tmp_path / "mine.json").write_text('{\n\t"name": "mine"\n}')
+    assert "mine.json" in launched("--configfile", "mine.json")
+
+
 def test_windows_gets_one_line(launched, run, monkeypatch):
     for name in [name for name in sys.modules if name.startswith("hgnb.study.launch")]:
         monkeypatch.delitem(sys.modules, name)

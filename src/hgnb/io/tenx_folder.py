@@ -13,6 +13,9 @@ from hgnb.io.files.atomic import atomic_path
 
 
 def write_tenx_folder(counts: AnnData, folder: Path) -> None:
+    """It never replaces counts, which may be the user's only copy."""
+    if any(folder.glob("*.mtx*")):
+        raise InputError(f"{folder} already holds counts. Delete it, or write to another folder.")
     if broken := [
         name for name in (*counts.obs_names, *counts.var_names) if set(name) & set("\t\r\n")
     ]:
@@ -23,13 +26,12 @@ def write_tenx_folder(counts: AnnData, folder: Path) -> None:
         "barcodes": list(counts.obs_names),
         "features": [f"{gene_id}\t{name}\tGene Expression" for gene_id, name in pairs],
     }
-    # With the matrix gone first, a folder that is half written cannot be read.
-    (folder / "matrix.mtx.gz").unlink(missing_ok=True)
     for name, rows in lines.items():
         with atomic_path(folder / f"{name}.tsv.gz") as scratch:
             scratch.write_bytes(
                 gzip.compress("".join(f"{row}\n" for row in rows).encode(), mtime=0)
             )
+    # The matrix comes last, so that a folder that is half written cannot be read.
     matrix = sparse.coo_array(counts.X).T.astype(np.int64)
     with atomic_path(folder / "matrix.mtx.gz") as scratch, gzip.GzipFile(scratch, "wb", 1) as file:
         mmwrite(file, matrix, symmetry="general")

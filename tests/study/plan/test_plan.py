@@ -94,6 +94,25 @@ def test_any_change_to_the_files_that_are_read_changes_the_jobs_parameters(tmp_p
         seen.append(parameters())
 
 
+@pytest.mark.parametrize(
+    ("matrices", "changed"),
+    [
+        (["per_sample_outs/a/count", "per_sample_outs/b/count"], None),
+        (["count"], "aggregation.csv"),
+    ],
+)
+def test_so_does_a_change_to_a_run_of_several_samples(tmp_path, matrices, changed):
+    for place in matrices:
+        (folder := tmp_path / "outs" / place / "filtered_feature_bc_matrix").mkdir(parents=True)
+        (folder / "matrix.mtx").write_text("first")
+    file = tmp_path / "outs" / changed if changed else folder / "matrix.mtx"
+    mine, stamps = plan(datasets=["mine"], settings={"mine": {"counts": str(tmp_path)}}), set()
+    for text in "first", "rewritten":
+        file.write_text(text)
+        stamps.add(mine.loading("mine")["stamp"])
+    assert len(stamps) == 2
+
+
 def test_each_job_has_its_own_seed():
     jobs = list(product(("oe", "v1"), ("hgnb", "hgnb_paper"), "123"))
     assert len({run.seed(*job) for run in (plan(), plan(seed=1)) for job in jobs}) == 2 * len(jobs)

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from hgnb.errors import InputError, first_few
-from hgnb.io.formats.mtx_siblings import find_name_files, is_named_mtx, plain_name
+from hgnb.io.formats.mtx_siblings import is_named_mtx, plain_name
 
 _CELL_RANGER = (
     "*.mtx*",
@@ -70,15 +70,3 @@ def find_counts(folder: Path) -> Path:
     raise InputError(
         f"{folder} has no matrix.mtx, .h5, .h5ad or .loom file. {holds} Name the counts."
     )
-
-
-def files_behind(path: Path) -> list[Path]:
-    """The files that reading these counts opens. The reader refuses a faulty folder later."""
-    if is_zarr(path):
-        return sorted(file for file in path.rglob("*") if file.is_file())
-    if path.is_dir():
-        try:
-            return files_behind(find_counts(path))
-        except InputError:
-            return []
-    return [path, *(find_name_files(path).values() if is_named_mtx(path) else ())]

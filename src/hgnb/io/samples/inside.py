@@ -31,7 +31,7 @@ def samples_of_multi(path: Path) -> list[Path]:
     return []
 
 
-def _aggregation_file(path: Path) -> Path | None:
+def aggregation_file(path: Path) -> Path | None:
     """`cellranger aggr` leaves it in outs/, and the matrix there or in outs/count/."""
     places = [path / "outs", path]
     for place in (here := path.absolute(), *here.parents[:2]):
@@ -70,6 +70,6 @@ def samples_inside(cells: pd.DataFrame, path: Path | None = None) -> Inside | No
     suffixes = cells.index.to_series().str.extract(_SUFFIXED, expand=False)
     if not are_samples(suffixes):
         return None
-    numbers, file = suffixes.astype(int), path and _aggregation_file(path)
+    numbers, file = suffixes.astype(int), path and aggregation_file(path)
     labels = numbers.astype("category").cat.rename_categories(str)
     return (file and _named_by_aggr(numbers, file)) or Inside(labels, "the barcodes' suffixes")

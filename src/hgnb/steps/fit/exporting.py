@@ -1,5 +1,6 @@
 """A result as plain tables."""
 
+import numpy as np
 import pandas as pd
 from anndata import AnnData
 
@@ -8,10 +9,6 @@ from hgnb.prepare.validation import validate_counts
 from hgnb.steps.fit import factors
 from hgnb.steps.fit.storing import EMBEDDING, fit_name, holds_fit
 from hgnb.steps.slots import embedding_of
-
-
-def _map_axis(number: int) -> str:
-    return f"UMAP_{number + 1}"
 
 
 def raw_counts(adata: AnnData, use: str) -> AnnData:
@@ -34,7 +31,9 @@ def export_tables(
     if f"{method}_loadings" in adata.varm:
         tables["loadings"] = pd.DataFrame(adata.varm[f"{method}_loadings"], genes, columns)
     if "X_umap" in adata.obsm:
-        tables["umap"] = pd.DataFrame(adata.obsm["X_umap"], cells).rename(columns=_map_axis)
+        places = np.asarray(adata.obsm["X_umap"])
+        axes = [f"UMAP_{number + 1}" for number in range(places.shape[1])]
+        tables["umap"] = pd.DataFrame(places, cells, axes)
     if "pseudotime" in adata.obsm:
         tables["pseudotime"] = adata.obsm["pseudotime"].set_axis(cells)
     dense = {}

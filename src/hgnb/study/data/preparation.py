@@ -1,5 +1,6 @@
 """Prepare a data set, and keep a record of what it is and what was dropped."""
 
+import os
 from pathlib import Path
 from typing import NamedTuple
 
@@ -7,8 +8,8 @@ import pandas as pd
 from anndata import AnnData
 
 from hgnb.errors import note
-from hgnb.io.formats.folders import files_behind
 from hgnb.io.metadata.attaching import attach_metadata
+from hgnb.io.samples.files import files_behind
 from hgnb.study.data import dataset as datasets
 from hgnb.study.data.dataset import Settings
 from hgnb.study.data.download import sha256
@@ -26,7 +27,7 @@ class Prepared(NamedTuple):
 def _local_checksums(sources: list[Path]) -> list[tuple[str, str]]:
     """Each file is named from the folder or file that the config gives."""
     pairs = ((file, path) for path in sources for file in files_behind(path))
-    return [(str(file.relative_to(path.parent)), sha256(file)) for file, path in pairs]
+    return [(os.path.relpath(file, path.parent), sha256(file)) for file, path in pairs]
 
 
 def _read_sample(

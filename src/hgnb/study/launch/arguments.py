@@ -1,5 +1,6 @@
 """Complete and check the arguments that go to Snakemake."""
 
+import json
 import shlex
 import sys
 from difflib import get_close_matches
@@ -38,9 +39,17 @@ def with_shipped_files(arguments: list[str]) -> list[str]:
     return completed
 
 
+def _parsed(text: bytes) -> Any:
+    """As Snakemake does. JSON that is indented with tabs is not YAML."""
+    try:
+        return json.loads(text)
+    except ValueError:
+        return yaml.safe_load(text)
+
+
 def _settings_in(path: Path) -> dict[str, Any]:
     try:
-        settings = yaml.safe_load(path.read_bytes())
+        settings = _parsed(path.read_bytes())
     except yaml.YAMLError as error:
         mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None)
         place = f", line {mark.line + 1}" if mark else ""

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from hgnb.errors import InputError
-from hgnb.io.formats.folders import files_behind
+from hgnb.io.samples.files import files_behind
 from hgnb.steps import analysis_options
 from hgnb.study.plan.catalog import DATASETS, DOWNLOADS, PUBLISHED
 from hgnb.study.plan.config import Config, input_files
