@@ -1,4 +1,4 @@
-# The whole paper. Each data set's own settings are built in; see README.md beside this.
+# The whole paper. Each data set's own settings are built in.
 name: paper
 datasets: [s1ca1, mesc, v1, oe]
 seeds: 3

@@ -1,29 +1,118 @@
-"""The tutorial."""
+"""The manual's own commands, on the real blood cells, in the order in which a reader meets them."""
 
+import os
 import re
+import shutil
 import subprocess
+from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
-from support.data import ROOT
+from playwright.sync_api import sync_playwright
+from support.data import ROOT, need_r
+from support.workflow import code_blocks
 
+import hgnb
 from hgnb.io.results import read_result
 
 pytestmark = pytest.mark.slow
 
 
-def call(*command, **options):
-    subprocess.run(command, check=True, **options)
+def follow(page, folder, languages="sh|python", blocks=slice(None)):
+    found = re.findall(rf"```({languages})\n(.*?)```", (ROOT / f"docs/{page}.md").read_text(), re.S)
+    steps = [code if kind == "sh" else f"python - <<'END'\n{code}END\n" for kind, code in found]
+    assert steps[blocks]
+    subprocess.run(["bash", "-euc", "".join(steps[blocks])], cwd=folder, check=True)
 
 
-def test_the_tutorial_runs(tmp_path):
-    """It takes its cells from the package index, as the quick run does."""
-    (tmp_path / ".venv").symlink_to(ROOT / ".venv")
-    (tmp_path / "scripts").mkdir()
-    (tmp_path / "scripts/run").write_text(
-        f'#!/bin/sh\nexec "{ROOT}/scripts/run" "$@" -d "{tmp_path}"\n'
+def fill_in_names(file):
+    """As the tutorial's table says, from its top."""
+    text = (ROOT / "docs/tutorial.md").read_text().partition("| Write the name |\n|---|---|\n")[2]
+    rules = re.findall(r"^\| (.*) \| (.*) \|$", text, re.MULTILINE)
+    form = pd.read_csv(file, sep="\t")
+    form["name"] = [
+        next((name for genes, name in rules if set(genes.split(" or ")) & set(markers)), "")
+        for markers in form["markers"].str.split(", ")
+    ]
+    form.to_csv(file, sep="\t", index=False)
+
+
+def take_pictures(folder, **parts):
+    """If asked to. Each part is a selector, and the most pixels of its height to show."""
+    if not (pictures := os.environ.get("HGNB_PICTURES")):
+        return
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1200, "height": 900})
+        page.goto((folder / "analysis/report.html").as_uri())
+        for name, (selector, most) in parts.items():
+            box = page.locator(selector).bounding_box()
+            box |= {"x": 0, "width": 1200, "height": min(box["height"], most)}
+            page.screenshot(path=Path(pictures, f"report_{name}.png"), clip=box, full_page=True)
+
+
+@pytest.fixture(scope="module")
+def folder(shared, tmp_path_factory):
+    """After the tutorial. The downloads are put there by hand, as the manual allows."""
+    folder = tmp_path_factory.mktemp("tutorial")
+    shutil.copytree(shared / "droplets/sources/kang_8donors", folder / "blood/downloads")
+    assert code_blocks("docs/start.md", "sh")[0] == code_blocks("docs/tutorial.md", "sh")[0]
+    follow("start", folder)
+    follow("tutorial", folder, blocks=slice(1, 2))
+    take_pictures(folder, summary=("#summary", 600), markers=("#markers", 440))
+    fill_in_names(folder / "analysis/names.tsv")
+    follow("tutorial", folder, blocks=slice(2, None))
+    take_pictures(folder, map=(".explorer", 690), changes=("#changes", 1090))
+    return folder
+
+
+def check_the_tutorials_answer(folder, shared):
+    assert "Clusters follow the samples" in (folder / "first/report.html").read_text()
+    names = read_result(folder / "analysis/cells.h5ad").obs["cluster_name"].astype(str)
+    labels = read_result(shared / "droplets/types/kang_8donors.h5ad").obs["label"].astype(str)
+    theirs = {
+        "CD14 monocytes": "CD14+ Monocytes",
+        "CD16 monocytes": "FCGR3A+ Monocytes",
+        "Platelets": "Megakaryocytes",
+    }
+    assert (names.replace(theirs) == labels[names.index]).mean() > 0.9
+    genes = pd.read_csv(folder / "analysis/genes.tsv", sep="\t")
+    isg15 = (
+        genes[genes["gene"] == "ISG15"].set_index("group").loc[["CD4 T cells", "CD14 monocytes"]]
     )
-    (tmp_path / "scripts/run").chmod(0o755)
-    blocks = re.findall(r"```(sh|python)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.S)
-    steps = [code if kind == "sh" else f"python - <<'END'\n{code}END\n" for kind, code in blocks]
-    call("bash", "-euo", "pipefail", "-c", "".join(steps), cwd=tmp_path)
-    assert read_result(tmp_path / "results/tutorial/lineages.h5ad").obsm["pseudotime"].shape[1] >= 1
+    assert (isg15["log2_fold_change"] > 3).all() and (isg15["adjusted_p_value"] < 0.05).all()
+
+
+def check_seurat(folder):
+    (lines,) = code_blocks("docs/other-tools.md", "r")
+    lines += """
+    found <- data.frame(
+      name = Idents(cells), total = Matrix::colSums(GetAssayData(cells, slot = "counts")),
+      isg15 = GetAssayData(cells, slot = "counts")["ISG15", ],
+      Embeddings(cells, "umap"), Embeddings(cells, "hgnb"))
+    write.csv(found, "seurat.csv")
+    """
+    (folder / "load.R").write_text(lines + code_blocks("docs/inputs.md", "r")[0])
+    subprocess.run(["Rscript", "load.R"], cwd=folder, check=True)
+    found = pd.read_csv(folder / "seurat.csv", index_col=0)
+    cells = read_result(folder / "analysis/cells.h5ad")
+    assert list(found.index) == list(cells.obs_names)
+    assert list(found.pop("name")) == list(cells.obs["cluster_name"])
+    counts = cells.X.sum(axis=1), cells[:, "ISG15"].X.toarray()
+    expected = np.hstack([*counts, cells.obsm["X_umap"], cells.obsm["X_hgnb"]])
+    np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-6)
+    back = hgnb.read_counts(folder / "counts")
+    assert list(back.obs_names) == list(cells.obs_names) and (back.X != cells.X).nnz == 0
+    assert list(back.var_names) == [name.replace("_", "-") for name in cells.var_names]
+
+
+def test_the_tutorial_and_the_pages_that_follow_it(folder, shared):
+    """One test, so that only one worker runs the tutorial."""
+    check_the_tutorials_answer(folder, shared)
+    follow("fitting", folder)
+    assert len(read_result(folder / "lineages.h5ad").uns["slingshot"]["ends"]["firm"]) >= 1
+    follow("other-tools", folder)
+    assert (folder / "umap.png").stat().st_size > 10_000
+    need_r("Seurat")
+    check_seurat(folder)

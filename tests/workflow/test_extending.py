@@ -77,7 +77,7 @@ def test_a_new_data_set_is_downloaded_and_fitted(checkout, cells, tmp_path):
 def test_another_workflow_loads_ours_as_a_module(tmp_path):
     ours = small_config(tmp_path)
     ours["settings"]["toy"]["counts"] = "cells.h5ad"  # relative, so that the prefix could move it
-    (example,) = code_blocks("config/README.md", "snakemake")
+    (example,) = code_blocks("docs/workflow.md", "text")
     (tmp_path / "Snakefile").write_text(
         f"{example}\n"
         "rule theirs:\n"
