@@ -16,7 +16,7 @@ dependencies:
   - psutil>=5.9.6
   - python-igraph>=0.11.2
   - pyyaml=6
-  - rdata=1
+  - rdata>=1.1
   - requests=2
   - rich>=13.8
   - scanpy>=1.11.4
