@@ -64,8 +64,13 @@ def test_the_downloads_give_the_known_counts_and_labels(shared, tmp_path, name):
 
     found, known = read_dataset(receipts, plan.loading(name), Ledger()), real_data(shared, name)
     assert list(found.obs_names) == list(known.obs_names)
-    assert list(found.var_names) == list(known.var_names)
-    np.testing.assert_array_equal(found.X.toarray(), known.X.toarray())
+    # The wheel's genes have no names in any pinned file, so they are matched by their counts.
+    named = ~found.var_names.str.startswith("unnamed_row")
+    assert named.sum() == (1000 if name == "s1ca1" else known.n_vars)
+    assert list(found.var_names[named]) == list(known.var_names[named])
+    ours, theirs = (each.X.T.toarray().astype(np.int64) for each in (found, known))
+    np.testing.assert_array_equal(ours[named], theirs[named])
+    assert sorted(map(np.ndarray.tobytes, ours)) == sorted(map(np.ndarray.tobytes, theirs))
     for column in COLUMNS[name]:
         assert as_labels(found.obs[column]).equals(as_labels(known.obs[column]))
     what, is_partial = provenance(
