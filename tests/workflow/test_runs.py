@@ -55,9 +55,8 @@ def test_the_whole_paper_from_downloads(upstream, tmp_path):
     assert set(tsv(out / "tables/lineages.tsv")["cell_types"].str[:6]) == {"HBC > "}
     assert tsv(out / "tables/clusters.tsv")["purity"].median() > 0.9
     claims = tsv(out / "tables/claims.tsv")
-    assert (
-        (claims["verdict"] == "not tested") == claims["claim"].str.contains("1,000|many cells")
-    ).all()
+    beyond_this_run = claims["claim"].str.contains("1,000|many cells|microglia")
+    assert ((claims["verdict"] == "not tested") == beyond_this_run).all()
     assert tsv(out / "tables/lineages.tsv")["end_support"].between(0, 1).all()
     assert tsv(out / "tables/clusters.tsv")["doublet_score"].between(0, 1).all()
     assert "HBC" in set(tsv(out / "tables/cell_types.tsv")["cell_type"])
@@ -73,7 +72,7 @@ def test_the_whole_paper_from_downloads(upstream, tmp_path):
     assert page.count("data:image/png") == len(list(out.glob("figures/*.png"))) == 20
     assert sha256(files / DOWNLOADS["mesc"].file) in page
     assert page.index("Of the paper&#39;s 20 claims") < page.index("<table")
-    assert "3 claims that this run does not test" in page
+    assert "4 claims that this run does not test" in page
     (section,) = [part for part in page.split("<section>") if 'alt="simulation"' in part]
     assert "PCA and ZIFA are worst" in section.split("</section>")[0]
     jobs = [log.relative_to(out / "logs").with_suffix("") for log in out.glob("logs/*/**/*.json")]

@@ -117,12 +117,11 @@ def test_a_job_deleted_from_the_queue_never_leaves_an_old_result_as_current(sche
 def test_a_profile_works_from_another_folder_and_with_awkward_paths(tmp_path):
     scheduler, home = StandIn("pbs", tmp_path / "scheduler"), tmp_path / "my projects"
     shutil.copytree(PROFILES / "generic", home / "the lab's {queue}")
-    (home / "environment").symlink_to(sys.prefix)
     (folder := home / "first run").mkdir()
     target = "results/small/data/toy.h5ad"
     options = target, "--profile", "the lab's {queue}", "--seconds-between-status-checks", "1"
     arguments = command(folder, small_config(folder), *options)[1:]
-    python = home / "environment/bin/python"
+    python = sys.executable  # Snakemake cannot run scripts with one whose path has a space
     output_of([python, "-m", "hgnb", "workflow", *arguments], cwd=home, **scheduler.variables)
     assert read_result(folder / target).n_vars == 50
     assert len(scheduler.calls("requests")) == 1

@@ -51,5 +51,11 @@ def find_a_cache(directory: Path) -> None:
 def put_python_on_path() -> None:
     """The profiles' scripts need this Python, even if its environment is not activated."""
     folder = Path(sys.executable).parent
+    if " " in sys.executable:
+        print(
+            f"warning: Snakemake cannot run jobs with {sys.executable}, whose path has a space. "
+            "Install hgnb in a folder without one.",
+            file=sys.stderr,
+        )
     if shutil.which("python3") != str(folder / "python3"):
         os.environ["PATH"] = os.pathsep.join([str(folder), *os.get_exec_path()])
