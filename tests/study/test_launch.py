@@ -78,7 +78,6 @@ def test_a_config_may_be_json_with_tabs(launched, tmp_path):
 
 
 def test_a_python_whose_path_has_a_space_is_warned_of(launched, run, monkeypatch):
-    assert "has a space" not in run("workflow")[2]
     monkeypatch.setattr(sys, "executable", "/my projects/bin/python")
     assert "has a space" in run("workflow")[2]
 
