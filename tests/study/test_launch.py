@@ -77,11 +77,6 @@ def test_a_config_may_be_json_with_tabs(launched, tmp_path):
     assert "mine.json" in launched("--configfile", "mine.json")
 
 
-def test_a_python_whose_path_has_a_space_is_warned_of(launched, run, monkeypatch):
-    monkeypatch.setattr(sys, "executable", "/my projects/bin/python")
-    assert "has a space" in run("workflow")[2]
-
-
 def test_windows_gets_one_line(launched, run, monkeypatch):
     for name in [name for name in sys.modules if name.startswith("hgnb.study.launch")]:
         monkeypatch.delitem(sys.modules, name)

@@ -117,14 +117,24 @@ def test_a_job_deleted_from_the_queue_never_leaves_an_old_result_as_current(sche
 def test_a_profile_works_from_another_folder_and_with_awkward_paths(tmp_path):
     scheduler, home = StandIn("pbs", tmp_path / "scheduler"), tmp_path / "my projects"
     shutil.copytree(PROFILES / "generic", home / "the lab's {queue}")
+    (home / "environment").symlink_to(sys.prefix)
     (folder := home / "first run").mkdir()
     target = "results/small/data/toy.h5ad"
     options = target, "--profile", "the lab's {queue}", "--seconds-between-status-checks", "1"
     arguments = command(folder, small_config(folder), *options)[1:]
-    python = sys.executable  # Snakemake cannot run scripts with one whose path has a space
+    python = home / "environment/bin/python"
     output_of([python, "-m", "hgnb", "workflow", *arguments], cwd=home, **scheduler.variables)
     assert read_result(folder / target).n_vars == 50
     assert len(scheduler.calls("requests")) == 1
+
+
+@pytest.mark.slow
+def test_snakemake_itself_runs_jobs_with_a_python_in_an_awkward_path(tmp_path):
+    (environment := tmp_path / "the lab's environment").symlink_to(sys.prefix)
+    target = "results/small/data/toy.h5ad"
+    arguments = command(tmp_path, small_config(tmp_path), target, "--cores", "1")[1:]
+    output_of([environment / "bin/python", "-m", "snakemake", *arguments], cwd=ROOT)
+    assert read_result(tmp_path / target).n_vars == 50
 
 
 @pytest.mark.slurm

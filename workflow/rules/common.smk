@@ -2,6 +2,7 @@ import sys
 from pathlib import Path
 
 from hgnb.errors import InputError
+from hgnb.study.launch.machine import name_python_plainly
 from hgnb.study.plan import resources as needs
 from hgnb.study.plan.code import checksum, unused_readers
 from hgnb.study.plan.config import load_config
@@ -15,6 +16,7 @@ except InputError as error:
     sys.exit(1)
 
 plan = Plan(config)
+name_python_plainly()
 
 
 pathvars:

@@ -13,8 +13,6 @@ from hgnb.errors import InputError
 from hgnb.study.location import WORKFLOW_HOME
 
 _TAKE_SHIPPED_FILES = {"--configfile", "--configfiles", "--profile", "--workflow-profile"}
-# All but "software-deployment". Jobs then call `python` from the PATH that they inherit.
-_SHARED = "persistence", "input-output", "sources", "storage-local-copies", "source-cache"
 
 
 def _here_or_shipped(path: str) -> str:
@@ -76,12 +74,10 @@ def check_config(path: Path) -> None:
 def for_profile(profile: Path) -> list[str]:
     """Options that make a profile work from any folder, and with any characters in its path.
 
-    Snakemake hands the profile's scripts and this Python to a shell unquoted, and keeps the
-    scripts' paths relative although `--directory` moves it elsewhere.
+    Snakemake hands the profile's scripts to a shell unquoted, and keeps their paths relative
+    although `--directory` moves it elsewhere.
     """
     options = []
-    if shlex.quote(sys.executable) != sys.executable:
-        options += ["--shared-fs-usage", *_SHARED]
     file = profile if profile.is_file() else profile / "config.yaml"
     settings = _settings_in(file) if file.is_file() else {}
     for task in "submit", "status", "cancel":

@@ -1,6 +1,7 @@
 """What Snakemake needs of the machine: a lock, a cache, and this Python."""
 
 import os
+import shlex
 import shutil
 import sys
 import tempfile
@@ -51,11 +52,15 @@ def find_a_cache(directory: Path) -> None:
 def put_python_on_path() -> None:
     """The profiles' scripts need this Python, even if its environment is not activated."""
     folder = Path(sys.executable).parent
-    if " " in sys.executable:
-        print(
-            f"warning: Snakemake cannot run jobs with {sys.executable}, whose path has a space. "
-            "Install hgnb in a folder without one.",
-            file=sys.stderr,
-        )
     if shutil.which("python3") != str(folder / "python3"):
         os.environ["PATH"] = os.pathsep.join([str(folder), *os.get_exec_path()])
+
+
+def name_python_plainly() -> None:
+    """Snakemake hands `sys.executable` to a shell unquoted, so let PATH find an awkward one.
+
+    The Snakefile calls this, since each job on a cluster is a Snakemake of its own.
+    """
+    if shlex.quote(sys.executable) != sys.executable:
+        put_python_on_path()
+        sys.executable = "python3"
