@@ -65,8 +65,8 @@ class Chains:
         if saved:
             saved = upgraded(saved, settings)
             self.done = saved["trace.log_likelihood"].shape[1]
-            for name, array in self.memory().items():  # older checkpoints have no distances
-                array[:] = saved.get(name, np.nan) if name == "trace.distances" else saved[name]
+            for name, array in self.memory().items():
+                array[:] = saved[name]
             self._review()
 
     @property

@@ -1,4 +1,4 @@
-"""Find the checkpoints of format 1, and bring their chains up to the present format."""
+"""Find the checkpoints of earlier releases, and bring their chains up to the present format."""
 
 from dataclasses import astuple, replace
 
@@ -24,9 +24,7 @@ def _limit_dispersions(log_dispersion: np.ndarray, cell_effects: np.ndarray) -> 
     cell_effects[:, 0] += excess
 
 
-def upgraded(saved: Arrays, settings: Settings) -> Arrays:
-    if saved["format_version"] > 1:
-        return saved
+def _from_format_1(saved: Arrays, settings: Settings) -> Arrays:
     arrays = {
         name.replace("dispersion_rate", "dispersion_prior"): array for name, array in saved.items()
     }
@@ -41,3 +39,9 @@ def upgraded(saved: Arrays, settings: Settings) -> Arrays:
             arrays[f"{chain}.cell_frame"][:] = arrays[f"{chain}.gene_frame"][:] = 0
             _limit_dispersions(arrays[f"{chain}.log_dispersion"], arrays[f"{chain}.cell_effects"])
     return arrays
+
+
+def upgraded(saved: Arrays, settings: Settings) -> Arrays:
+    """The trace of distances is optional in format 2, and unknown where it is absent."""
+    arrays = saved if saved["format_version"] > 1 else _from_format_1(saved, settings)
+    return {"trace.distances": np.array(np.nan)} | arrays
