@@ -9,7 +9,7 @@ from scipy import sparse, stats
 from support.tissue import tissue
 
 from hgnb.prepare.genes import log_counts
-from hgnb.steps.markers.rank_sums import compare_groups
+from hgnb.steps.markers.rank_sums import compare_groups, detections
 from hgnb.steps.markers.ranking import rank_genes
 from hgnb.steps.scanpy_calls import using_scanpy
 from hgnb.threads import Workers
@@ -22,7 +22,8 @@ def test_scores_are_those_of_mann_and_whitney_with_ties(n_cells, n_genes, n_grou
     groups, scales = rng.permutation(n_cells) % n_groups, rng.choice([0.5, 1, 3], n_cells)
     values, genes = counts * scales[:, None], np.arange(n_genes)
     with Workers(threads) as workers:
-        found = compare_groups(sparse.csr_array(counts), genes, groups, scales, workers)
+        detected = detections(stored := sparse.csr_array(counts), groups, workers)
+        found = compare_groups(stored, genes, groups, scales, detected, workers)
     varies = np.ptp(values, axis=0) > 0
     assert not found.scores[:, ~varies].any()
     for group, (scores, sums) in enumerate(zip(*found, strict=True)):

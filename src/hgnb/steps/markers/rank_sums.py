@@ -110,10 +110,14 @@ def compare_groups(
     genes: np.ndarray,
     groups: np.ndarray,
     scales: np.ndarray,
+    detected: np.ndarray,
     workers: Workers,
 ) -> Comparison:
-    """Each cell's counts are multiplied by its scale. The `genes` are distinct, and not none."""
-    seen = detections(counts, np.zeros(len(groups)), workers)[0]
+    """Each cell's counts are multiplied by its scale. The `genes` are distinct, and not none.
+
+    `detected` is what `detections` gives for these counts.
+    """
+    seen = detected.sum(axis=0)
     n_slices = min(_MOST_SLICES, max(counts.nnz // _LEAST_IN_A_SLICE, workers.count), len(genes))
     compare = partial(_compare_slice, counts, groups.astype(np.int32), scales.astype(float), seen)
     found = workers.map(compare, np.array_split(genes, n_slices), "Testing genes")

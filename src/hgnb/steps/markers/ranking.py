@@ -54,7 +54,8 @@ def rank_genes(
         genes = _common_genes(detected, sizes)
         if (sizes > 1).sum() < 2 or not len(genes):
             return
-        scores, sums = compare_groups(counts, genes, codes, np.median(depths) / depths, workers)
+        scales = np.median(depths) / depths
+        scores, sums = compare_groups(counts, genes, codes, scales, detected, workers)
     (mean, other_mean), shares = (_inside_and_out(s, sizes) for s in (sums, detected[:, genes]))
     p_values = 2 * stats.norm.sf(np.abs(scores))
     folds = (np.expm1(mean) + 1e-9) / (np.expm1(other_mean) + 1e-9)
