@@ -37,7 +37,7 @@ def test_functions_match_numpy(ours, exact, values, tolerance):
 def solve_weighted(features, weights, target):
     size = features.shape[1]
     gram, x = panels.new_panel(panels.triangle(size)), panels.new_panel(size)
-    panels.add_gram(gram, features, size, weights, panels.new_panel(len(features)))
+    panels.add_gram(gram, features, size, weights, panels.new_panel(panels.CHUNK))
     panels.add_projection(x, features, size, target)
     panels.factorise(gram, size)
     panels.solve_lower(gram, x)
@@ -45,7 +45,8 @@ def solve_weighted(features, weights, target):
     return x
 
 
-@given(size=st.integers(1, 13), extra=st.integers(20, 40))
+@pytest.mark.parametrize("size", range(1, 21))
+@given(extra=st.integers(30, 44))
 def test_each_lane_solves_its_own_regression(size, extra):
     rng = np.random.default_rng(size)
     features = rng.standard_normal((size + extra, size), np.float32)

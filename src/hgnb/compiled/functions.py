@@ -41,6 +41,15 @@ def exp(x: Vector) -> Vector:
 
 
 @inline
+def rough_decay(x: Vector) -> Vector:
+    """As `decay`, to within 2%: for starting values."""
+    x = maximum(x, -60.0)
+    shifted = x * (1 / LN2) + _ROUNDER
+    y = x - (shifted - _ROUNDER) * LN2
+    return reinterpret(reinterpret(1 + y * (1 + 0.5 * y)) + (reinterpret(shifted) << 23))
+
+
+@inline
 def _twice_atanh(s: Vector) -> Vector:
     """log((1 + s) / (1 - s)) for |s| up to 1/3."""
     z = s * s

@@ -10,10 +10,13 @@ from hgnb.compiled.functions import maximum
 from hgnb.compiled.simd import (
     FITS_ONE_REGISTER,
     LANES,
+    ROWS,
     Vector,
     element,
     load,
+    repeat_wide,
     singles,
+    spread_wide,
     sqrt,
     store,
     where,
@@ -125,10 +128,41 @@ def add_projection(out: np.ndarray, matrix: np.ndarray, columns: int, panel: np.
 
 
 @routine
+def _add_gram_in_blocks(
+    gram: np.ndarray, features: np.ndarray, size: int, weights: np.ndarray, scratch: np.ndarray
+) -> None:
+    """Four by four, in sixteen registers. The last blocks overlap those before them."""
+    for i in range(0, size, ROWS):
+        top = min(i, size - ROWS)
+        for j in range(0, i + 1, ROWS):
+            left = min(j, size - ROWS)
+            a = b = c = d = repeat_wide(singles(0.0))
+            for row in range(len(features)):
+                x = repeat_wide(load(weights, row)) * spread_wide(features[row], left)
+                a, b = a + x * element(features, row, top), b + x * element(features, row, top + 1)
+                c += x * element(features, row, top + 2)
+                d += x * element(features, row, top + 3)
+            store(scratch, 0, a)
+            store(scratch, ROWS, b)
+            store(scratch, 2 * ROWS, c)
+            store(scratch, 3 * ROWS, d)
+            for p in range(i, top + ROWS):
+                sums = scratch[ROWS * (p - top) + j - left :]
+                columns = min(left + ROWS, p + 1) - j
+                add_scaled(gram[triangle(p) + j :], singles(1.0), sums[:columns])
+
+
+@routine
 def add_gram(
     gram: np.ndarray, features: np.ndarray, size: int, weights: np.ndarray, scratch: np.ndarray
 ) -> None:
-    """gram += the weighted sum of the outer products of the rows of features[:, :size]."""
+    """gram += the weighted sum of the outer products of the rows of features[:, :size].
+
+    `features` has at most CHUNK rows, and `scratch` has that many.
+    """
+    if FITS_ONE_REGISTER and size >= 3 * ROWS:  # in a smaller one, the overlaps cost too much
+        _add_gram_in_blocks(gram, features, size, weights, scratch)
+        return
     for i in range(size):
         for row in range(len(features)):
             store(scratch, row, load(weights, row) * element(features, row, i))

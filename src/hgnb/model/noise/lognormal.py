@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import gammaln, wrightomega
 
 from hgnb.compiled import implements, inline
-from hgnb.compiled.functions import exp, log, log_ratio, maximum, minimum, rough_log
+from hgnb.compiled.functions import exp, log, log_ratio, maximum, minimum, rough_decay, rough_log
 from hgnb.compiled.simd import Vector, doubles, singles, sqrt, where
 from hgnb.model.noise.interface import Terms, entry_terms, unit_terms
 from hgnb.model.priors import DispersionPrior, Hyperprior
@@ -34,7 +34,7 @@ class InPlace(NamedTuple):
 def _first_guess(target: Vector, half: Vector) -> Vector:
     """Within 0.35 of the root below, by Wright's omega function and then a quadratic."""
     y = target + half + rough_log(1 + half)
-    small = exp(minimum(y, 0.0))
+    small = rough_decay(minimum(y, 0.0))
     large = y + 0.567 - rough_log(1 + 0.85 * maximum(y, 0.0))
     omega = where(y > 0, large, small / (1 + 0.76 * small))  # about b + half b / (1 + b)
     middle = 1 + half - omega
