@@ -8,7 +8,7 @@ distant ones. So the points that lie furthest from their patches are also compar
 import numpy as np
 from scipy.spatial import KDTree
 
-from hgnb.compiled import kernel
+from hgnb.graph.closest import closest
 from hgnb.threads import Workers, blocks
 
 MOST_FOR_EXACT_SEARCH = 20_000
@@ -19,37 +19,7 @@ _ROUNDS_OF_K_MEANS = 2
 _STRAYS = 6000
 _VOTES = 24  # each point's nearest patches, which it asks to have searched
 _DISTANCES_AT_A_TIME = 2_000_000
-_QUERIES_FOR_A_CENTRE = 32
 _PHASE = "Searching for neighbours"
-
-
-@kernel
-def _keep_smallest(values: np.ndarray, offsets: np.ndarray, out: np.ndarray) -> None:
-    """By insertion, which is quickest if the small values come first."""
-    kept, last = np.empty(out.shape[1], np.float32), out.shape[1] - 1
-    for row in range(len(values)):
-        own, columns, limit = values[row], out[row], np.float32(np.inf)
-        for place in range(len(kept)):
-            kept[place] = limit
-        for column in range(len(own)):
-            value = own[column] + offsets[column]
-            if value < limit:
-                place = min(column, last)
-                while place and kept[place - 1] > value:
-                    kept[place], columns[place] = kept[place - 1], columns[place - 1]
-                    place -= 1
-                kept[place], columns[place] = value, column
-                limit = kept[last]
-
-
-def _closest(queries: np.ndarray, targets: np.ndarray, number: int) -> np.ndarray:
-    """For each query, the rows of so many nearest targets, in order."""
-    # Without a centre, float32 would lose the distances in a tight group.
-    centre = np.median(queries[:: -(-len(queries) // _QUERIES_FOR_A_CENTRE)], axis=0)
-    queries, targets = centre - queries, targets - centre
-    found = np.zeros((len(queries), number), np.int32)
-    _keep_smallest(queries @ targets.T, 0.5 * np.einsum("ij,ij->i", targets, targets), found)
-    return found
 
 
 def _without_selves(found: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -62,8 +32,11 @@ def _without_selves(found: np.ndarray, rows: np.ndarray) -> np.ndarray:
 def _nearest_among(
     points: np.ndarray, rows: np.ndarray, candidates: np.ndarray, number: int
 ) -> np.ndarray:
-    closest = _closest(points[rows], points.take(candidates, axis=0), number + 1)
-    return _without_selves(candidates[closest], rows)
+    return _without_selves(closest(points[rows], points, candidates, number + 1), rows)
+
+
+def _nearest_centres(points: np.ndarray, centres: np.ndarray, number: int) -> np.ndarray:
+    return closest(points, centres, np.arange(len(centres), dtype=np.int32), number)
 
 
 def _by_tree(points: np.ndarray, rows: np.ndarray, number: int, threads: int) -> np.ndarray:
@@ -75,7 +48,8 @@ def _patches(points: np.ndarray, workers: Workers) -> list[np.ndarray]:
 
     def around(centres: np.ndarray) -> list[np.ndarray]:
         parts = blocks(len(points), _DISTANCES_AT_A_TIME // len(centres))
-        homes = np.vstack(workers.map(lambda rows: _closest(points[rows], centres, 1), parts))[:, 0]
+        found = workers.map(lambda rows: _nearest_centres(points[rows], centres, 1), parts)
+        homes = np.vstack(found)[:, 0]
         order = np.argsort(homes, kind="stable").astype(np.int32)
         return np.split(order, np.flatnonzero(np.diff(homes[order])) + 1)
 
@@ -103,7 +77,7 @@ def _by_patches(
     def search(home: int) -> None:
         if not len(queries := patches[home][places[patches[home]] >= 0]):
             return
-        asked = _closest(points[queries], centres, min(_VOTES, len(patches)))
+        asked = _nearest_centres(points[queries], centres, min(_VOTES, len(patches)))
         weights = np.broadcast_to(1 / np.arange(1, asked.shape[1] + 1) ** 2, asked.shape)
         votes = np.bincount(asked.ravel(), weights.ravel(), len(patches))
         votes[home] = np.inf
@@ -139,7 +113,7 @@ def nearest_neighbours(
     if points.shape[1] <= _MOST_DIMENSIONS_FOR_A_TREE:
         return _by_tree(points, queries, number, workers.count)
     points = points - points.mean(axis=0)
-    points = (points / (np.abs(points).max() or 1)).astype(np.float32)
+    points = (points / (np.abs(points).max() or 1)).astype(np.float32, order="C")
     if len(points) > most_for_exact_search:
         return _by_patches(points, queries, number, n_candidates, workers)
 
