@@ -33,6 +33,7 @@ def silhouette_figure(table: pd.DataFrame, methods: list[str], footnote: str) ->
         low, high = np.nanmin([*rows["lowest"], 0]), np.nanmax([*rows["highest"], 0.01])
         panel.set(xlabel=_SILHOUETTE, ylim=(slots - 0.4, -0.6))
         panel.set_xlim(1.05 * low, high + 0.25 * (high - low))
+        panel.locator_params("x", nbins=4, steps=[1, 2, 5, 10])
     return figure
 
 

@@ -163,9 +163,19 @@ def co_clustering_figure(similarity: np.ndarray, clusters: np.ndarray, footnote:
     panel = axes[0, 0]
     image = panel.imshow(similarity, cmap="Blues", vmin=0, vmax=1)
     names, first, sizes = np.unique(clusters, return_index=True, return_counts=True)
-    ticks = first + sizes / 2 - 0.5, ["none" if name == "-1" else name for name in names]
-    panel.set_xticks(*ticks, fontsize=6, rotation=90)
-    panel.set_yticks(*ticks, fontsize=6)
+    ticks = sorted(
+        zip(first + sizes / 2 - 0.5, np.where(names == "-1", "none", names), strict=True)
+    )
+    # Neighbours are named on opposite sides, since small clusters leave no room on one.
+    for axis in panel.xaxis, panel.yaxis:
+        axis.set_ticks(*zip(*ticks[::2], strict=True))
+        if len(ticks) > 1:
+            axis.set_ticks(*zip(*ticks[1::2], strict=True), minor=True)
+    near, far = ("left", "bottom"), ("right", "top")
+    sides = {prefix + side: side in far for side in near + far for prefix in ("", "label")}
+    panel.tick_params(which="minor", **sides)
+    panel.tick_params(which="both", labelsize=6)
+    panel.tick_params("x", which="both", labelrotation=90)
     for edge in first[first > 0]:
         panel.axhline(edge - 0.5, color="#999999", linewidth=0.3)
         panel.axvline(edge - 0.5, color="#999999", linewidth=0.3)
