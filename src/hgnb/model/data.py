@@ -37,6 +37,10 @@ class Data:
     def by_gene(self) -> Rows:
         return Rows.of(self.counts.tocsc())
 
+    def free_by_gene(self) -> None:
+        """It is as large as the counts, and is made again if it is needed."""
+        vars(self).pop("by_gene", None)
+
     @cached_property
     def kernel_noise(self) -> Any:
         return self.noise.for_kernels(self.by_cell)

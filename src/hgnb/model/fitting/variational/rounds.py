@@ -169,6 +169,7 @@ class VariationalRun:
     def result(self) -> Fit:
         q, history = self.approximation, self.history
         last = self._last or ascent.alternate(q.copy(), self.data, _MEASURING, self.workers)
+        self.data.free_by_gene()
         cells, genes = summarise(q.means, last, self.data, self.settings.n_factors)
         diagnostics = self._last_changes()
         diagnostics["log_likelihood"] = {"failures": int(sum(history["failures"]))}
