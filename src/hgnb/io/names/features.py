@@ -56,12 +56,15 @@ def find_genes(names: pd.Index, table: pd.DataFrame | None = None) -> tuple[np.n
 
 def note_if_no_genes(names: pd.Index, table: pd.DataFrame | None) -> None:
     """Beside genes, other features are set aside. Alone, they may be what the user means to fit."""
-    kinds = pd.Series(feature_kinds(names, pd.DataFrame(index=names) if table is None else table))
-    is_tagged = [bool(_TAGGED.search(str(name))) for name in names]
-    kinds = kinds.mask((kinds == "") & np.array(is_tagged, bool), "antibody_capture")
-    if len(kinds) and kinds.str.contains(_OTHER_KINDS).all():
-        stated = first_few(kinds.str.replace("_", " ").unique())
-        note(
-            f"None of the {len(names):,} features is a gene: they are {stated}, such as "
-            f"{first_few(names[:2])}. They are treated as genes, although hgnb is made for RNA."
-        )
+    table = pd.DataFrame(index=names) if table is None else table
+    for part in slice(1), slice(None):  # the first feature nearly always settles it
+        kinds = pd.Series(feature_kinds(names[part], table.iloc[part]))
+        is_tagged = [bool(_TAGGED.search(str(name))) for name in names[part]]
+        kinds = kinds.mask((kinds == "") & np.array(is_tagged, bool), "antibody_capture")
+        if not len(kinds) or not kinds.str.contains(_OTHER_KINDS).all():
+            return
+    stated = first_few(kinds.str.replace("_", " ").unique())
+    note(
+        f"None of the {len(names):,} features is a gene: they are {stated}, such as "
+        f"{first_few(names[:2])}. They are treated as genes, although hgnb is made for RNA."
+    )

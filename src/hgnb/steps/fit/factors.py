@@ -304,7 +304,8 @@ def top_genes(adata: AnnData, n_genes: int = 10, *, use: str = EMBEDDING) -> pd.
     rows = []
     for factor, loadings in enumerate(load_model(adata, use).components_, start=1):
         for direction, sign in ("up", 1), ("down", -1):
-            order = np.argsort(-sign * loadings, kind="stable")[:n_genes]
-            for rank, gene in enumerate(order[sign * loadings[order] > 0], start=1):
+            genes = np.flatnonzero(sign * loadings > 0)
+            order = np.argsort(-sign * loadings[genes], kind="stable")[:n_genes]
+            for rank, gene in enumerate(genes[order], start=1):
                 rows.append((factor, direction, rank, adata.var_names[gene], loadings[gene]))
     return pd.DataFrame(rows, columns=["factor", "direction", "rank", "gene", "loading"])

@@ -17,8 +17,10 @@ def _chances_of_zero(noise: Noise, log_means: np.ndarray, dispersion: np.ndarray
         return np.exp(noise.log_probability(np.zeros(1), log_means, dispersion))
     nodes = np.linspace(log_means.min(axis=0), log_means.max(axis=0) + 1e-6, _NODES)
     rates = np.log(np.maximum(-noise.log_probability(np.zeros(1), nodes, dispersion), 1e-300))
-    genes = map(np.interp, log_means.T, nodes.T, rates.T)
-    return np.exp(-np.exp(np.column_stack(list(genes))))
+    places = (log_means - nodes[0]) / (nodes[1] - nodes[0])
+    below = np.minimum(places.astype(np.intp), _NODES - 2)
+    low, rise = (np.take_along_axis(each, below, 0) for each in (rates, np.diff(rates, axis=0)))
+    return np.exp(-np.exp(low + (places - below) * rise))
 
 
 def gene_moments(fitted: AnnData) -> pd.DataFrame:

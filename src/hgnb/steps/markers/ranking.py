@@ -96,8 +96,15 @@ def alike_clusters(adata: AnnData, groups: str) -> list[list[str]]:
     with Workers(1) as workers:
         detected = detections(sparse.csr_array(adata.X[rows]), codes, workers)
     logs = normalised(adata, rows, _common_genes(detected, sizes))
-    average = sparse.csr_matrix((1 / sizes[codes], (codes, np.arange(len(rows)))))
-    mean, square, share = ((average @ m).toarray() for m in (logs, logs.power(2), logs.sign()))
+    shape, genes = (
+        (len(sizes), logs.shape[1]),
+        np.arange(logs.shape[1]).repeat(np.diff(logs.indptr)),
+    )
+    places = np.ravel_multi_index((codes[logs.indices], genes), shape)
+    mean, square, share = (
+        np.bincount(places, values, np.prod(shape)).reshape(shape) / sizes[:, None]
+        for values in (logs.data, logs.data**2, logs.data > 0)
+    )
     error = np.maximum(square - mean**2, 1e-12) / sizes[:, None]
     is_higher = [
         (
