@@ -14,6 +14,7 @@ from hgnb.io.names.features import find_genes, note_if_no_genes
 from hgnb.prepare.design import Covariates, Recipe, check_aliasing
 from hgnb.prepare.genes import choose_genes
 from hgnb.prepare.layers import counts_of, note_genes_only_in_raw
+from hgnb.prepare.submatrix import submatrix
 from hgnb.prepare.validation import check_components, validate_counts
 from hgnb.threads import blocks
 
@@ -35,8 +36,8 @@ class Problem:
     gene_recipe: Recipe
 
     def fitted_counts(self) -> sparse.csr_array:
-        counts = self.counts if self.genes.all() else self.counts[:, self.genes]
-        return counts if self.cells.all() else counts[self.cells]
+        is_whole = self.genes.all() and self.cells.all()
+        return self.counts if is_whole else submatrix(self.counts, self.cells, self.genes)
 
 
 def spread(values: np.ndarray, mask: np.ndarray, fill: Any = 0.0) -> np.ndarray:

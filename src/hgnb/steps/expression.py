@@ -6,6 +6,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from hgnb.prepare.genes import log_counts
+from hgnb.prepare.submatrix import submatrix
 from hgnb.steps.quality import COUNTS
 
 _FEWEST_FROM_A_CLUSTER = 200
@@ -25,5 +26,5 @@ def normalised(
     adata: AnnData, rows: np.ndarray, genes: np.ndarray, totals: str = COUNTS
 ) -> sparse.csc_matrix:
     """log1p of the counts, scaled to the median of the column `totals`."""
-    sizes, counts = adata.obs[totals].clip(1).to_numpy(), sparse.csr_array(adata.X[rows][:, genes])
+    sizes, counts = adata.obs[totals].clip(1).to_numpy(), submatrix(adata.X, rows, genes)
     return sparse.csc_matrix(log_counts(counts, np.median(sizes) / sizes[rows]), dtype=np.float32)

@@ -10,6 +10,7 @@ from hgnb.model.data import Data
 from hgnb.model.estimate import Cells, Genes
 from hgnb.model.noise import Noise
 from hgnb.model.projection import Population, refine
+from hgnb.prepare.submatrix import submatrix
 from hgnb.threads import Workers, blocks
 
 _FEWEST_PAIRS, _MOST_PAIRS = 1500, 40_000
@@ -45,7 +46,8 @@ class Fitted:
 
     def place(self, counts: sparse.csr_array, parents: np.ndarray, start: Cells) -> Cells:
         design = self.cell_design[parents].mean(axis=0)
-        data = Data(counts[:, self.is_fitted], design, self.gene_design, self.noise)
+        fitted = submatrix(counts, slice(None), self.is_fitted)
+        data = Data(fitted, design, self.gene_design, self.noise)
         return refine(data, self.genes, self.population, start)
 
 

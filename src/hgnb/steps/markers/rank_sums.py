@@ -11,12 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from hgnb.compiled import kernel
+from hgnb.prepare.submatrix import Compressed
 from hgnb.threads import Workers, blocks
 
 _MOST_SLICES, _LEAST_IN_A_SLICE = 32, 10_000_000  # slices of genes are copied, one to a thread
 _CELLS_IN_A_BLOCK = 20_000
-
-Compressed = tuple[np.ndarray, np.ndarray, np.ndarray]  # a CSR matrix's indptr, indices and data
 
 
 class Comparison(NamedTuple):

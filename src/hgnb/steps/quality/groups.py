@@ -9,6 +9,7 @@ from sklearn.preprocessing import normalize
 from hgnb.clustering.joining import Cloud, joined
 from hgnb.clustering.separation import evenly
 from hgnb.prepare.genes import log_counts
+from hgnb.prepare.submatrix import submatrix
 from hgnb.threads import blocks
 
 _MOST_CELLS, _GENES, _AXES = 1500, 2000, 20
@@ -23,16 +24,21 @@ def expression_groups(counts: sparse.csr_array, whole: bool) -> np.ndarray:
     # Scaled up, a small cell's zeros would set it apart from larger cells of its own type.
     scale, rows = np.quantile(sizes, 0.25) / sizes, evenly(np.arange(len(sizes)), _MOST_CELLS)
     logs = log_counts(counts[rows], scale[rows])
-    means = logs.mean(axis=0)
-    variances = logs.power(2).mean(axis=0) - means**2
+    keys, n_genes = logs.indices.astype(np.intp), counts.shape[1]
+    means, squares = (np.bincount(keys, v, n_genes) / len(rows) for v in (logs.data, logs.data**2))
+    variances = squares - means**2
     genes = np.argsort(-variances, kind="stable")[: min(_GENES, (variances > 1e-9).sum())]
     n_groups = min(_MOST_GROUPS, -(-len(rows) // _CELLS_IN_A_GROUP))
     if min(len(genes), n_groups) < 2:
         return np.zeros(len(sizes), int)
     weights = 1 / np.sqrt(variances[genes] + np.median(variances[genes]))
     pca = PCA(min(_AXES, len(genes)), svd_solver="randomized", random_state=0)
-    axes = pca.fit((logs[:, genes].toarray() * weights).astype(np.float32)).components_ * weights
-    parts = (log_counts(counts[part][:, genes], scale[part]) for part in blocks(len(sizes), 4096))
+    logs = log_counts(submatrix(counts, rows, genes), scale[rows])
+    logs.data *= weights[logs.indices]
+    axes = pca.fit(logs.astype(np.float32).toarray()).components_ * weights
+    parts = (
+        log_counts(submatrix(counts, part, genes), scale[part]) for part in blocks(len(sizes), 4096)
+    )
     points = normalize(np.vstack([part @ axes.T for part in parts]) - axes @ means[genes])
     kmeans = KMeans(n_groups, n_init=3, random_state=0).fit(points[rows])
     pieces = kmeans.predict(points)

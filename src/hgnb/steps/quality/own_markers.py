@@ -18,8 +18,12 @@ def profile_of(counts: sparse.csr_array) -> np.ndarray:
 def empty_droplets(counts: sparse.csr_array, size: float) -> sparse.csr_array:
     """Droplets of this size that hold only the RNA that all these cells shed."""
     pool = counts.sum(axis=0, dtype=float) + 1e-9
-    drawn = np.random.default_rng(0).multinomial(int(size), pool / pool.sum(), _IMITATIONS // 4)
-    return sparse.csr_array(drawn)
+    rng, shares, number = np.random.default_rng(0), pool / pool.sum(), _IMITATIONS // 4
+    if size >= len(pool):
+        return sparse.csr_array(rng.multinomial(int(size), shares, number), dtype=counts.dtype)
+    genes = rng.choice(len(pool), number * int(size), p=shares)  # quicker, for few molecules
+    places = np.array([np.repeat(np.arange(number), int(size)), genes], np.int32)
+    return sparse.csr_array((np.ones(len(genes), counts.dtype), tuple(places)), (number, len(pool)))
 
 
 def _mixture(profile: np.ndarray, parts: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from hgnb.clustering.separation import evenly
 from hgnb.prepare.gene_names import follows_damage, says_little, symbols_of
+from hgnb.prepare.submatrix import submatrix
 from hgnb.steps.quality import COUNTS, GENES, MITO, limits
 from hgnb.steps.quality.groups import expression_groups, likeliest_groups
 from hgnb.steps.quality.own_markers import empty_droplets, own_markers, profile_of
@@ -107,7 +108,7 @@ def spare_types(
     seen = is_doubted.copy()
     seen[evenly(np.flatnonzero(~is_doubted), _MOST_IN_BACKGROUND)] = True
     cells, measures, fails, may_stay = cells[seen], measures[seen], fails[seen], may_stay[seen]
-    counts, homes, rows = sparse.csr_array(adata.X)[seen][:, usable], np.full(len(cells), -1), []
+    counts, homes, rows = submatrix(adata.X, seen, usable), np.full(len(cells), -1), []
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):  # of cells all alike
         judge = _Judge(counts, measures, is_doubted[seen], most_mito)
         groups = dict(enumerate(judge.doubted))
