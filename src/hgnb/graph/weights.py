@@ -31,6 +31,7 @@ def weighted_graph(
     points: np.ndarray, nearest: np.ndarray, workers: Workers
 ) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
     """The distances to each cell's neighbours, and the fuzzy union of their memberships."""
+    points = np.ascontiguousarray(points)  # or each `take` would copy them all
     lengths, strengths = np.empty(nearest.shape), np.empty(nearest.shape, np.float32)
 
     def measure(rows: slice) -> None:
