@@ -1,6 +1,8 @@
-"""Refuse a job that cannot fit in memory, before it starts."""
+"""Refuse a job that cannot fit in memory before it starts, and give back what is unused."""
 
+import ctypes
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -71,3 +73,9 @@ def require_memory(needed: float, job: str, remedy: str) -> None:
             f"{job} needs about {needed / 1e9:,.1f} GB of memory, "
             f"and there are {limit / 1e9:,.1f} GB. {remedy}"
         )
+
+
+def return_freed_memory() -> None:
+    """glibc keeps freed blocks of up to 32 MB, which the larger arrays of a later step cannot use."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hgnb.memory import return_freed_memory
 from hgnb.model.data import Data
 from hgnb.model.fitting.variational import ascent
 from hgnb.model.fitting.variational.approximation import Approximation
@@ -82,4 +83,5 @@ def head_start(
         known, rows, done = rows, np.sort(order[:size]), done + rounds
         sample = data if size == data.n_cells else _of_cells(data, rows)
         q = _grown(q, rows.searchsorted(known), sample, workers)
+    return_freed_memory()
     return q
