@@ -76,6 +76,6 @@ def require_memory(needed: float, job: str, remedy: str) -> None:
 
 
 def return_freed_memory() -> None:
-    """glibc keeps freed blocks of up to 32 MB, which the larger arrays of a later step cannot use."""
+    """glibc keeps freed blocks of up to 32 MB, which larger arrays cannot use."""
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
