@@ -46,7 +46,7 @@ def solve_weighted(features, weights, target):
 
 
 @pytest.mark.parametrize("size", range(1, 21))
-@given(extra=st.integers(30, 44))
+@given(extra=st.integers(20, 44))
 def test_each_lane_solves_its_own_regression(size, extra):
     rng = np.random.default_rng(size)
     features = rng.standard_normal((size + extra, size), np.float32)
