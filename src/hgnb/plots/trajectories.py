@@ -171,9 +171,8 @@ def co_clustering_figure(similarity: np.ndarray, clusters: np.ndarray, footnote:
         axis.set_ticks(*zip(*ticks[::2], strict=True))
         if len(ticks) > 1:
             axis.set_ticks(*zip(*ticks[1::2], strict=True), minor=True)
-    near, far = ("left", "bottom"), ("right", "top")
-    sides = {prefix + side: side in far for side in near + far for prefix in ("", "label")}
-    panel.tick_params(which="minor", **sides)
+    panel.tick_params(which="minor", left=False, bottom=False, labelleft=False, labelbottom=False)
+    panel.tick_params(which="minor", right=True, top=True, labelright=True, labeltop=True)
     panel.tick_params(which="both", labelsize=6)
     panel.tick_params("x", which="both", labelrotation=90)
     for edge in first[first > 0]:

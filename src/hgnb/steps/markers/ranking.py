@@ -96,11 +96,8 @@ def alike_clusters(adata: AnnData, groups: str) -> list[list[str]]:
     with Workers(1) as workers:
         detected = detections(sparse.csr_array(adata.X[rows]), codes, workers)
     logs = normalised(adata, rows, _common_genes(detected, sizes))
-    shape, genes = (
-        (len(sizes), logs.shape[1]),
-        np.arange(logs.shape[1]).repeat(np.diff(logs.indptr)),
-    )
-    places = np.ravel_multi_index((codes[logs.indices], genes), shape)
+    shape, entries = (len(sizes), logs.shape[1]), logs.tocoo(copy=False)
+    places = np.ravel_multi_index((codes[entries.row], entries.col), shape)
     mean, square, share = (
         np.bincount(places, values, np.prod(shape)).reshape(shape) / sizes[:, None]
         for values in (logs.data, logs.data**2, logs.data > 0)

@@ -33,9 +33,7 @@ def expression_groups(counts: sparse.csr_array, whole: bool) -> np.ndarray:
         return np.zeros(len(sizes), int)
     weights = 1 / np.sqrt(variances[genes] + np.median(variances[genes]))
     pca = PCA(min(_AXES, len(genes)), svd_solver="randomized", random_state=0)
-    logs = log_counts(submatrix(counts, rows, genes), scale[rows])
-    logs.data *= weights[logs.indices]
-    axes = pca.fit(logs.astype(np.float32).toarray()).components_ * weights
+    axes = pca.fit((logs[:, genes].toarray() * weights).astype(np.float32)).components_ * weights
     parts = (
         log_counts(submatrix(counts, part, genes), scale[part]) for part in blocks(len(sizes), 4096)
     )
