@@ -29,7 +29,7 @@ def checkout(tmp_path, monkeypatch):
     return copy
 
 
-def test_a_new_method_is_fitted_scored_and_drawn_and_an_edit_refits_it_alone(checkout, tmp_path):
+def test_a_new_method_is_fitted_scored_and_drawn_and_an_edit_refits_it(checkout, tmp_path):
     config = small_config(tmp_path) | {"methods": ["pca_tc", "nmf"]}
     config["simulation"] = {"dataset": "toy", "zeros": [0.4], "replicates": {30: 1}}
     out = tmp_path / "results/small"
@@ -46,9 +46,10 @@ def test_a_new_method_is_fitted_scored_and_drawn_and_an_edit_refits_it_alone(che
     figures = {"silhouette", "simulation", "embedding_toy"}
     assert {file.stem for file in out.glob("figures/*.png")} == figures
 
+    assert not planned_jobs(tmp_path, config, "figures")
     module = checkout / "src/hgnb/study/families/nmf.py"
     module.write_text(module.read_text().replace("log1p", "sqrt"))
-    assert planned_jobs(tmp_path, config, "figures") == {
+    assert planned_jobs(tmp_path, config, "figures") >= {
         *("fit/toy/nmf.1", "score/toy", "tables/silhouette"),
         *("simulation/30/nmf", "tables/simulation"),
         *(f"figure/{name}" for name in figures),

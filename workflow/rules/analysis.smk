@@ -24,6 +24,6 @@ rule analyze:
         options=lambda w: plan.analysis(w.dataset),
         names=lambda w: plan.stamp(names_table(w)),
         seed=config["seed"],  # not one of its own, so that the command gives the same
-        code=lambda w: reading_code("analyze", w.dataset),
+        code=CODE,
     script:
         "../scripts/analyze.py"

@@ -4,9 +4,9 @@ from pathlib import Path
 from hgnb.errors import InputError
 from hgnb.study.launch.machine import name_python_plainly
 from hgnb.study.plan import resources as needs
-from hgnb.study.plan.code import checksum, unused_readers
+from hgnb.study.plan.code import checksum
 from hgnb.study.plan.config import load_config
-from hgnb.study.plan.methods import FITTED, METHODS, PROJECTED, ZINBWAVE
+from hgnb.study.plan.methods import FITTED, METHODS, PROJECTED
 from hgnb.study.plan.contents import Plan
 
 try:
@@ -35,25 +35,7 @@ ENVIRONMENT = "../../envs/r.yaml" if plan.uses_r else "../../envs/python.yaml"
 FIGURES = expand(
     "<out>/figures/{figure}.{ending}", figure=plan.figures, ending=["png", *plan.other_formats]
 )
-SCRIPTS = Path(workflow.snakefile).parents[1] / "scripts"
-
-
-def code_of(script, also=(), unused=()):
-    """As a param, it reruns a rule when library code that its script imports changes."""
-    return checksum(SCRIPTS / f"{script}.py", also, unused)
-
-
-def fitting_code(script, method):
-    """With the method's own family, and no other."""
-    family = METHODS[method].family
-    return code_of(script, (f"study/families/{family.name}.py",), family.unused)
-
-
-def reading_code(script, dataset, unused=()):
-    """Without the readers that the data set has no use for. The paper's downloads are known."""
-    downloads = [] if plan.published(plan.datasets[dataset]["source"]) else plan.downloads(dataset)
-    files = plan.local_files(dataset) + [plan.download(key)["file"] for key in downloads]
-    return code_of(script, unused=(*unused, *unused_readers(files)))
+CODE = checksum()  # as a param, it reruns a rule when the package changes
 
 
 def sources(dataset):

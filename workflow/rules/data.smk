@@ -13,7 +13,7 @@ rule download:
     params:
         source=lambda w: plan.download(w.file),
         folder=lambda w: config["download_folder"],
-        code=code_of("download"),
+        code=CODE,
     script:
         "../scripts/download.py"
 
@@ -42,7 +42,7 @@ rule prepare:
         published=lambda w: plan.published(w.dataset),
         sampling=lambda w: plan.sampling(w.dataset),
         seed=lambda w: plan.seed(w.dataset, "sample") if plan.sampling(w.dataset) else 0,
-        code=lambda w: reading_code("prepare", w.dataset),
+        code=CODE,
     script:
         "../scripts/prepare.py"
 
@@ -63,6 +63,6 @@ rule check:
     params:
         model=lambda w: plan.settings(w.dataset, "k", "cell_covariates", "gene_covariates"),
         cell_types=lambda w: plan.cell_types(w.dataset),
-        code=code_of("check"),
+        code=CODE,
     script:
         "../scripts/check.py"

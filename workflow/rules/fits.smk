@@ -23,7 +23,7 @@ rule fit:
         k=lambda w: plan.datasets[w.dataset]["k"],
         options=lambda w: plan.options(w.method, w.dataset),
         seed=lambda w: plan.seed(w.dataset, w.method, w.repeat),
-        code=lambda w: fitting_code("fit", w.method),
+        code=CODE,
     script:
         "../scripts/fit.py"
 
@@ -44,6 +44,6 @@ rule score:
         mem_mb=needs.memory(2),
         runtime=needs.minutes(0.02),
     params:
-        code=code_of("score"),
+        code=CODE,
     script:
         "../scripts/score.py"

@@ -22,7 +22,7 @@ rule figure:
         titles=lambda w: plan.titles(w.figure),
         caption=lambda w: plan.caption(w.figure),
         dpi=config["figures"]["dpi"],
-        code=code_of("figure"),
+        code=CODE,
     script:
         "../scripts/figure.py"
 
@@ -52,6 +52,6 @@ rule report:
     params:
         config=config,
         captions={figure: plan.caption(figure) for figure in plan.figures},
-        code=code_of("report"),
+        code=CODE,
     script:
         "../scripts/report.py"

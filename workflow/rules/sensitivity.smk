@@ -41,6 +41,6 @@ rule sensitivity_table:
     params:
         settings={name: plan.sensitivity(name) for name in plan.having("sensitivity")},
         slingshot=config["slingshot"],
-        code=code_of("sensitivity_table"),
+        code=CODE,
     script:
         "../scripts/sensitivity_table.py"

@@ -14,7 +14,7 @@ rule split:
     params:
         loading=lambda w: plan.loading(w.dataset),
         shards=lambda w: plan.datasets[w.dataset]["shards"],
-        code=lambda w: reading_code("split", w.dataset),
+        code=CODE,
     script:
         "../scripts/split.py"
 
@@ -37,7 +37,7 @@ rule project:
         runtime=needs.minutes(0.05, 20),
     params:
         reading=lambda w: plan.settings(w.dataset, "counts", "layer", "round"),
-        code=lambda w: reading_code("project", w.dataset),
+        code=CODE,
     script:
         "../scripts/project.py"
 
@@ -62,6 +62,6 @@ rule merge:
         mem_mb=needs.memory(4),
         runtime=needs.minutes(0.01),
     params:
-        code=lambda w: reading_code("merge", w.dataset),
+        code=CODE,
     script:
         "../scripts/merge.py"

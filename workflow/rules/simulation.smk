@@ -19,9 +19,7 @@ rule learn_simulation:
         genes=config["simulation"]["genes"],
         backend=config["zinbwave"]["backend"],
         seed=plan.seed("template"),
-        code=lambda w: reading_code(
-            "learn_simulation", config["simulation"]["dataset"], ZINBWAVE.unused
-        ),
+        code=CODE,
     script:
         "../scripts/learn_simulation.py"
 
@@ -44,7 +42,7 @@ rule simulate:
         zeros=config["simulation"]["zeros"],
         replicates=lambda w: config["simulation"]["replicates"][w.cells],
         seed=lambda w: plan.seed("simulation", w.cells),
-        code=code_of("simulate"),
+        code=CODE,
     script:
         "../scripts/simulate.py"
 
@@ -69,6 +67,6 @@ rule fit_simulated:
         family=lambda w: METHODS[w.method].family.name,
         options=lambda w: plan.options(w.method),
         seed=lambda w: plan.seed("simulation", w.cells, w.method),
-        code=lambda w: fitting_code("fit_simulated", w.method),
+        code=CODE,
     script:
         "../scripts/fit_simulated.py"

@@ -13,7 +13,7 @@ rule qc_table:
         mem_mb=needs.memory(0, 500),
         runtime=needs.minutes(0),
     params:
-        code=code_of("qc_table"),
+        code=CODE,
     script:
         "../scripts/qc_table.py"
 
@@ -37,7 +37,7 @@ rule silhouette_table:
         mem_mb=needs.memory(0, 500),
         runtime=needs.minutes(0),
     params:
-        code=code_of("silhouette_table"),
+        code=CODE,
     script:
         "../scripts/silhouette_table.py"
 
@@ -65,7 +65,7 @@ rule simulation_table:
         mem_mb=needs.memory(0, 500),
         runtime=needs.minutes(0),
     params:
-        code=code_of("simulation_table"),
+        code=CODE,
     script:
         "../scripts/simulation_table.py"
 
@@ -92,7 +92,7 @@ rule trajectory_tables:
         mem_mb=needs.memory(3),
         runtime=needs.minutes(0.01),
     params:
-        code=code_of("trajectory_tables"),
+        code=CODE,
     script:
         "../scripts/trajectory_tables.py"
 
@@ -121,6 +121,6 @@ rule claims_table:
         runtime=needs.minutes(0),
     params:
         simulated_from=config["simulation"]["dataset"],
-        code=code_of("claims_table"),
+        code=CODE,
     script:
         "../scripts/claims_table.py"

@@ -18,7 +18,7 @@ rule cluster:
     params:
         rsec=config["rsec"],
         seed=lambda w: plan.seed(w.dataset, w.method, w.repeat, "rsec"),
-        code=code_of("cluster"),
+        code=CODE,
     script:
         "../scripts/cluster.py"
 
@@ -40,6 +40,6 @@ rule lineage:
         lineage=lambda w: plan.datasets[w.dataset]["lineage"],
         slingshot=config["slingshot"],
         seed=lambda w: plan.seed(w.dataset, w.method, w.repeat, "support"),
-        code=code_of("lineage"),
+        code=CODE,
     script:
         "../scripts/lineage.py"

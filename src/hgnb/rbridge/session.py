@@ -97,5 +97,5 @@ def evaluate(code: str, threads: int | None = None, **arguments: Any) -> Any:
 
 
 def call(script: str, threads: int | None = None, **arguments: Any) -> Any:
-    """Call the function in an R file of this folder. A checksum finds it by its whole name."""
+    """Call the function in an R file of this folder."""
     return evaluate(Path(__file__).with_name(script).read_text(), threads, **arguments)

@@ -10,7 +10,6 @@ class Family:
 
     name: str
     takes_covariates: bool = False
-    unused: tuple[str, ...] = ()  # code that it imports but never calls; no edit there refits it
 
     @property
     def embedding(self) -> str:
@@ -33,11 +32,9 @@ class Method:
         return "sampler" in self.options
 
 
-PCA = Family("pca", unused=("baselines/zifa.py", "baselines/zinbwave/", "rbridge/"))
-ZIFA = Family("zifa", unused=("baselines/zinbwave/", "rbridge/"))
-ZINBWAVE = Family(
-    "zinbwave", takes_covariates=True, unused=("baselines/zifa.py", "clustering/", "trajectory/")
-)
+PCA = Family("pca")
+ZIFA = Family("zifa")
+ZINBWAVE = Family("zinbwave", takes_covariates=True)
 HGNB = Family("hgnb", takes_covariates=True)
 
 METHODS = {
