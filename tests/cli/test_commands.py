@@ -103,7 +103,7 @@ def test_baselines(run, cells, method):
     result = read_result("out.h5ad")
     assert result.obsm[f"X_{method}"].shape == (80, 2)
     assert result.uns[method]["backend"] == "python"
-    assert result.uns["hgnb"]["format_version"] == 2
+    assert result.uns["hgnb"]["format_version"] == 3
 
 
 def test_select_k_prints_and_draws(run, cells, tmp_path):

@@ -1,6 +1,7 @@
 """Files as each format version wrote them, from simulated counts. Never write these again."""
 
 import shutil
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,12 @@ from hgnb.io.results import read_result
 FORMAT_1 = Path(__file__).parent / "format1"
 FORMAT_2 = Path(__file__).parent / "format2"
 pytestmark = short_fit
+
+
+def warning_of_the_order(sampler):
+    """Until format 3, the paper's sampler drew the cells first."""
+    told = pytest.warns(hgnb.DataWarning, match="cells before the genes")
+    return told if sampler == "paper" else nullcontext()
 
 
 @pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2])
@@ -28,7 +35,8 @@ def test_a_result_opens_whole(folder):
 def test_a_format_1_checkpoint_resumes(tmp_path, capsys, sampler):
     shutil.copytree(FORMAT_1, tmp_path, dirs_exist_ok=True)
     model = hgnb.HGNB(2, sampler=sampler, n_iterations=10, checkpoint_dir=tmp_path, verbose=True)
-    model.fit(read_result(FORMAT_1 / "fit.h5ad"))
+    with warning_of_the_order(sampler):
+        model.fit(read_result(FORMAT_1 / "fit.h5ad"))
     assert "resumed sweeps: 10 of 10" in capsys.readouterr().err
     then = read_result(FORMAT_1 / "fit.h5ad").obsm[f"{sampler}_then"]
     np.testing.assert_allclose(model.embedding_, then, atol=1e-6)
@@ -53,6 +61,7 @@ def test_a_format_2_checkpoint_resumes(tmp_path, capsys, way):
     shutil.copytree(FORMAT_2, tmp_path, dirs_exist_ok=True)
     saved = read_result(FORMAT_2 / "fit.h5ad")
     model = hgnb.HGNB(2, n_iterations=10, checkpoint_dir=tmp_path, verbose=True, **WAYS[way])
-    model.fit(saved)
+    with warning_of_the_order(way):
+        model.fit(saved)
     assert ": 9 of 10" in capsys.readouterr().err
     np.testing.assert_allclose(model.expected_counts(), saved.layers[f"{way}_then"], rtol=0.01)

@@ -4,15 +4,22 @@ import mpmath
 import numpy as np
 import pytest
 from numba import njit
-from scipy import stats
+from scipy import sparse, stats
 from scipy.special import digamma, polygamma
 from support.prior import exact_polya_gamma
 
 from hgnb.compiled.panels import new_panel
-from hgnb.compiled.simd import LANES, store, words
-from hgnb.model.fitting.gibbs.polya_gamma import draw_gamma, draw_polya_gamma, gamma_scratch
-from hgnb.model.fitting.gibbs.tables import draw_tables, new_stream
+from hgnb.compiled.simd import LANES, singles, store, words
+from hgnb.model.fitting.gibbs.polya_gamma import (
+    MOST_ROWS,
+    Place,
+    draw_gamma,
+    new_scratch,
+    polya_gamma,
+)
+from hgnb.model.fitting.gibbs.tables import Reads, draw_tables, new_stream, tally_reads
 from hgnb.model.fitting.random import Clock, fill_normal, philox
+from hgnb.model.rows import Rows
 from hgnb.model.settings import POLYA_GAMMA_TERMS
 
 CLOCK = Clock(12345, 678, 9)
@@ -29,25 +36,42 @@ def block(counter, key):
 
 
 @njit(error_model="numpy")
-def draws(shape, tilt, terms, tiles):
-    """Polya-Gamma; gamma if `terms` is -1, and normal if it is -2."""
-    shapes, tilts, work = new_panel(999), new_panel(999), gamma_scratch(999)
-    shapes[:], tilts[:] = shape, tilt
-    out = np.empty((tiles, 999, LANES), np.float32)
+def gammas(shape, tiles):
+    shapes, work = new_panel(MOST_ROWS - 1), new_scratch()
+    shapes[:] = shape
+    out = np.empty((tiles, MOST_ROWS - 1, LANES), np.float32)
     for tile in range(tiles):
-        if terms == -2:
-            fill_normal(out[tile], CLOCK, 0, tile * LANES)
-        elif terms == -1:
-            draw_gamma(shapes, out[tile], CLOCK, 0, tile * LANES, work)
-        else:
-            draw_polya_gamma(shapes, tilts, out[tile], terms, CLOCK, tile * LANES, work)
+        draw_gamma(shapes, out[tile], Place(CLOCK, tile * LANES, 0), 0, work)
     return out.ravel().astype(np.float64)
 
 
 @njit(error_model="numpy")
+def normals(tiles):
+    out = np.empty((tiles, 999, LANES), np.float32)
+    for tile in range(tiles):
+        fill_normal(out[tile], CLOCK, 0, tile * LANES)
+    return out.ravel().astype(np.float64)
+
+
+def draws(shape, tilt, terms, size):
+    return polya_gamma(float(shape), float(tilt), size, terms, CLOCK).astype(float)
+
+
+@njit(error_model="numpy")
+def tiles_of_tables(reads, dispersion):
+    stream, out = new_stream(CLOCK), new_panel(len(reads.first))
+    for tile in range(len(out)):
+        store(out, tile, draw_tables(reads, tile, singles(dispersion), stream))
+    return out.ravel().astype(np.float64)
+
+
 def tables(values, genes, dispersion, count):
-    stream = new_stream(CLOCK)
-    return np.array([draw_tables(stream, n, values, genes, dispersion) for n in range(count)])
+    """Of `count` cells, each with `genes[i]` counts of `values[i]`."""
+    first, later = tally_reads(Rows.of(sparse.csr_array([np.repeat(values, genes)])))
+    each = np.tile(first[..., :1], (count // LANES, 1, LANES))
+    starts = np.arange(count + 1) * len(later.keys)
+    rows = Rows(starts, np.tile(later.keys, count), np.tile(later.values, count))
+    return tiles_of_tables(Reads(each, rows), float(dispersion))
 
 
 def assert_moments(sample, mean, variance, fourth_cumulant):
@@ -75,14 +99,14 @@ def test_philox_gives_its_published_answers(counter, key, expected):
 
 
 def test_normals():
-    sample = draws(1.0, 0.0, -2, 60)
+    sample = normals(60)
     assert stats.kstest(sample, "norm").pvalue > 1e-3
     assert abs(np.corrcoef(sample[LANES:] ** 2, sample[:-LANES] ** 2)[0, 1]) < 0.005
 
 
 @pytest.mark.parametrize("shape", [0.2, 0.99, 1.0, 3.3, 400.0, 1e6])
 def test_gammas(shape):
-    assert stats.kstest(draws(shape, 0.0, -1, 30), stats.gamma(shape).cdf).pvalue > 1e-3
+    assert stats.kstest(gammas(shape, 240), stats.gamma(shape).cdf).pvalue > 1e-3
 
 
 @pytest.mark.parametrize("tilt", [0, 1e-3, 0.7, 1.99, 2.01, -6, 50])
@@ -93,14 +117,42 @@ def test_polya_gamma_moments(shape, tilt):
         mean = float(shape * mpmath.tanh(c / 2) / (2 * c))
         variance = float(shape * (mpmath.sinh(c) - c) / (4 * c**3 * mpmath.cosh(c / 2) ** 2))
     weights = 1 / (2 * np.pi**2 * (np.arange(200) + 0.5) ** 2 + tilt**2 / 2)
-    sample = draws(float(shape), float(tilt), POLYA_GAMMA_TERMS, 250 if shape < 0.1 else 60)
+    sample = draws(shape, tilt, POLYA_GAMMA_TERMS, 4_000_000 if shape < 0.1 else 1_000_000)
     assert_moments(sample, mean, variance, 6 * shape * (weights**4).sum())
 
 
-@pytest.mark.parametrize(("shape", "tilt", "terms"), [(1, 0, 6), (1, 4, 6), (3, 1, 1), (8, 5, 1)])
+@pytest.mark.parametrize(
+    ("shape", "tilt", "terms"), [(1, 0, 6), (1, 0, 1), (1, 4, 1), (3, 1, 1), (8, 5, 1)]
+)
 def test_polya_gamma_against_devroye(shape, tilt, terms):
     exact = exact_polya_gamma(shape, tilt, 50_000)
-    assert stats.ks_2samp(draws(float(shape), float(tilt), terms, 4), exact).pvalue > 1e-3
+    assert stats.ks_2samp(draws(shape, tilt, terms, 64_000), exact).pvalue > 1e-3
+
+
+def series(shape, tilt, terms, size):
+    """As the authors draw it: some gamma terms, and a gamma with the moments of the rest."""
+    rng, weights = np.random.default_rng(0), 2 * np.pi**2 * (np.arange(10**5) + 0.5) ** 2
+    weights = 1 / (weights + tilt**2 / 2)
+    mean, variance = shape * weights[terms:].sum(), shape * (weights[terms:] ** 2).sum()
+    first = rng.standard_gamma(shape, (size, terms)) @ weights[:terms]
+    return first + rng.gamma(mean**2 / variance, variance / mean, size)
+
+
+@pytest.mark.parametrize("tilt", [0.3, 2, 6, 15])
+@pytest.mark.parametrize("shape", [0.5, 1.5, 10])
+def test_one_term_has_the_distribution_of_the_authors_nine(shape, tilt):
+    ours, theirs = draws(shape, tilt, POLYA_GAMMA_TERMS, 400_000), series(shape, tilt, 9, 100_000)
+    assert stats.ks_2samp(ours, theirs).statistic < 0.007
+
+
+@pytest.mark.parametrize("tilt", [0.3, 6])
+def test_at_a_tiny_shape_the_sums_that_an_update_takes_agree(tilt):
+    """Single draws differ by 0.025 in Kolmogorov's distance, where they are next to zero."""
+    ours, theirs = draws(0.1, tilt, POLYA_GAMMA_TERMS, 1_000_000), series(0.1, tilt, 9, 1_000_000)
+    assert stats.ks_2samp(ours, theirs).statistic < 0.03
+    assert (
+        stats.ks_2samp(*(each.reshape(-1, 10).sum(axis=1) for each in (ours, theirs))).pvalue > 1e-3
+    )
 
 
 @pytest.mark.parametrize("dispersion", SHAPES)
@@ -118,7 +170,7 @@ def test_table_count_moments(values, genes, dispersion):
     mean = r * (digamma(r + n) - digamma(r)) @ genes
     variance = max(mean + r**2 * (polygamma(1, r + n) - polygamma(1, r)) @ genes, 0)
     count = 2000 if r > 100 else 20_000
-    sample = tables(np.float32(values), np.float32(genes), float(r), count)
+    sample = tables(values, genes, r, count)
     # A sum of Bernoulli draws has a fourth cumulant no larger than its variance.
     assert_moments(sample, mean, variance, variance)
 
@@ -128,7 +180,7 @@ def test_table_counts_have_the_exact_distribution(dispersion):
     values, genes, exact = [3, 40, 300], [9, 4, 2], np.ones(1)
     for t in np.concatenate([np.arange(n) for n in np.repeat(values, genes)]):
         exact = np.convolve(exact, [t / (dispersion + t), dispersion / (dispersion + t)])
-    sample = tables(np.float32(values), np.float32(genes), dispersion, 200_000).astype(int)
+    sample = tables(values, genes, dispersion, 200_000).astype(int)
     seen, common = np.bincount(sample, minlength=len(exact)), exact > 1e-4
     expected = exact[common] * seen[common].sum() / exact[common].sum()
     assert stats.chisquare(seen[common], expected).pvalue > 1e-3

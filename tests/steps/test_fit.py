@@ -39,7 +39,7 @@ def test_a_saved_fit_is_the_whole_model(cells, tmp_path, way):
     hgnb.fit(cells, 2, cell_covariates="~ batch", **options)
     write_result(cells, tmp_path / "fit.h5ad")
     saved, new = read_result(tmp_path / "fit.h5ad"), cells[:9, ::-1].copy()
-    assert saved.uns["hgnb"]["format_version"] == 2
+    assert saved.uns["hgnb"]["format_version"] == 3
     np.testing.assert_array_equal(saved.obsm["X_hgnb"], model.embedding_)
     np.testing.assert_array_equal(saved.varm["hgnb_loadings"], model.components_.T)
     np.testing.assert_array_equal(saved.obs.get("hgnb_dispersion"), model.dispersion_)

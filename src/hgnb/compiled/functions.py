@@ -107,11 +107,27 @@ def log_double(x: Vector) -> Vector:
 
 
 @inline
+def inverse_root(x: Vector) -> Vector:
+    """1 / sqrt(x) for positive, normal x, by Newton's steps. The CPU's divider is far slower."""
+    root, half = reinterpret(0x5F3759DF - (reinterpret(x) >> 1)), 0.5 * x
+    for _ in range(3):
+        root *= 1.5 - half * root * root
+    return root
+
+
+@inline
+def sine(x: Vector) -> Vector:
+    """For |x| up to pi / 2."""
+    z = x * x
+    tail = -1 / 5040 + z * (1 / 362880 - z * (1 / 39916800))
+    return x * (1 + z * (-1 / 6 + z * (1 / 120 + z * tail)))
+
+
+@inline
 def sine_and_cosine(x: Vector) -> tuple[Vector, Vector]:
     """For |x| up to pi / 2."""
     z = x * x
-    sine, cosine = singles(1.0), singles(1.0)
+    cosine = singles(1.0)
     for n in range(12, 0, -2):
-        sine = 1 - sine * z * (1 / (n * (n + 1)))
         cosine = 1 - cosine * z * (1 / (n * (n - 1)))
-    return x * sine, cosine
+    return sine(x), cosine

@@ -2,7 +2,7 @@
 
 from hgnb.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def check_version(version: int, source: object) -> None:

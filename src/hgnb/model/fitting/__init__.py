@@ -45,7 +45,10 @@ def memory_needed(data: Data, settings: Settings, threads: int) -> float:
     width = settings.n_factors + data.cell_design.shape[1] + data.gene_design.shape[1]
     per_unit = 2 * width**2 * (settings.chains + 1) + 16 * width * (settings.chains + 8)
     traces = 2400 * settings.chains * settings.sweeps
-    return 20 * data.counts.nnz + (per_unit + 140 * threads) * sum(data.counts.shape) + traces
+    # The paper's sampler holds the counts and omega densely.
+    dense = 8 * settings.chains * data.n_cells * data.n_genes * (settings.sampler == "paper")
+    units = (per_unit + 140 * threads) * sum(data.counts.shape)
+    return 20 * data.counts.nnz + units + traces + dense
 
 
 def fit(

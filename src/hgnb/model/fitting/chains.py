@@ -117,7 +117,7 @@ class Chains:
             for name, value in record.items():
                 self.traces[name][index, self.done] = value
             if self.done >= self.burn_in and not record["failures"]:
-                self.summary.add(draw, float(record["log_likelihood"]))
+                self.summary.add(draw, float(record["log_likelihood"]), index)
         self.done += 1
         self._review()
 
@@ -181,7 +181,7 @@ class Chains:
             "draws": max(self.done - self.burn_in, 0),
             "failures": int(traces["failures"].sum()),
         }
-        if not self.summary.count[0]:
+        if not self.summary.count.any():
             self.summary.add(self.chains[0].state, 0.0)
         short_traces = {
             "log_likelihood": traces["log_likelihood"][..., 0].copy(),
@@ -203,7 +203,7 @@ def gibbs_chains(
     chains = [
         GibbsSampler(data, start.copy(), stream, workers, terms) for stream in _streams(settings)
     ]
-    return Chains(data, settings, chains, BestDraw(start), saved)
+    return Chains(data, settings, chains, BestDraw(start, settings.chains), saved)
 
 
 def hamiltonian_chains(

@@ -4,6 +4,7 @@ from dataclasses import astuple, replace
 
 import numpy as np
 
+from hgnb.errors import note
 from hgnb.model.fitting.hamiltonian.metropolis import FIRST_STEPS
 from hgnb.model.fitting.interface import Arrays
 from hgnb.model.priors import DEFAULT_HYPERPRIOR
@@ -41,7 +42,25 @@ def _from_format_1(saved: Arrays, settings: Settings) -> Arrays:
     return arrays
 
 
+def _from_format_2(saved: Arrays, settings: Settings) -> Arrays:
+    """The paper's sampler kept no sums of beta and delta. Past its burn-in, they are unknown."""
+    note(
+        "This checkpoint is from an hgnb that drew the cells before the genes, and the chain will "
+        "not forget that. For the authors' method, fit again once this fit has ended."
+    )
+    effects = np.array(np.nan if saved["summary.count"][0] else 0.0)
+    return saved | {
+        "summary.count": saved["summary.count"] / settings.chains,
+        "summary.best_chain": np.zeros(1, int),
+        "summary.dispersion_sum": saved["summary.dispersion"] / settings.chains,
+        "summary.cell_effect_sum": effects,
+        "summary.gene_effect_sum": effects,
+    }
+
+
 def upgraded(saved: Arrays, settings: Settings) -> Arrays:
     """The trace of distances is optional in format 2, and unknown where it is absent."""
     arrays = saved if saved["format_version"] > 1 else _from_format_1(saved, settings)
+    if saved["format_version"] < 3 and settings.sampler == "paper":
+        arrays = _from_format_2(arrays, settings)
     return {"trace.distances": np.array(np.nan)} | arrays

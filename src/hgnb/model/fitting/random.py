@@ -23,7 +23,7 @@ from hgnb.compiled.simd import (
 )
 
 # Purposes. The low 16 bits count a rejection sampler's attempts.
-CELL_NOISE, GENE_NOISE, TABLES, DISPERSION, POLYA_GAMMA = (n << 16 for n in range(5))
+CELL_NOISE, GENE_NOISE, TABLES, FIRST_TABLES, DISPERSION, POLYA_GAMMA = (n << 16 for n in range(6))
 NEXT_PURPOSE = 1 << 16
 
 

@@ -9,32 +9,43 @@ from hgnb.model.state import State
 
 
 class BestDraw:
-    """The paper's estimate: the draw of highest likelihood, with the mean dispersions."""
+    """The authors' estimate: phi and theta of the likeliest draw, and the means of the rest.
 
-    def __init__(self, like: State) -> None:
+    Chains split psi among its terms in their own ways, so the means are of that draw's chain.
+    """
+
+    def __init__(self, like: State, chains: int) -> None:
         self.best = like.copy()
-        self.highest, self.count = np.full(1, -np.inf), np.zeros(1)
-        self.dispersion = np.zeros_like(like.log_dispersion)
+        self.highest, self.best_chain = np.full(1, -np.inf), np.zeros(1, int)
+        self.count = np.zeros(chains)
+        self.dispersion_sum = np.zeros((chains, *like.log_dispersion.shape))
+        self.cell_effect_sum = np.zeros((chains, *like.cell_effects.shape))
+        self.gene_effect_sum = np.zeros((chains, *like.gene_effects.shape))
 
-    def add(self, draw: State, log_likelihood: float) -> None:
-        self.count += 1
-        self.dispersion += np.exp(draw.log_dispersion)
+    def add(self, draw: State, log_likelihood: float, chain: int = 0) -> None:
+        self.count[chain] += 1
+        self.dispersion_sum[chain] += np.exp(draw.log_dispersion)
+        self.cell_effect_sum[chain] += draw.cell_effects
+        self.gene_effect_sum[chain] += draw.gene_effects
         if log_likelihood > self.highest[0]:
-            self.best, self.highest[0] = draw.copy(), log_likelihood
+            self.best, self.highest[0], self.best_chain[0] = draw.copy(), log_likelihood, chain
 
     def estimate(self) -> tuple[Cells, Genes]:
-        best = self.best
-        effects = best.cell_effects.copy()
-        effects[:, 0] += best.log_dispersion
-        cells = Cells(best.scores, effects, self.dispersion / self.count)
-        return cells, Genes(best.loadings, best.gene_effects)
+        best, chain = self.best, self.best_chain[0]
+        sums = self.dispersion_sum, self.cell_effect_sum, self.gene_effect_sum
+        dispersion, delta, beta = (total[chain] / self.count[chain] for total in sums)
+        log_r = np.log(dispersion)
+        if np.isnan(beta).any():  # a migrated checkpoint, which has only the best draw's
+            log_r, delta, beta = best.log_dispersion, best.cell_effects.copy(), best.gene_effects
+        delta[:, 0] += log_r
+        return Cells(best.scores, delta, dispersion), Genes(best.loadings, beta)
 
     def factors_in_use(self) -> int:
         """One draw cannot tell a factor from noise."""
         return self.best.scores.shape[1]
 
     def memory(self) -> dict[str, np.ndarray]:
-        totals = {"highest": self.highest, "count": self.count, "dispersion": self.dispersion}
+        totals = {name: array for name, array in vars(self).items() if name != "best"}
         return totals | vars(self.best)
 
 
@@ -55,7 +66,7 @@ class PosteriorMean:
         self.cell_effects = np.zeros((2, *like.cell_effects.shape))  # the mean, and the scatter
         self.gene_effects = np.zeros((2, *like.gene_effects.shape))
 
-    def add(self, draw: State, log_likelihood: float) -> None:
+    def add(self, draw: State, log_likelihood: float, chain: int = 0) -> None:
         draw = gauge.centred(draw)
         cell_effects, gene_effects = draw.cell_effects, draw.gene_effects
         loadings, mix = gauge.unit_loadings(draw.loadings)

@@ -67,15 +67,15 @@ def sweep(
     omega = polya_gamma(counts + r, psi, rng)
     kappa = (counts - r) / 2
 
-    target = kappa - omega * (x @ state.gene_effects.T)
-    features = np.hstack([z, state.loadings])
-    cells = draw_coefficients(omega, target, features, state.cell_precision(), rng)
     state.log_dispersion[:] = np.log(r[:, 0])
-    state.cell_effects[:], state.scores[:] = np.hsplit(cells, [z.shape[1]])
+    beta, phi, theta, delta = state.gene_effects, state.loadings, state.scores, state.cell_effects
 
-    target = kappa - omega * (state.cell_effects @ z.T)
-    features = np.hstack([x, state.scores])
-    genes = draw_coefficients(omega.T, target.T, features, state.gene_precision(), rng)
-    state.gene_effects[:], state.loadings[:] = np.hsplit(genes, [x.shape[1]])
+    target = kappa - omega * (delta @ z.T + theta @ phi.T)
+    beta[:] = draw_coefficients(omega.T, target.T, x, state.gene_effect_precision, rng)
+    target = kappa - omega * (x @ beta.T + delta @ z.T)
+    phi[:] = draw_coefficients(omega.T, target.T, theta, np.ones(phi.shape[1]), rng)
+    theta[:] = draw_coefficients(omega, target, phi, state.score_precision, rng)
+    target = kappa - omega * (x @ beta.T + theta @ phi.T)
+    delta[:] = draw_coefficients(omega, target, z, state.cell_effect_precision, rng)
 
     draw_precisions(state, hyperprior, rng)

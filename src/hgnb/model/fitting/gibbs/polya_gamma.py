@@ -1,12 +1,15 @@
-"""Gamma and Polya-Gamma draws for whole panels."""
+"""Gamma and Polya-Gamma draws for panels of up to MOST_ROWS.
+
+Each step is its own loop: the CPU overlaps the turns of a short loop, and stalls in a long one.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from hgnb.compiled import allocator, inline, routine
-from hgnb.compiled.functions import decay, log, maximum
+from hgnb.compiled import allocator, inline, kernel, routine
+from hgnb.compiled.functions import decay, inverse_root, log, maximum, minimum, sine
 from hgnb.compiled.panels import new_panel
 from hgnb.compiled.simd import (
     LANES,
@@ -15,25 +18,30 @@ from hgnb.compiled.simd import (
     load,
     lowest_bit,
     reinterpret,
+    singles,
     sqrt,
     store,
     where,
 )
-from hgnb.model.fitting.random import (
-    NEXT_PURPOSE,
-    POLYA_GAMMA,
-    Clock,
-    normal_pair,
-    random_words,
-    uniform,
-)
+from hgnb.model.fitting.random import NEXT_PURPOSE, POLYA_GAMMA, Clock, random_words
+
+MOST_ROWS = 128
 
 
-class GammaScratch(NamedTuple):
-    shapes: np.ndarray
+class Place(NamedTuple):
+    """Where a panel lies in the stream of random numbers."""
+
+    clock: Clock
+    unit: int  # of its first lane
+    row: int
+
+
+class Scratch(NamedTuple):
+    normals: np.ndarray
+    uniforms: np.ndarray
+    squares: np.ndarray  # of other normals
+    chances: np.ndarray  # other uniforms
     draws: np.ndarray
-    steps: np.ndarray
-    slacks: np.ndarray
     retry_shapes: np.ndarray
     retry_draws: np.ndarray
     pending: np.ndarray
@@ -41,66 +49,82 @@ class GammaScratch(NamedTuple):
 
 
 @allocator
-def gamma_scratch(rows: int) -> GammaScratch:
-    places = np.empty((2, rows * LANES), np.int64)
-    a, b, c = new_panel(rows), new_panel(rows), new_panel(rows + 1)
-    return GammaScratch(
-        a, b, c, new_panel(rows + 1), new_panel(rows), new_panel(rows), places[0], places[1]
+def new_scratch() -> Scratch:
+    panels = new_panel(7 * MOST_ROWS).reshape(7, MOST_ROWS, LANES)
+    a, b, c, d, e, f, g = (
+        panels[0],
+        panels[1],
+        panels[2],
+        panels[3],
+        panels[4],
+        panels[5],
+        panels[6],
     )
+    places = np.empty((2, MOST_ROWS * LANES), np.int64)
+    return Scratch(a, b, c, d, e, f, g, places[0], places[1])
+
+
+@inline
+def _fraction(bits: Vector, width: int) -> Vector:
+    """A uniform from `width` random bits, at the middle of its step."""
+    return singles(bits) * (1 / (1 << width)) + 0.5 / (1 << width)
+
+
+@routine
+def _fill_noise(rows: int, place: Place, purpose: int, work: Scratch) -> None:
+    """Each entry's four variates, from 64 bits. The normals are Box and Muller's pair."""
+    normals, uniforms = work.normals, work.uniforms
+    for row in range(0, rows, 2):
+        a, b, c, d = random_words(place.clock, purpose, place.unit, place.row + row)
+        store(normals, row, reinterpret(a))
+        store(normals, row + 1, reinterpret(b))
+        store(uniforms, row, reinterpret(c))
+        store(uniforms, row + 1, reinterpret(d))
+    for row in range(rows):
+        bits = reinterpret(load(normals, row))
+        square = -2 * log(_fraction(bits >> 11, 21))
+        share = sine((_fraction(bits & 0x7FF, 11) - 0.5) * math.pi)
+        store(normals, row, sqrt(square) * share)
+        store(work.squares, row, square * abs(1 - share * share))
+        bits = reinterpret(load(uniforms, row))
+        store(uniforms, row, _fraction(bits >> 16, 16))
+        store(work.chances, row, _fraction(bits & 0xFFFF, 16))
 
 
 @inline
 def _offset(shape: Vector) -> Vector:
     """Marsaglia and Tsang's d. A shape under 1 is raised by 1, and the draw scaled down after."""
-    return where(shape < 1, shape + 2 / 3, shape - 1 / 3)
-
-
-@inline
-def _log_remainder(y: Vector) -> Vector:
-    """log(1 + y) less its cubic Taylor polynomial. Written out, it would cancel near 0."""
-    square = y * y
-    series = square * square * (-1 / 4 + y * (1 / 5 + y * (-1 / 6 + y * (1 / 7 - y * (1 / 8)))))
-    direct = log(maximum(1 + y, 1e-20)) - y * (1 - y * (1 / 2 - y * (1 / 3)))
-    return where(square < 0.01, series, direct)
+    return shape + where(shape < 1, 2 / 3, -1 / 3)
 
 
 @routine
-def _attempt(
-    shapes: np.ndarray, out: np.ndarray, clock: Clock, purpose: int, unit: int, work: GammaScratch
-) -> int:
+def _attempt(shapes: np.ndarray, out: np.ndarray, work: Scratch) -> int:
     """One try of Marsaglia and Tsang's (2000) method for each draw, with -1 for a rejection.
 
-    Returns how many there were; `work.rejected` holds their flat places. The steps are separate
-    loops because the CPU overlaps the turns of a short loop, and stalls in a long one.
+    Returns how many there were; `work.rejected` holds their flat places.
     """
-    rows, steps, slacks = len(shapes), work.steps, work.slacks
-    for row in range(0, rows, 2):
-        a, b, c, d = random_words(clock, purpose, unit, row)
-        store(steps, row, reinterpret(a))
-        store(steps, row + 1, reinterpret(b))
-        store(slacks, row, uniform(c))
-        store(slacks, row + 1, uniform(d))
-    for row in range(0, rows, 2):
-        a, b = normal_pair(reinterpret(load(steps, row)), reinterpret(load(steps, row + 1)))
-        store(steps, row, a)
-        store(steps, row + 1, b)
+    rows, roots, slacks, smallest = len(shapes), work.normals, work.uniforms, singles(1.0)
     for row in range(rows):
-        store(steps, row, load(steps, row) / sqrt(9 * _offset(load(shapes, row))))
+        shape = load(shapes, row)
+        smallest = minimum(shape, smallest)
+        root = 1 + load(roots, row) * inverse_root(9 * _offset(shape))
+        store(roots, row, maximum(root, 1e-12))  # so small a root is always rejected
         store(slacks, row, log(load(slacks, row)))
     for row in range(rows):
-        y, d = load(steps, row), _offset(load(shapes, row))
-        slack = load(slacks, row) - 3 * d * _log_remainder(y)
+        root, d = load(roots, row), _offset(load(shapes, row))
+        y = root - 1  # exactly, so that its log and its Taylor polynomial cancel well
+        slack = load(slacks, row) - 3 * d * (log(root) - y * (1 - y * (1 / 2 - y * (1 / 3))))
         store(slacks, row, slack)
-        store(out, row, where((slack > 0) | (y <= -1), -1.0, d * (1 + y) * (1 + y) * (1 + y)))
-    for row in range(rows):
+        store(out, row, where(slack > 0, -1.0, d * root * root * root))
+    for row in range(rows if lane_bits(smallest < 1) else 0):
         # Given acceptance, exp(slack) is a fresh uniform: the one that lowers the shape again.
         shape, draw = load(shapes, row), load(out, row)
         lowered = draw * decay(load(slacks, row) / shape)
         store(out, row, where((shape < 1) & (draw > 0), lowered, draw))
     count = 0
-    for start in range(0, len(shapes), 4):
+    for start in range(0, rows, 4):
         bits = 0
-        for row in range(start, min(start + 4, len(shapes))):
+        for row in range(start, min(start + 4, rows)):
             bits |= lane_bits(load(out, row) < 0) << (LANES * (row - start))
         while bits:
             work.rejected[count] = start * LANES + lowest_bit(bits)
@@ -110,11 +134,11 @@ def _attempt(
 
 
 @routine
-def draw_gamma(
-    shapes: np.ndarray, out: np.ndarray, clock: Clock, purpose: int, unit: int, work: GammaScratch
+def _gamma_from_noise(
+    shapes: np.ndarray, out: np.ndarray, place: Place, purpose: int, work: Scratch
 ) -> None:
-    """out ~ Gamma(shapes, 1). The few rejections are packed together and tried again."""
-    count = _attempt(shapes, out, clock, purpose, unit, work)
+    """`work` has the first try's noise. The few rejections are packed together and tried again."""
+    count = _attempt(shapes, out, work)
     for i in range(count):
         work.pending[i] = work.rejected[i]
     while count:
@@ -123,26 +147,35 @@ def draw_gamma(
         store(work.retry_shapes, rows - 1, 1.0)
         for i in range(count):
             work.retry_shapes.flat[i] = shapes.flat[work.pending[i]]
-        _attempt(work.retry_shapes[:rows], work.retry_draws, clock, purpose, unit, work)
+        _fill_noise(rows, place, purpose, work)
+        _attempt(work.retry_shapes[:rows], work.retry_draws, work)
         remaining = 0
         for i in range(count):
-            place, draw = work.pending[i], work.retry_draws.flat[i]
-            out.flat[place] = draw
-            work.pending[remaining] = place
+            entry, draw = work.pending[i], work.retry_draws.flat[i]
+            out.flat[entry] = draw
+            work.pending[remaining] = entry
             remaining += draw < 0
         count = remaining
 
 
 @inline
-def _unit_moments(tilt: Vector) -> tuple[Vector, Vector]:
-    """The mean and variance of PG(1, tilt)."""
-    x = abs(tilt)
-    e, z = decay(-x), x * x
+def draw_gamma(
+    shapes: np.ndarray, out: np.ndarray, place: Place, purpose: int, work: Scratch
+) -> None:
+    """out ~ Gamma(shapes, 1)."""
+    _fill_noise(len(shapes), place, purpose, work)
+    _gamma_from_noise(shapes, out, place, purpose, work)
+
+
+@inline
+def _unit_moments(tilt: Vector, e: Vector) -> tuple[Vector, Vector]:
+    """The mean and variance of PG(1, tilt), where e is exp(-|tilt|)."""
+    x, z = abs(tilt), tilt * tilt
     inverse = 1 / ((1 + e) * (1 + e))
     # (sinh x - x) / x^3, whose closed form cancels near 0.
     tail = 1 / 362880 + z * (1 / 39916800 + z * (1 / 6227020800))
     series = 1 / 6 + z * (1 / 120 + z * (1 / 5040 + z * tail))
-    near, over = x < 2, 1 / maximum(x, 1.0)
+    near, over = x < 2, 1 / x
     far_mean = (1 - e * e) * (0.5 * over)
     mean = where(near, (1 + z * series) * e, far_mean)
     variance = where(near, series * e, (far_mean - e) * over * over)
@@ -158,32 +191,52 @@ def _term_weight(term: int, tilt: Vector) -> Vector:
 def draw_polya_gamma(
     shapes: np.ndarray,
     tilts: np.ndarray,
+    decays: np.ndarray,
     out: np.ndarray,
     terms: int,
-    clock: Clock,
-    unit: int,
-    work: GammaScratch,
+    place: Place,
+    work: Scratch,
 ) -> None:
-    """out ~ PG(shapes, tilts), which is an infinite weighted sum of Gamma(shapes) draws.
+    """out ~ PG(shapes, tilts), a weighted series of Gamma(shapes). `decays` is exp(-|tilts|).
 
-    The first `terms` are drawn as they are, and the rest as one gamma of their mean and variance.
+    The first `terms` are drawn as they are, and the rest as one inverse Gaussian of their mean and
+    variance. Many small terms add up to that shape, and not to a gamma's.
     """
-    rows = len(shapes)
+    rows, means, variances = len(shapes), work.retry_shapes, work.retry_draws
     for row in range(rows):
-        tilt = load(tilts, row)
-        mean, variance = _unit_moments(tilt)
-        floor = 1e-7 * variance
-        for term in range(terms):
-            weight = _term_weight(term, tilt)
-            mean, variance = mean - weight, variance - weight * weight
-        scale = maximum(variance, floor) / mean
-        store(out, row, scale)
-        store(work.shapes, row, load(shapes, row) * mean / scale)
-    draw_gamma(work.shapes[:rows], work.draws, clock, POLYA_GAMMA, unit, work)
-    for row in range(rows):
-        store(out, row, load(out, row) * load(work.draws, row))
+        mean, variance = _unit_moments(load(tilts, row), load(decays, row))
+        store(means, row, mean)
+        store(variances, row, variance)
     for term in range(terms):
-        draw_gamma(shapes, work.draws, clock, POLYA_GAMMA + (term + 1) * NEXT_PURPOSE, unit, work)
+        for row in range(rows):
+            weight, variance = _term_weight(term, load(tilts, row)), load(variances, row)
+            store(means, row, load(means, row) - weight)
+            store(variances, row, maximum(variance - weight * weight, 1e-3 * variance))
+    _fill_noise(rows, place, POLYA_GAMMA, work)
+    for row in range(rows):  # by the method of Michael, Schucany and Haas (1976)
+        mean = load(shapes, row) * load(means, row)
+        y = 0.5 * load(work.squares, row) * load(variances, row) / (mean * load(means, row))
+        far = 1 + y + sqrt(y * (y + 2))
+        store(out, row, mean * where(load(work.chances, row) * (1 + far) < 1, far, 1 / far))
+    for term in range(terms):
+        purpose = POLYA_GAMMA + term * NEXT_PURPOSE
+        if term:
+            _fill_noise(rows, place, purpose, work)
+        _gamma_from_noise(shapes, work.draws, place, purpose, work)
         for row in range(rows):
             weight = _term_weight(term, load(tilts, row))
             store(out, row, load(out, row) + weight * load(work.draws, row))
+
+
+@kernel
+def polya_gamma(shape: float, tilt: float, size: int, terms: int, clock: Clock) -> np.ndarray:
+    """Draws at one shape and tilt, for checks."""
+    shapes, tilts, decays = new_panel(MOST_ROWS), new_panel(MOST_ROWS), new_panel(MOST_ROWS)
+    for row in range(MOST_ROWS):
+        store(shapes, row, shape)
+        store(tilts, row, tilt)
+        store(decays, row, decay(singles(-abs(tilt))))
+    out, work = new_panel(size // LANES + MOST_ROWS + 1), new_scratch()
+    for row in range(0, size // LANES + 1, MOST_ROWS):
+        draw_polya_gamma(shapes, tilts, decays, out[row:], terms, Place(clock, 0, row), work)
+    return out.reshape(-1)[:size]

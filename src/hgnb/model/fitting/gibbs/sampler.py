@@ -1,21 +1,26 @@
-"""The paper's Gibbs sampler (Algorithm 1), on the kernels."""
+"""The paper's Gibbs sampler (Algorithm 1), in the order of the authors' script, on the"""
 
 import numpy as np
 
 from hgnb.compiled.simd import LANES
 from hgnb.model.data import Data
 from hgnb.model.fitting.conjugate import draw_precisions
-from hgnb.model.fitting.gibbs import kernels
-from hgnb.model.fitting.gibbs.tables import histogram
-from hgnb.model.fitting.random import Randomness
-from hgnb.model.kernels.tiles import Side
+from hgnb.model.fitting.gibbs.augmentation import dense_entries, draw_dispersions_and_omega
+from hgnb.model.fitting.gibbs.coefficients import NARROW, draw_coefficients
+from hgnb.model.fitting.gibbs.tables import tally_reads
+from hgnb.model.fitting.random import Clock, Randomness
 from hgnb.model.priors import PAPER_HYPERPRIOR, Hyperprior
 from hgnb.model.settings import POLYA_GAMMA_TERMS
-from hgnb.model.sides import regressions
 from hgnb.model.state import State
-from hgnb.threads import Workers, blocks
+from hgnb.threads import Workers
 
-_BATCH_CELLS = 1024  # omega is held for this many cells at a time
+
+def _joined(*parts: np.ndarray, dtype: type = np.float64) -> np.ndarray:
+    """Side by side, in the one order of memory for which the kernels are compiled."""
+    width = sum(part.shape[1] for part in parts)
+    joined = np.zeros((len(parts[0]), max(width, NARROW)), dtype)
+    np.concatenate(parts, axis=1, out=joined[:, :width])
+    return joined
 
 
 class GibbsSampler:
@@ -30,51 +35,69 @@ class GibbsSampler:
     ) -> None:
         self.data, self.state, self.randomness, self.workers = data, state, randomness, workers
         self.terms, self.hyperprior = terms, hyperprior
-        self._cell_tiles, self._gene_tiles = -(-data.n_cells // LANES), -(-data.n_genes // LANES)
-        rows = min(_BATCH_CELLS, self._cell_tiles * LANES)
-        # The spare row keeps the tiles from falling on the same cache sets.
-        self._handover = np.zeros((2, self._gene_tiles, rows + 1, LANES), np.float32)
-        self._histogram = histogram(data.by_cell)
+        self._entries = dense_entries(data.by_cell, data.n_genes)
+        self._reads = tally_reads(data.by_cell)
+        self._dispersion = np.ones(len(self._entries.counts) * LANES, np.float32)
 
-    def _cells(self) -> Side:
-        """Coordinates [log r, delta, theta, x], so that the linear predictor is psi."""
+    def _draw_dispersions_and_omega(self, clock: Clock) -> float:
         data, state = self.data, self.state
-        terms = np.hstack([state.cell_effects, state.scores, data.cell_design])
-        flat = np.zeros(1 + len(state.cell_precision()))
+        cells = _joined(state.cell_effects, state.scores, data.cell_design)
+        features = _joined(data.gene_design, state.loadings, state.gene_effects, dtype=np.float32)
+        log_r = state.log_dispersion[:, None].copy()
         prior = data.noise.prior(state.dispersion_prior, self.hyperprior)
-        features = state.gene_terms(data)
-        return regressions(
-            data, "cell", terms, features, state.log_dispersion, flat, np.diag(flat), prior
+        likelihood = np.zeros((len(self._entries.counts), LANES))
+        self.workers.share(
+            draw_dispersions_and_omega,
+            *(self._entries, data.kernel_noise, self._reads, log_r, cells, features),
+            *((prior.shape, prior.rate), self.terms, clock, likelihood),
         )
+        state.log_dispersion[:] = log_r[:, 0]
+        self._dispersion[: data.n_cells] = np.exp(state.log_dispersion)
+        return float(likelihood.ravel()[: data.n_cells].sum()) - data.log_factorials
+
+    def _draw_in_turn(
+        self,
+        of_genes: bool,
+        terms: tuple[np.ndarray, np.ndarray, np.ndarray],
+        features: tuple[np.ndarray, np.ndarray, np.ndarray],
+        precision: np.ndarray,
+        clock: Clock,
+    ) -> None:
+        """Draw the first of `terms` and then the second. psi sums each times its features."""
+        units, (first, second, _) = _joined(*terms), terms
+        split = first.shape[1]
+        self.workers.share(
+            draw_coefficients,
+            *(self._entries, of_genes, units, _joined(*features, dtype=np.float32)),
+            *(self._dispersion, precision.astype(np.float32), split, clock),
+        )
+        first[:], second[:] = units[:, :split], units[:, split : len(precision)]
+
+    def _draw_genes(self, clock: Clock) -> None:
+        data, state = self.data, self.state
+        terms = state.gene_effects, state.loadings, data.gene_design
+        features = data.cell_design, state.scores, state.cell_effects
+        self._draw_in_turn(True, terms, features, state.gene_precision(), clock)
+
+    def _draw_cells(self, clock: Clock) -> None:
+        data, state = self.data, self.state
+        terms = state.scores, state.cell_effects, data.cell_design
+        features = state.loadings, data.gene_design, state.gene_effects
+        precision = np.append(state.score_precision, state.cell_effect_precision)
+        self._draw_in_turn(False, terms, features, precision, clock)
 
     def sweep(self, number: int) -> float:
-        """Update the state. Returns the log-likelihood from before, which comes free."""
-        data, state, clock = self.data, self.state, self.randomness.clock(number)
-        side = self._cells()
-        cell_precision = state.cell_precision().astype(np.float32)
-        gene_precision = state.gene_precision().astype(np.float32)
-        size, split = len(gene_precision), 1 + data.gene_design.shape[1]
-        sums = np.zeros((self._gene_tiles, size + size * (size + 1) // 2, LANES))
-        likelihood = np.zeros((self._cell_tiles, LANES))
-        for cells in blocks(data.n_cells, _BATCH_CELLS):
-            batch = kernels.Batch(cells.start, cells.stop, *self._handover)
-            arguments = side, self._histogram, cell_precision, batch, self.terms, clock, likelihood
-            self.workers.share(kernels.update_cells, *arguments)
-            scores = side.coordinates[cells, split : side.size]
-            features = np.hstack([data.cell_design[cells], scores]).astype(np.float32, order="C")
-            self.workers.share(kernels.sum_over_cells, batch, features, size, sums)
-        state.log_dispersion[:], state.cell_effects[:] = (
-            side.coordinates[:, 0],
-            side.coordinates[:, 1:split],
-        )
-        state.scores[:] = side.coordinates[:, split : side.size]
+        """Update the state. Returns the log-likelihood from before, which comes free.
 
-        genes = np.ascontiguousarray(np.hstack([state.gene_effects, state.loadings]))
-        self.workers.share(kernels.update_genes, genes, gene_precision, sums, clock)
-        state.gene_effects[:], state.loadings[:] = np.hsplit(genes, [data.cell_design.shape[1]])
-
-        draw_precisions(state, self.hyperprior, self.randomness.generator(number))
-        return float(likelihood.ravel()[: data.n_cells].sum()) - data.log_factorials
+        The order is part of the method, since 2,000 sweeps do not forget the start. The first phi
+        sees theta = 0, and so comes from its prior. With the cells first, the loadings collapse.
+        """
+        clock = self.randomness.clock(number)
+        log_likelihood = self._draw_dispersions_and_omega(clock)
+        self._draw_genes(clock)
+        self._draw_cells(clock)
+        draw_precisions(self.state, self.hyperprior, self.randomness.generator(number))
+        return log_likelihood
 
     def step(self, number: int, burn_in: int = 0, slow: bool = False) -> tuple[State, float]:
         """The draw after `number + 1` sweeps, and its log-likelihood. The state runs one ahead."""

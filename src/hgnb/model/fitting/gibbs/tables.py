@@ -1,7 +1,8 @@
 """The total of a cell's Chinese restaurant table (CRT) counts, without visiting each read.
 
-Read t of a gene (from 0) opens a table with probability r / (r + t). Over a stretch of t, that
-is a constant chance, which one binomial draw covers, or else a small excess, whose rare
+Read t of a gene (from 0) opens a table with probability r / (r + t). For each of the first t, one
+binomial draw covers all genes, in sixteen cells at once. Later t are taken in stretches. Over one,
+the chance is a constant, which one binomial draw covers, or else a small excess, whose rare
 successes are found by geometric skips. The draw is exact.
 """
 
@@ -10,60 +11,62 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hgnb.compiled import allocator, inline, kernel, routine
-from hgnb.compiled.simd import LANES, doubles, lane_numbers, store, words
-from hgnb.model.fitting.random import TABLES, Clock, philox
+from hgnb.compiled import allocator, inline, routine
+from hgnb.compiled.functions import decay, log1p_unit, minimum
+from hgnb.compiled.simd import (
+    LANES,
+    Vector,
+    doubles,
+    lane_bits,
+    lane_numbers,
+    load,
+    singles,
+    store,
+    where,
+    words,
+)
+from hgnb.model.fitting.random import FIRST_TABLES, TABLES, Clock, philox, random_words, uniform
 from hgnb.model.rows import Rows
-from hgnb.threads import blocks
 
+_FIRST_READS = 48
+_LARGEST_MEAN = 32  # of one search, so that float32 holds the chance of no success
 _BUFFERED = 4 * LANES
 _SKIPS_PER_STRETCH = 4.0  # about what one binomial draw costs
 
 
-@kernel
-def _run_lengths(starts: np.ndarray, ordered: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Compress rows of ascending counts to their positive values and each one's frequency."""
-    ends = np.zeros(len(starts), np.int64)
-    values, genes = np.empty_like(ordered), np.empty_like(ordered)
-    count = 0
-    for row in range(len(starts) - 1):
-        previous = 0.0
-        for value in ordered[starts[row] : starts[row + 1]]:
-            if value > previous:
-                values[count], genes[count], previous = value, 0, value
-                count += 1
-            if value > 0:
-                genes[count - 1] += 1
-        ends[row + 1] = count
-    return ends, values[:count].copy(), genes[:count].copy()
+class Reads(NamedTuple):
+    first: np.ndarray  # tiles x _FIRST_READS x LANES: how many of a cell's genes have a read t
+    later: Rows  # each cell's distinct larger counts, ascending, and how many genes have each
 
 
-def histogram(counts: Rows) -> Rows:
-    """For each cell, its distinct counts in ascending order, and how many genes have each."""
-    starts, _, values = counts
-    pieces = []
-    for cells in blocks(len(starts) - 1, 4096):
-        bounds = starts[cells.start : cells.stop + 1] - starts[cells.start]
-        ordered = values[starts[cells.start] : starts[cells.stop]].copy()
-        for row in np.split(ordered, bounds[1:-1]):
-            row.sort()
-        pieces.append(_run_lengths(bounds, ordered))
-    ends, distinct, genes = zip(*pieces, strict=True)
-    lengths = np.concatenate([[0], *map(np.diff, ends)])
-    return Rows(np.cumsum(lengths), np.concatenate(distinct), np.concatenate(genes))
+def tally_reads(counts: Rows) -> Reads:
+    n_cells, is_large = len(counts.starts) - 1, counts.values > _FIRST_READS
+    cells = np.repeat(np.arange(n_cells), np.diff(counts.starts))
+    places = cells * (_FIRST_READS + 1) + counts.values.clip(0, _FIRST_READS).astype(int)
+    shape = -(-n_cells // LANES), LANES, _FIRST_READS + 1
+    genes = np.bincount(places, minlength=np.prod(shape)).reshape(shape)
+    first = genes[..., :0:-1].cumsum(axis=2)[..., ::-1].transpose(0, 2, 1)
+    # Complex numbers sort by their real parts first.
+    pairs, repeats = np.unique(cells[is_large] + 1j * counts.values[is_large], return_counts=True)
+    starts = pairs.real.searchsorted(np.arange(n_cells + 1))
+    later = Rows(starts, pairs.imag.copy(), repeats)
+    return Reads(np.ascontiguousarray(first, np.float32), later)
 
 
 class Stream(NamedTuple):
     """One cell's uniforms, made a buffer at a time."""
 
     buffer: np.ndarray
+    lanes: np.ndarray  # a row in which to take a vector apart
     place: np.ndarray  # the cell, and how many it has used
     clock: Clock
 
 
 @allocator
 def new_stream(clock: Clock) -> Stream:
-    return Stream(np.empty((4, LANES)), np.zeros(2, np.int64), clock)
+    return Stream(
+        np.empty((4, LANES)), np.empty((1, LANES), np.float32), np.zeros(2, np.int64), clock
+    )
 
 
 @routine
@@ -137,15 +140,15 @@ def _binomial(stream: Stream, trials: float, chance: float) -> float:
 
 
 @routine
-def draw_tables(
+def _later_tables(
     stream: Stream, cell: int, values: np.ndarray, genes: np.ndarray, dispersion: float
 ) -> float:
-    """Sum CRT(n, dispersion) over a cell that has `genes[i]` counts of `values[i]`, ascending."""
+    """For a cell that has `genes[i]` counts of `values[i]`."""
     stream.place[0], stream.place[1] = cell, 0
     alive = 0.0  # genes with more than `start` reads
     for count in genes:
         alive += count
-    tables, start, index = 0.0, 0.0, 0
+    tables, start, index = 0.0, float(_FIRST_READS), 0
     while index < len(values):
         reach = (dispersion + start) * math.sqrt(_SKIPS_PER_STRETCH / (alive * dispersion))
         width = max(1.0, np.floor(min(reach, start, values[-1] - start)))
@@ -178,3 +181,52 @@ def draw_tables(
         tables += excess + _binomial(stream, reads - excess, dispersion / (dispersion + last))
         start = last + 1
     return tables
+
+
+@inline
+def _binomials_by_search(trials: Vector, odds: Vector, cost: Vector, left: Vector) -> Vector:
+    """`cost` is minus the log of a failure's chance, and `left` is uniform."""
+    mass, successes, step = decay(-trials * cost), singles(0.0), 0
+    while True:
+        left -= mass
+        step += 1
+        # Rounding can leave a little over, which must not carry the search far into the tail.
+        goes_on = (left > 1e-6) & (trials >= step)
+        if not lane_bits(goes_on) or step > 3 * _LARGEST_MEAN:
+            return successes
+        successes += where(goes_on, 1.0, 0.0)
+        mass = where(goes_on, mass * (odds * (trials - (step - 1)) * (1 / step)), 0.0)
+
+
+@routine
+def _first_tables(genes: np.ndarray, dispersion: Vector, clock: Clock, first_cell: int) -> Vector:
+    tables, searches = load(genes, 0), 0
+    for t in range(1, _FIRST_READS):
+        # Count whichever is rarer: the reads that open a table, or those that do not.
+        odds, trials = minimum(dispersion * (1 / t), t / dispersion), load(genes, t)
+        cost, rarer = log1p_unit(odds), singles(0.0)
+        most = (
+            minimum(_LARGEST_MEAN / cost, 2.0**22) + 2.0**23 - 2.0**23
+        )  # rounded to a whole number
+        while lane_bits(trials > 0):
+            some, chance = (
+                minimum(trials, most),
+                random_words(clock, FIRST_TABLES, first_cell, searches)[0],
+            )
+            rarer += _binomials_by_search(some, odds, cost, uniform(chance))
+            trials, searches = trials - some, searches + 1
+        tables += where(dispersion < t, rarer, load(genes, t) - rarer)
+    return tables
+
+
+@routine
+def draw_tables(reads: Reads, tile: int, dispersion: Vector, stream: Stream) -> Vector:
+    """For each cell of a tile, the sum of CRT(n, dispersion) over its genes."""
+    (starts, values, genes), lanes = reads.later, stream.lanes
+    store(lanes, 0, dispersion)
+    for cell in range(tile * LANES, min((tile + 1) * LANES, len(starts) - 1)):
+        own, lane = slice(starts[cell], starts[cell + 1]), cell % LANES
+        lanes[0, lane] = _later_tables(
+            stream, cell, values[own], genes[own], np.float64(lanes[0, lane])
+        )
+    return load(lanes, 0) + _first_tables(reads.first[tile], dispersion, stream.clock, tile * LANES)
