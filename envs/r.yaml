@@ -13,6 +13,7 @@ dependencies:
   - openpyxl=3
   - pandas=2.3
   - pip
+  - polyagamma>=2
   - psutil>=5.9.6
   - python-igraph>=0.11.2
   - pyyaml=6
@@ -23,11 +24,12 @@ dependencies:
   - scikit-learn>=1.6
   - scikit-misc=0.5
   - scipy>=1.13
-  - urllib3>=2
+  - urllib3>=2.6.3
   - zarr>=2.18.7
   - r-base>=4.4
   - rpy2>=3.6.1
   - bioconductor-clusterexperiment
+  - bioconductor-delayedmatrixstats
   - bioconductor-slingshot
   - bioconductor-zinbwave
   - pip: [harmonypy>=2, pydeseq2>=0.5.4]

@@ -71,7 +71,7 @@ def copy_checkout(folder):
 
 def paste(checkout, word):
     """Put each of the developers' examples that has the word where its first line says."""
-    for block in code_blocks("docs/development.md", "python"):
+    for block in code_blocks("docs/development.md", "(?:python|yaml)"):
         name, table, code = re.match(r"# ([\w/.]+)(?:, in (\w+))?\n(.*)", block, re.DOTALL).groups()
         if word in code:
             file = checkout / name
@@ -79,6 +79,8 @@ def paste(checkout, word):
                 text = file.read_text()
                 end = re.search(rf"^{table} = .*?^(?=[]}}])", text, re.DOTALL | re.MULTILINE).end()
                 code = text[:end] + code + text[end:]
+            elif file.suffix == ".yaml":
+                code = file.read_text() + code
             file.write_text(code)
 
 

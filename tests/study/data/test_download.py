@@ -30,7 +30,6 @@ REPLIES = {
     "/notice": lambda server: server.reply(NOTICE),
     "/short": lambda server: server.reply(BODY[:-7]),
     "/encoded": lambda server: server.reply(PACKED, headers=ENCODED),
-    "/encoded-again": lambda server: server.reply(gzip.compress(PACKED), headers=ENCODED),
     "/encoded-cut": lambda server: server.reply(PACKED[:-20], length="none", headers=ENCODED),
     "/encoded-notice": lambda server: server.reply(gzip.compress(NOTICE), headers=ENCODED),
 }
@@ -38,7 +37,7 @@ REPLIES = {
 
 @pytest.fixture
 def server(monkeypatch):
-    monkeypatch.setattr(download, "FIRST_PAUSE", 0)
+    monkeypatch.setattr(download, "BACKOFF", 0)
     monkeypatch.setattr(download, "TIMEOUTS", (2, 0.3))
     with serving(lambda handler: REPLIES[handler.path](handler)) as running:
         yield running
@@ -48,8 +47,8 @@ def server(monkeypatch):
     ("path", "tries"),
     [
         *((path, 1) for path in ("/missing", "/page", "/unmeasured", "/notice", "/short")),
-        *((path, 3) for path in ("/busy", "/cut", "/stalled", "/encoded-cut")),
-        ("/encoded-notice", 1),
+        *((path, 3) for path in ("/busy", "/cut", "/stalled")),
+        *((path, 1) for path in ("/encoded-notice", "/encoded-cut")),
     ],
 )
 def test_a_bad_mirror_gives_way_to_the_next(server, tmp_path, path, tries):
@@ -97,7 +96,6 @@ def test_the_real_layout_of_s1ca1_needs_no_checksum(shared):
     [
         ("data.txt", "/encoded", BODY),
         ("data.txt.gz", "/encoded", PACKED),
-        ("data.txt.gz", "/encoded-again", PACKED),
     ],
 )
 def test_a_reply_labelled_gzip_gives_the_stored_file(server, tmp_path, file, path, stored, checked):
@@ -112,8 +110,8 @@ def test_a_reply_labelled_gzip_gives_the_stored_file(server, tmp_path, file, pat
     [
         (429, "45", [45], "/first"),
         (503, formatdate(10**9 + 90, usegmt=True), [90], "/first"),
-        (503, "soon", [download.FIRST_PAUSE], "/first"),
-        (429, "7200", [], "/second"),
+        (503, "soon", [], "/second"),
+        (429, "7200", [download.LONGEST_PAUSE], "/first"),
     ],
 )
 def test_a_server_that_asks_for_time_gets_it(
@@ -152,7 +150,7 @@ def test_a_file_put_there_by_hand_is_checked_and_used(server, tmp_path):
 
 
 def test_with_no_server_it_fails_at_once_and_says_what_to_do(tmp_path, monkeypatch):
-    monkeypatch.setattr(download.time, "sleep", lambda _: pytest.fail("it waited to retry"))
+    monkeypatch.setattr(time, "sleep", lambda _: pytest.fail("it waited to retry"))
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         url = f"http://127.0.0.1:{closed.getsockname()[1]}/data.txt"

@@ -8,7 +8,7 @@ from support.data import ROOT
 
 from hgnb import InputError
 from hgnb.study.plan import resources
-from hgnb.study.plan.catalog import DATASETS
+from hgnb.study.plan.catalog import DATASETS, DOWNLOADS
 from hgnb.study.plan.config import load_config
 from hgnb.study.plan.contents import Plan
 from hgnb.study.plan.methods import FITTED
@@ -67,8 +67,9 @@ def test_by_default_all_methods_run_on_the_papers_data_sets():
 
 
 def test_each_download_has_one_name_and_one_file():
-    files = {item for dataset in DATASETS.values() for item in dataset.downloads.items()}
-    assert len({key for key, _ in files}) == len({each.file for _, each in files}) == len(files)
+    assert {key for dataset in DATASETS.values() for key in dataset.downloads} <= set(DOWNLOADS)
+    assert len({each.file for each in DOWNLOADS.values()}) == len(DOWNLOADS)
+    assert all(each.sha256 or each.signature for each in DOWNLOADS.values())
 
 
 @pytest.mark.parametrize("given", ["run", "run/outs/filtered_feature_bc_matrix/matrix.mtx"])

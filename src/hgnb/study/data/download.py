@@ -1,44 +1,33 @@
 """Fetch a file into the cache, or check the one that is there."""
 
-import gzip
 import hashlib
 import re
 import shutil
 import subprocess
 import sys
 import tempfile
-import time
-from contextlib import suppress
 from pathlib import Path
 
 import requests
 import urllib3
+from requests.adapters import HTTPAdapter
+from urllib3 import Retry
 
 from hgnb.errors import InputError
 from hgnb.io.files.atomic import atomic_path
-from hgnb.io.files.compression import DAMAGED, is_compressed, open_bytes
+from hgnb.io.files.compression import is_compressed, open_bytes
 from hgnb.study.plan.catalog import Download
 
 ATTEMPTS = 3
 TIMEOUTS = 10.0, 60.0  # seconds to connect, and between bytes
-FIRST_PAUSE = 2.0
-LONGEST_PAUSE = 300.0  # a server that asks for more gives way to the next
+BACKOFF = 2.0
+LONGEST_PAUSE = 300  # seconds, whatever a server asks for
 _BLOCK = 1 << 20
 _TABLES = {".csv", ".tsv", ".txt"}
 
 
 class _Rejected(Exception):
     """A fault that another try of the same address would not cure."""
-
-
-class _Busy(OSError):
-    """A refusal that may pass, and the seconds that the server asks us to wait."""
-
-    def __init__(self, response: requests.Response) -> None:
-        super().__init__(f"HTTP status {response.status_code}")
-        self.pause = 0.0
-        with suppress(KeyError, urllib3.exceptions.InvalidHeader):
-            self.pause = urllib3.Retry().parse_retry_after(response.headers["Retry-After"])
 
 
 def sha256(path: Path) -> str:
@@ -85,51 +74,41 @@ def _fault(path: Path, source: Download) -> str | None:
     return None if found == source.sha256 else f"its sha256 is {found}, not {source.sha256}"
 
 
-def _undo_gzip_encoding(target: Path, source: Download) -> None:
-    """Servers give this label both to a file that they packed, and to one that is stored packed."""
-    unpacked = target.with_name(f"{target.name}.unpacked")
-    try:
-        with gzip.open(target) as packed, unpacked.open("wb") as file:
-            shutil.copyfileobj(packed, file, _BLOCK)
-        if not _fault(unpacked, source):
-            unpacked.replace(target)
-    except DAMAGED as error:
-        raise OSError(f"it is cut off or damaged ({error})") from error
-    finally:
-        unpacked.unlink(missing_ok=True)
-
-
 def _get(url: str, target: Path, source: Download) -> None:
-    as_stored = {"Accept-Encoding": "identity"}
-    with requests.get(url, stream=True, timeout=TIMEOUTS, headers=as_stored) as response:
-        if response.status_code >= 500 or response.status_code in (408, 429):
-            raise _Busy(response)
-        if response.status_code != 200:
-            raise _Rejected(f"HTTP status {response.status_code}")
-        gzipped = response.headers.get("Content-Encoding", "").lower() in ("gzip", "x-gzip")
-        self_checking = gzipped or source.sha256 or source.file.endswith(".gz")
-        if not (self_checking or "Content-Length" in response.headers or response.raw.chunked):
-            raise _Rejected("the server gives no length, so a cut-off file could not be told")
-        with target.open("wb") as file:
-            file.writelines(response.raw.stream(_BLOCK, decode_content=not gzipped))
-    if gzipped:
-        _undo_gzip_encoding(target, source)
+    retry = Retry(
+        ATTEMPTS - 1,
+        connect=0,  # with no network, the next address or the advice should come at once
+        status_forcelist=[408, 429, *range(500, 600)],
+        backoff_factor=BACKOFF,
+        retry_after_max=LONGEST_PAUSE,
+        raise_on_status=False,
+    )
+    with requests.Session() as session:
+        for scheme in "http://", "https://":
+            session.mount(scheme, HTTPAdapter(max_retries=retry))
+        as_stored = {"Accept-Encoding": "identity"}
+        response = session.get(url, stream=True, timeout=TIMEOUTS, headers=as_stored)
+        with response, target.open("wb") as file:
+            if response.status_code != 200:
+                raise _Rejected(f"HTTP status {response.status_code}")
+            # Servers label a file that is stored packed as if they had packed it themselves.
+            packed = source.file.endswith(".gz")
+            is_measured = "Content-Length" in response.headers or response.raw.chunked
+            if not (is_measured or packed or source.sha256):
+                raise _Rejected("the server gives no length, so a cut-off file could not be told")
+            file.writelines(response.raw.stream(_BLOCK, decode_content=not packed))
 
 
 def _from_mirror(address: str, target: Path, source: Download) -> None:
-    for attempt in range(1, ATTEMPTS + 1):
+    """`Retry` covers a reply up to its headers. A transfer that breaks off starts again here."""
+    for _ in range(ATTEMPTS):
         try:
             return _get(address, target, source)
-        except (OSError, urllib3.exceptions.HTTPError) as error:  # requests raises the first kind
-            unreachable = any(word in str(error) for word in ("NameResolution", "NewConnection"))
-            if unreachable or isinstance(error, requests.ConnectTimeout):
-                raise _Rejected("it cannot be reached") from error
-            asked = error.pause if isinstance(error, _Busy) else 0.0
-            if asked > LONGEST_PAUSE:
-                raise _Rejected(f"{error}, and it asks to wait {asked:,.0f} seconds") from error
-            if attempt == ATTEMPTS:
-                raise _Rejected(f"{error} ({ATTEMPTS} tries)") from error
-            time.sleep(max(asked, FIRST_PAUSE * attempt))
+        except requests.RequestException as error:
+            raise _Rejected(f"it cannot be reached ({type(error).__name__})") from error
+        except urllib3.exceptions.HTTPError as error:
+            fault = error
+    raise _Rejected(f"{fault} ({ATTEMPTS} tries)")
 
 
 def _from_index(address: str, target: Path, source: Download) -> None:

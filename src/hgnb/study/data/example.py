@@ -1,7 +1,6 @@
 """The tutorial's blood cells (Kang et al. 2018): eight donors, with and without interferon."""
 
 import warnings
-from dataclasses import replace
 from pathlib import Path
 
 import anndata
@@ -14,29 +13,11 @@ from hgnb.errors import InputError
 from hgnb.io.files.atomic import check_writable, write_text
 from hgnb.io.tenx_folder import write_tenx_folder
 from hgnb.study.data.download import fetch
-from hgnb.study.plan.catalog import on_github
+from hgnb.study.plan.catalog import DOWNLOADS
 
 SHEET = "samples.csv"
-_CALLS = "huangyh09/doubletQC", "b6d2da9670f74b68300a3df5238723cd3b8bd177"
-# By their names in the download folder, since two have one name at their source.
-FILES = {
-    "pbmc_stim.RData": on_github(
-        "immunogenomics/harmony",
-        "df19af23ae0639bd6ea2da63898f973f08c85862",
-        "data/pbmc_stim.RData",
-        "d85a18ce8ec9dcb4ac86c8e195ed53ff893c5952a7d6bf70035a17856c9dc0ef",
-    ),
-    "ctrl_demux_table.tsv.gz": on_github(
-        *_CALLS,
-        "data/demux_ctrl/demux_table.tsv.gz",
-        "37d9e7bf860da77adcfa5097826be273b708d4ea8a71ca1dff8b6befbe8180c9",
-    ),
-    "stim_demux_table.tsv.gz": on_github(
-        *_CALLS,
-        "data/demux_stim/demux_table.tsv.gz",
-        "1d7c0311ba4a7b749332f7d43f3df09c7f42d6b594f27853758fb1aa1fa3e591",
-    ),
-}
+_PARTS = "blood", "blood_control_calls", "blood_stimulated_calls"
+FILES = {DOWNLOADS[key].file: DOWNLOADS[key] for key in _PARTS}
 _CONDITIONS = {"ctrl": "control", "stim": "interferon"}
 
 
@@ -63,9 +44,7 @@ def write_example(folder: Path) -> pd.DataFrame:
     check_writable(folder / SHEET)
     if (folder / SHEET).exists() or (folder / "counts").exists():
         raise InputError(f"{folder} already holds {SHEET} or counts. Write to another folder.")
-    files = [
-        fetch(replace(source, file=name), folder / "downloads") for name, source in FILES.items()
-    ]
+    files = [fetch(source, folder / "downloads") for source in FILES.values()]
     cells, rows = read_blood(*files), []
     for (donor, code), own in cells.obs.groupby(["donor", "condition"]):
         name = f"donor{donor}_{_CONDITIONS[code]}"

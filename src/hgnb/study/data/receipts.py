@@ -10,9 +10,9 @@ from typing import Any
 from hgnb.errors import InputError
 from hgnb.io.files.atomic import write_text
 from hgnb.study.data.download import fetch, sha256
-from hgnb.study.plan.catalog import PUBLISHED, Download
+from hgnb.study.plan.catalog import DOWNLOADS, PUBLISHED, Download
 
-_UPSTREAM = {file.file for each in PUBLISHED.values() for file in each.downloads.values()}
+_UPSTREAM = {DOWNLOADS[key].file for each in PUBLISHED.values() for key in each.downloads}
 
 
 def _fetched(source: dict[str, Any], folder: str) -> Path:
