@@ -97,7 +97,7 @@ def lineage(
     Example:
       hgnb lineage clusters.h5ad --start 1 --support 100 --plot tree.png -o lineages.h5ad
     """
-    from hgnb.io.lineages import firm_parts, paths_of, support_of
+    from hgnb.io.lineages import firm_parts, gap_edges, paths_of, support_of
 
     if plot:
         from hgnb.plots.style import check_format, save
@@ -109,9 +109,11 @@ def lineage(
         hgnb.lineage(adata, start, ends=o.names(end), exclude=o.names(exclude), **options)
         lines += [f"{name}: {' > '.join(path)}" for name, path in paths_of(adata).items()]
         lines += [f"Support, from {options['support']:,} resamples:"] * bool(options["support"])
-        firm = firm_parts(adata)
+        marks = dict.fromkeys(firm_parts(adata), ", firm") | dict.fromkeys(
+            gap_edges(adata), ", gap"
+        )
         for part, share in support_of(adata).items():
-            kind, verdict = "edge" if len(part) == 2 else "end", ", firm" * (part in firm)
+            kind, verdict = "edge" if len(part) == 2 else "end", marks.get(part, "")
             lines.append(f"  {kind} {' > '.join(part)}: {share:.2f}{verdict}")
     if plot:
         save(lineage_figure(adata, {}, ""), [plot])

@@ -30,3 +30,8 @@ def support_of(adata: AnnData) -> dict[tuple[str, ...], float]:
 def firm_parts(adata: AnnData) -> set[tuple[str, ...]]:
     """The edges and ends whose support is above chance."""
     return {part for part, is_firm in _column(adata, "firm").items() if is_firm}
+
+
+def gap_edges(adata: AnnData) -> set[tuple[str, ...]]:
+    """The edges with next to no cell along them."""
+    return {edge for edge, is_gap in _column(adata, "gap").items() if is_gap}

@@ -10,7 +10,7 @@ from hgnb.baselines.zinbwave.model import ZinbModel
 from hgnb.clustering.consensus import UNASSIGNED, numbered_by_size
 from hgnb.clustering.rsec import RsecSettings
 from hgnb.memory import require_memory
-from hgnb.rbridge.session import call, require_package
+from hgnb.rbridge.session import call, require_tool
 from hgnb.trajectory.slingshot import Lineages
 
 _SEED_RANGE = 2**31 - 1  # R's seeds are 32-bit integers
@@ -24,7 +24,7 @@ def zinbwave(
     common_dispersion: bool = True,
     threads: int | None = None,
 ) -> ZinbModel:
-    require_package("zinbwave")
+    require_tool("zinbwave")
     entries = counts.shape[0] * counts.shape[1]
     require_memory(200 * entries, "R's zinbwave", "Use fewer genes, or the python backend.")
     found = call(
@@ -43,7 +43,7 @@ def zinbwave(
 def rsec(
     points: np.ndarray, settings: RsecSettings, threads: int | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    require_package("clusterExperiment")
+    require_tool("rsec")
     arguments = asdict(settings) | {"seed": settings.seed % _SEED_RANGE}
     found = call("rsec.R", threads, points=points, **arguments)
     labels, sequences = (np.maximum(found[name], UNASSIGNED).astype(int) for name in found)
@@ -53,7 +53,7 @@ def rsec(
 def slingshot(
     points: np.ndarray, labels: np.ndarray, start: int, ends: Collection[int] = ()
 ) -> Lineages:
-    require_package("slingshot")
+    require_tool("slingshot")
     found = call("slingshot.R", points=points, labels=labels, start=start, ends=list(ends))
     paths = [path.astype(int).tolist() for path in found["paths"]]
     return Lineages(paths, found["pseudotime"], found["weights"], found["curves"])

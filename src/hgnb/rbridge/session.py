@@ -16,6 +16,12 @@ from threadpoolctl import threadpool_limits
 from hgnb.errors import InputError
 from hgnb.threads import thread_count
 
+# slingshot only suggests DelayedMatrixStats, but fails without it.
+PACKAGES = {
+    "zinbwave": ["zinbwave"],
+    "rsec": ["clusterExperiment"],
+    "slingshot": ["slingshot", "DelayedMatrixStats"],
+}
 _HOW_TO_INSTALL = (
     "Install R and an rpy2 that suits it. For R 4.5 or later: pip install --upgrade rpy2. For an "
     "older R: pip uninstall rpy2 rpy2-rinterface rpy2-robjects, then pip install 'rpy2<3.6'. "
@@ -56,8 +62,17 @@ def require_package(package: str) -> None:
         )
 
 
-def package_version(package: str) -> str:
-    return str(_r().r["getNamespaceVersion"](package)[0])
+def require_tool(tool: str) -> None:
+    for package in PACKAGES[tool]:
+        require_package(package)
+
+
+def provenance(tool: str, backend: str) -> dict[str, str]:
+    """For a result's record: what made it."""
+    if backend != "r":
+        return {"backend": backend}
+    version = _r().r["getNamespaceVersion"](PACKAGES[tool][0])[0]
+    return {"backend": backend, "package_version": str(version)}
 
 
 def _to_r(value: Any) -> Any:

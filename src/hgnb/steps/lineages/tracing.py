@@ -13,11 +13,13 @@ from hgnb.prepare.formula import as_labels
 from hgnb.prepare.problem import spread
 from hgnb.progress import tracked
 from hgnb.rbridge import methods as in_r
+from hgnb.rbridge.session import provenance
 from hgnb.steps.lineages import STEP
 from hgnb.steps.slots import embedding_of, on_anndata
 from hgnb.trajectory.chance import Firm, above_chance
+from hgnb.trajectory.gaps import gaps
 from hgnb.trajectory.slingshot import slingshot
-from hgnb.trajectory.support import Support, tree_support
+from hgnb.trajectory.support import Edge, Support, tree_support
 
 
 def _names(clusters: Sequence[str]) -> list[str]:
@@ -25,12 +27,21 @@ def _names(clusters: Sequence[str]) -> list[str]:
     return [str(name) for name in np.atleast_1d(np.array(clusters, object))]
 
 
-def _support_tables(shares: Support, firm: Firm, names: list[str]) -> dict[str, pd.DataFrame]:
-    edges = [(names[a], names[b], shares.edges[a, b], firm.edges[a, b]) for a, b in shares.edges]
-    ends = [(names[end], shares.ends[end], firm.ends[end]) for end in shares.ends]
+def _support_tables(
+    shares: Support, firm: Firm, is_gap: dict[Edge, bool], names: list[str]
+) -> dict[str, pd.DataFrame]:
+    islands = {b for (_, b), gap in is_gap.items() if gap}
+    edges = [
+        (names[a], names[b], share, firm.edges[a, b] and not is_gap[a, b], is_gap[a, b])
+        for (a, b), share in shares.edges.items()
+    ]
+    ends = [
+        (names[end], share, firm.ends[end] and end not in islands)
+        for end, share in shares.ends.items()
+    ]
     tables = {"ends": pd.DataFrame(ends, columns=["cluster", "support", "firm"])}
     if edges:  # an empty column of text cannot be saved
-        tables["edges"] = pd.DataFrame(edges, columns=["from", "to", "support", "firm"])
+        tables["edges"] = pd.DataFrame(edges, columns=["from", "to", "support", "firm", "gap"])
     return tables
 
 
@@ -81,7 +92,8 @@ def lineage(
         Each lineage's clusters (`paths`), and its curve on those axes (`curves`).
         With `support`, also the frequencies of its `edges` (from, to, support) and `ends`.
         Their column `firm` marks those that come back more often than they would by chance, in a
-        cloud of the same spread with no branches.
+        cloud of the same spread with no branches. An edge with next to no cell along it is a
+        `gap`. It is never firm, and nor is an end that it leads to.
 
     Examples
     --------
@@ -123,7 +135,7 @@ def lineage(
             firm = above_chance(
                 shares, *cells, names.index(start), forced, dimensions, support, rng
             )
-        frequencies = _support_tables(shares, firm, names)
+        frequencies = _support_tables(shares, firm, gaps(*cells, shares.edges), names)
     titles = [f"Lineage{number + 1}" for number in range(len(found.paths))]
     adata.obsm["X_mds"] = axes
     for key, values, fill in (
@@ -134,7 +146,7 @@ def lineage(
     params = {"use": use, "clusters": clusters, "start": start, "dimensions": axes.shape[1]}
     params |= {"support": support, "random_state": random_state} if support else {}
     adata.uns["slingshot"] = {
-        "backend": backend,
+        **provenance("slingshot", backend),
         "params": params | {"ends": list(ends), "exclude": list(exclude)},
         "paths": {t: [names[c] for c in path] for t, path in zip(titles, found.paths, strict=True)},
         "curves": dict(zip(titles, found.curves, strict=True)),
