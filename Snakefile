@@ -23,7 +23,9 @@ include: "workflow/rules/simulation.smk"
 include: "workflow/rules/trajectories.smk"
 include: "workflow/rules/sensitivity.smk"
 include: "workflow/rules/tables.smk"
+include: "workflow/rules/checks.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/published.smk"
 
 
 rule all:

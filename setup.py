@@ -6,7 +6,7 @@ from pathlib import Path
 from setuptools import setup
 from setuptools.command.build_py import build_py
 
-FOLDERS = "config", "envs", "workflow"  # MANIFEST.in puts the same into source archives
+FOLDERS = "config", "envs", "workflow", "results/published"  # MANIFEST.in has the same
 
 
 class BuildWithWorkflow(build_py):

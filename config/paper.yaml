@@ -11,7 +11,7 @@ settings:
       ends: [] # free, so that finding the three fates is a result
     # The main setting above is fixed. A table shows what the paper's unsaid choices change.
     sensitivity:
-      ends: [mSUS, MV] # as Perraudeau et al. give them
+      ends: [mSUS, MV] # Perraudeau et al. show how to force these, but leave their ends free
 
 simulation:
   zeros: [0.4, 0.6, 0.8]

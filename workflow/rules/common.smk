@@ -1,8 +1,12 @@
+import subprocess
 import sys
 from pathlib import Path
 
+from snakemake.settings.types import DeploymentMethod
+
 from hgnb.errors import InputError
 from hgnb.study.launch.machine import name_python_plainly
+from hgnb.study.location import WORKFLOW_HOME
 from hgnb.study.plan import resources as needs
 from hgnb.study.plan.code import checksum
 from hgnb.study.plan.config import load_config
@@ -18,6 +22,12 @@ except InputError as error:
 plan = Plan(config)
 name_python_plainly()
 
+# R's packages are needed only after the long fits, so look for them now. Conda installs its own.
+uses_conda = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
+if plan.from_r() and workflow.is_main_process and not uses_conda:
+    if subprocess.call([sys.executable, "-m", "hgnb.rbridge", *plan.from_r()]):
+        sys.exit(1)
+
 
 pathvars:
     out=f"<results>/{config['name']}",
@@ -31,7 +41,7 @@ wildcard_constraints:
     cells=r"\d+",
 
 
-ENVIRONMENT = "../../envs/r.yaml" if plan.uses_r else "../../envs/python.yaml"
+ENVIRONMENT = "../../envs/r.yaml" if plan.from_r() else "../../envs/python.yaml"
 FIGURES = expand(
     "<out>/figures/{figure}.{ending}", figure=plan.figures, ending=["png", *plan.other_formats]
 )
@@ -63,6 +73,16 @@ def memory_to_read(wildcards, input, attempt):
     dataset = plan.datasets[wildcards.dataset]
     rate = (0.5, 2000) if dataset["shards"] else (8, 1500) if dataset["counts"] else (0, 4000)
     return needs.memory(*rate)(wildcards, input, attempt)
+
+
+def by_backend(tool, in_python, in_r):
+    """A request. R's packages use one thread, and need far more time and memory than our ports."""
+
+    def request(wildcards, input, threads, attempt):
+        rule = in_r if plan.in_r(tool or wildcards.method) else in_python
+        return rule(wildcards, input, threads=threads, attempt=attempt)
+
+    return request
 
 
 def print_alerts(files):

@@ -14,10 +14,10 @@ rule fit:
         method="|".join(FITTED),
     conda:
         ENVIRONMENT
-    threads: needs.threads
+    threads: lambda w, input: 1 if plan.in_r(w.method) else needs.threads(w, input)
     resources:
-        mem_mb=needs.memory(8),
-        runtime=needs.minutes(1, 20),
+        mem_mb=by_backend(None, needs.memory(12), needs.memory(150, 3000)),
+        runtime=by_backend(None, needs.minutes(1, 20), needs.minutes(5, 60)),
     params:
         family=lambda w: METHODS[w.method].family.name,
         k=lambda w: plan.datasets[w.dataset]["k"],

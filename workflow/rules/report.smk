@@ -6,8 +6,8 @@ rule figure:
         png=report(
             "<out>/figures/{figure}.png",
             caption="../report/figure.rst",
-            category="Figures",
-            labels={"figure": "{figure}"},
+            category=lambda w: "Paper" if plan.figures[w.figure].is_papers else "Supplement",
+            labels=lambda w: {"figure": plan.heading(w.figure)},
         ),
         others=expand("<out>/figures/{{figure}}.{ending}", ending=plan.other_formats),
     log:
@@ -19,7 +19,7 @@ rule figure:
         runtime=needs.minutes(0.01),
     params:
         kind=lambda w: plan.figures[w.figure].kind,
-        titles=lambda w: plan.titles(w.figure),
+        titles=plan.titles(),
         caption=lambda w: plan.caption(w.figure),
         dpi=config["figures"]["dpi"],
         code=CODE,
@@ -30,11 +30,7 @@ rule figure:
 rule report:
     """All of it, in one page."""
     input:
-        tables=expand(
-            "<out>/tables/{table}.tsv",
-            table=["claims", "evidence", "silhouette", "simulation", "qc"]
-            + ["clusters", "cell_types", "lineages", "sensitivity"],
-        ),
+        tables=expand("<out>/tables/{table}.tsv", table=plan.tables()),
         figures=expand("<out>/figures/{figure}.png", figure=plan.figures),
         about=expand("<out>/data/{dataset}.json", dataset=plan.datasets),
         alerts=expand("<out>/data/{dataset}.alerts.txt", dataset=plan.datasets),
@@ -51,7 +47,7 @@ rule report:
         runtime=needs.minutes(0),
     params:
         config=config,
-        captions={figure: plan.caption(figure) for figure in plan.figures},
+        captions={name: (plan.heading(name), plan.caption(name)) for name in plan.figures},
         code=CODE,
     script:
         "../scripts/report.py"

@@ -36,7 +36,7 @@ rule sensitivity_table:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=needs.memory(6),
+        mem_mb=by_backend("slingshot", needs.memory(6), needs.memory(6, 3000)),
         runtime=needs.minutes(2, 20),
     params:
         settings={name: plan.sensitivity(name) for name in plan.having("sensitivity")},

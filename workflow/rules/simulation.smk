@@ -10,8 +10,8 @@ rule learn_simulation:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=needs.memory(10, 3000),
-        runtime=needs.minutes(0.02, 30),
+        mem_mb=by_backend("zinbwave", needs.memory(10, 3000), needs.memory(10, 5000)),
+        runtime=by_backend("zinbwave", needs.minutes(0.02, 30), needs.minutes(0.02, 180)),
     params:
         dataset=config["simulation"]["dataset"],
         loading=lambda w: plan.loading(config["simulation"]["dataset"]),
@@ -61,8 +61,8 @@ rule fit_simulated:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=needs.memory(3),
-        runtime=needs.minutes(1, 20),
+        mem_mb=by_backend(None, needs.memory(3), needs.memory(3, 4000)),
+        runtime=by_backend(None, needs.minutes(1, 20), needs.minutes(15, 120)),
     params:
         family=lambda w: METHODS[w.method].family.name,
         options=lambda w: plan.options(w.method),

@@ -97,6 +97,26 @@ rule trajectory_tables:
         "../scripts/trajectory_tables.py"
 
 
+rule table_2:
+    """The paper's Table 2."""
+    input:
+        cell_types="<out>/tables/cell_types.tsv",
+    output:
+        table=report("<out>/tables/table_2.tsv", caption="../report/table_2.rst", category="Paper"),
+    log:
+        "<out>/logs/tables/table_2.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=needs.memory(0, 500),
+        runtime=needs.minutes(0),
+    params:
+        code=CODE,
+    script:
+        "../scripts/table_2.py"
+
+
 rule claims_table:
     """A verdict on each of the paper's claims."""
     input:
@@ -108,6 +128,9 @@ rule claims_table:
         lineages="<out>/tables/lineages.tsv",
     output:
         table=report("<out>/tables/claims.tsv", caption="../report/claims.rst", category="Tables"),
+        extensions=report(
+            "<out>/tables/extensions.tsv", caption="../report/extensions.rst", category="Tables"
+        ),
         evidence=report(
             "<out>/tables/evidence.tsv", caption="../report/evidence.rst", category="Tables"
         ),

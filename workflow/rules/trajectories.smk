@@ -11,10 +11,10 @@ rule cluster:
     priority: 1
     conda:
         ENVIRONMENT
-    threads: needs.threads
+    threads: lambda w, input: 1 if plan.in_r("rsec") else needs.threads(w, input)
     resources:
-        mem_mb=needs.memory(4),
-        runtime=needs.minutes(0.1, 60),
+        mem_mb=by_backend("rsec", needs.memory(4), needs.memory(50, 3000)),
+        runtime=by_backend("rsec", needs.minutes(0.1, 60), needs.minutes(20, 60)),
     params:
         rsec=config["rsec"],
         seed=lambda w: plan.seed(w.dataset, w.method, w.repeat, "rsec"),
@@ -34,7 +34,7 @@ rule lineage:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=needs.memory(6),
+        mem_mb=by_backend("slingshot", needs.memory(6), needs.memory(6, 3000)),
         runtime=needs.minutes(0.5),
     params:
         lineage=lambda w: plan.datasets[w.dataset]["lineage"],

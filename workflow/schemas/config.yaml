@@ -1,4 +1,4 @@
-# The names of methods and data sets come from src/hgnb/study/plan/methods.py and catalog.py.
+# The names of methods come from src/hgnb/study/plan/methods.py, and of data sets from config/datasets.yaml.
 $schema: https://json-schema.org/draft/2020-12/schema
 type: object
 description: The config of the hgnb workflow.
@@ -119,6 +119,12 @@ properties:
           description: Columns of known classes. The first colours figures and names clusters.
           default: []
           items:
+            type: string
+        label_titles:
+          type: object
+          description: For each column of labels, what figures call it; by default its name.
+          default: {}
+          additionalProperties:
             type: string
         unlabelled:
           type: array
@@ -306,7 +312,7 @@ properties:
         enum: [python, r]
       dispersion:
         type: string
-        description: Whether all genes share one dispersion, or each has its own.
+        description: In its fits of real counts, whether all genes share one dispersion, or each has its own.
         default: common
         enum: [common, gene]
   rsec:
@@ -371,7 +377,7 @@ properties:
         minimum: 3
       zeros:
         type: array
-        description: The shares of zero counts to aim at.
+        description: The shares of zero counts. Those of the paper stand for Risso et al.'s shifts of the dropout.
         default: [0.4, 0.6, 0.8]
         items:
           type: number
@@ -379,6 +385,11 @@ properties:
           exclusiveMaximum: 1
         minItems: 1
         uniqueItems: true
+      dispersion:
+        type: string
+        description: In ZINB-WaVE's fits of the simulated counts, whether each gene has its own dispersion, as in Risso et al.'s.
+        default: gene
+        enum: [common, gene]
       replicates:
         type: object
         description: For each number of cells, how many data sets to draw at each share of zeros.

@@ -1,7 +1,8 @@
+import pandas as pd
 from job_log import logged
 
 from hgnb.io.results import write_table
-from hgnb.study.claims import evidence_in, judge_claims
+from hgnb.study.claims import EXTENSIONS, evidence_in, judge_claims
 from hgnb.study.outputs.stored import read_records, read_tables
 
 with logged(snakemake):
@@ -15,5 +16,7 @@ with logged(snakemake):
         simulated_from=snakemake.params.simulated_from,
     )
     claims, findings = judge_claims(evidence)
-    write_table(findings, snakemake.output.evidence)
+    extended, more = judge_claims(evidence, EXTENSIONS)
+    write_table(pd.concat([findings, more]), snakemake.output.evidence)
+    write_table(extended, snakemake.output.extensions)
     write_table(claims, snakemake.output.table)

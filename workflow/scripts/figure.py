@@ -3,10 +3,11 @@ from pathlib import Path
 from job_log import logged
 
 from hgnb.plots.style import save
-from hgnb.study.report.figures import draw
+from hgnb.study.report import figures, paper_figures
 
 params = snakemake.params
 
 with logged(snakemake):
-    figure = draw(params.kind, [Path(file) for file in snakemake.input.results], params.titles)
+    draw = (paper_figures.DRAWERS | figures.DRAWERS)[params.kind]
+    figure = draw([Path(file) for file in snakemake.input], params.titles)
     save(figure, [Path(file) for file in snakemake.output], params.dpi)

@@ -38,16 +38,22 @@ def silhouette_figure(table: pd.DataFrame, methods: list[str], footnote: str) ->
 
 
 @styled
-def simulation_figure(table: pd.DataFrame, methods: list[str], footnote: str) -> Figure:
+def simulation_figure(
+    table: pd.DataFrame, methods: list[str], footnote: str, twins: dict[str, str]
+) -> Figure:
+    """Looks follow the places in `methods`. A key of `twins` looks like its value, but dashed."""
+    looks = {name: look(methods.index(twins.get(name, name))) for name in methods}
+    looks |= {name: looks[name] | {"linestyle": "--", "markerfacecolor": "white"} for name in twins}
     sizes, shares = sorted(set(table["cells"])), sorted(set(table["target_zeros"]))
     figure, axes = new_figure(1, len(sizes), (3.6, 3.4), footnote, sharey=True)
     counts = table.groupby("cells")["replicate"].nunique()
-    title_panels(axes, [f"J = {size:,} cells; replicates: {counts[size]}" for size in sizes])
+    replicates = {size: f"{n} replicate{'s' * (n > 1)}" for size, n in counts.items()}
+    title_panels(axes, [f"J = {size:,} cells, {replicates[size]}" for size in sizes])
     present = [name for name in methods if name in set(table["method"])]
     for panel, size in zip(axes.flat, sizes, strict=True):
         for number, name in enumerate(present):
             rows = table[(table["cells"] == size) & (table["method"] == name)]
-            style, shift = look(methods.index(name)), 0.07 * (number - (len(present) - 1) / 2)
+            style, shift = looks[name], 0.05 * (number - (len(present) - 1) / 2)
             groups = rows.groupby("target_zeros")["silhouette"]
             x = np.arange(len(shares)) + shift
             panel.errorbar(x, groups.mean(), groups.std().fillna(0), lw=0.9, markersize=4, **style)
@@ -62,7 +68,7 @@ def simulation_figure(table: pd.DataFrame, methods: list[str], footnote: str) ->
         panel.set_xticks(range(len(shares)), [f"{share:.0%}" for share in shares])
         panel.set_xlabel("Share of zeros")
     axes[0, 0].set_ylabel(_SILHOUETTE)
-    handles = [Line2D([], [], markersize=4, label=n, **look(methods.index(n))) for n in present]
+    handles = [Line2D([], [], markersize=4, label=n, **looks[n]) for n in present]
     add_legend(figure, handles, "Mean and SD")
     return figure
 

@@ -2,11 +2,13 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from hgnb.plots.style import COLOURS, RED, add_legend, new_figure, point_size, styled, title_panels
+from hgnb.plots.style import COLOURS, add_legend, new_figure, point_size, styled, title_panels
 
+_LOESS = "#D7191C"
 _LEVELS = {"mean": "log(1 + mean count)", "zeros": "share of zeros"}
 _TRACES = {
     "log_likelihood": "Log-likelihood",
@@ -15,24 +17,35 @@ _TRACES = {
 }
 
 
+def _draw_differences(panel: Axes, genes: pd.DataFrame, level: str) -> None:
+    observed, expected = genes[f"observed_{level}"], genes[f"expected_{level}"]
+    average = ((observed + expected) / 2).to_numpy()
+    size, order = point_size(len(genes)) / 2, average.argsort()
+    panel.scatter(average, observed - expected, size, "#555555", alpha=0.4, lw=0, rasterized=True)
+    panel.axhline(0, color="black", linewidth=0.6, linestyle="--")
+    panel.plot(average[order], genes[f"loess_{level}"].to_numpy()[order], color=_LOESS)
+    panel.set(xlabel="Average of observed and expected", ylabel="Observed - expected")
+    panel.tick_params(labelbottom=True)
+
+
+@styled
+def means_figure(genes: pd.DataFrame, footnote: str) -> Figure:
+    """The mean-difference plot of one fit's means."""
+    figure, axes = new_figure(1, 1, (4.8, 3.8), footnote)
+    title_panels(axes, [f"Each gene's {_LEVELS['mean']}"])
+    _draw_differences(axes[0, 0], genes, "mean")
+    return figure
+
+
 @styled
 def mean_difference_figure(fits: dict[str, pd.DataFrame], footnote: str) -> Figure:
     figure, axes = new_figure(len(fits), 2, (3.3, 2.5), footnote, sharex="col", sharey="col")
     title_panels(axes, [f"{name}\n{level}" for name in fits for level in _LEVELS.values()])
-    for row, table in zip(axes, fits.values(), strict=True):
+    for row, genes in zip(axes, fits.values(), strict=True):
         for panel, level in zip(row, _LEVELS, strict=True):
-            observed, expected = table[f"observed_{level}"], table[f"expected_{level}"]
-            average = ((observed + expected) / 2).to_numpy()
-            size, order = point_size(len(table)) / 2, average.argsort()
-            panel.scatter(
-                average, observed - expected, size, "#555555", alpha=0.4, lw=0, rasterized=True
-            )
-            panel.axhline(0, color="black", linewidth=0.6, linestyle="--")
-            panel.plot(average[order], table[f"loess_{level}"].to_numpy()[order], color=RED)
-            panel.set(xlabel="Average of observed and expected", ylabel="Observed - expected")
-            panel.tick_params(labelbottom=True)
+            _draw_differences(panel, genes, level)
     gene = Line2D([], [], color="#555555", marker=".", linestyle="", label="gene")
-    add_legend(figure, [gene, Line2D([], [], color=RED, label="loess")])
+    add_legend(figure, [gene, Line2D([], [], color=_LOESS, label="loess")])
     return figure
 
 

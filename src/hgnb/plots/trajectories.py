@@ -11,9 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
-from hgnb.io.lineages import firm_parts, paths_of, support_of
+from hgnb.io.lineages import firm_parts, gap_edges, paths_of, support_of
 from hgnb.plots.labels import label_points
 from hgnb.plots.style import (
+    GREY,
     RED,
     add_legend,
     new_figure,
@@ -43,6 +44,7 @@ def _node_style(name: str, paths: dict[str, list[str]]) -> dict[str, Any]:
 def _draw_support(panel: Axes, traced: AnnData, cell_types: dict[str, str]) -> None:
     """The tree as a diagram with a row for each lineage, so that every number has its own place."""
     paths, support, firm = paths_of(traced), support_of(traced), firm_parts(traced)
+    gaps = gap_edges(traced)
     places: dict[str, tuple[float, float]] = {}
     for row, path in enumerate(sorted(paths.values())):
         places = {name: (step, row) for step, name in enumerate(path)} | places
@@ -58,8 +60,9 @@ def _draw_support(panel: Axes, traced: AnnData, cell_types: dict[str, str]) -> N
         if len(part) == 2:
             line = ("-", 1.6) if part in firm else (":", 0.9)
             bend = [left, left + 0.3, left + 0.3, x], [top, top, y, y]
-            panel.plot(*bend, color="black", linestyle=line[0], linewidth=line[1])
-            panel.text(left + 0.55, y - 0.08, f"{100 * share:.0f}", ha="center", **number)
+            colour, text = (GREY, "gap") if part in gaps else ("black", f"{100 * share:.0f}")
+            panel.plot(*bend, color=colour, linestyle=line[0], linewidth=line[1])
+            panel.text(left + 0.55, y - 0.08, text, ha="center", **number)
         else:
             verdict = "firm" if part in firm else "not firm"
             panel.text(
@@ -78,7 +81,8 @@ def _lineage_panels(traced: AnnData, footnote: str) -> tuple[Figure, np.ndarray]
     footnote += (
         f" Numbers in (c) are the percentage of {traced.uns['slingshot']['params']['support']:,} "
         "resamples that have the edge (black) or the end (orange). Firm ones, in bold, come back "
-        "more often than in a cloud with no branches. Other edges are dotted."
+        "more often than in a cloud with no branches. Other edges are dotted, and a gap has next "
+        "to no cell along it."
     )
     heights = 4.6, 0.6 + 0.45 * len(paths)
     size = max(4.6, 0.3 * max(map(len, paths.values()))), sum(heights) / 2
@@ -92,25 +96,44 @@ def _lineage_panels(traced: AnnData, footnote: str) -> tuple[Figure, np.ndarray]
     return figure, panels
 
 
-@styled
-def lineage_figure(
-    traced: AnnData, cell_types: dict[str, str], footnote: str, rows: Any = slice(None)
-) -> Figure:
-    """Of the result of `lineage`. Only `rows` are drawn, and cells off the tree are grey."""
-    record, paths = traced.uns["slingshot"], paths_of(traced)
-    figure, (tree, smooth, *diagram) = _lineage_panels(traced, footnote)
-    plane, curves = _plane(traced.obsm["X_mds"]), record["curves"]
-    clusters = as_labels(traced.obs[record["params"]["clusters"]])
+def _draw_tree(
+    traced: AnnData, cell_types: dict[str, str], rows: Any, tree: Axes, *others: Axes
+) -> tuple[list[Line2D], list[tuple[str, np.ndarray, dict[str, Any]]]]:
+    """The cells in each panel, and the tree in the first. Returns the legend, and the nodes."""
+    paths, plane = paths_of(traced), _plane(traced.obsm["X_mds"])
+    clusters = as_labels(traced.obs[traced.uns["slingshot"]["params"]["clusters"]])
     names = sorted(set().union(*paths.values()), key=lambda name: (len(name), name))
     centres = {name: plane[(clusters == name).to_numpy()].mean(axis=0) for name in names}
     captions = {name: f"{name}: {cell_types[name]}" if cell_types else name for name in names}
     groups = pd.Categorical(clusters.iloc[rows].map(captions), list(captions.values()))
     plane = plane[rows]
-    for panel in tree, smooth:
+    for panel in tree, *others:
         handles = scatter_groups(panel, plane[:, 0], plane[:, 1], groups, "unassigned or left out")
         panel.set(xlabel="MDS axis 1", ylabel="MDS axis 2")
     for edge in dict.fromkeys(edge for path in paths.values() for edge in pairwise(path)):
         tree.plot(*np.transpose([centres[name] for name in edge]), "k.-", linewidth=1, markersize=3)
+    return handles, [(name, centres[name], _node_style(name, paths)) for name in names]
+
+
+@styled
+def tree_figure(traced: AnnData, cell_types: dict[str, str], footnote: str) -> Figure:
+    """The minimum spanning tree alone."""
+    figure, axes = new_figure(1, 1, (5.4, 5.2), footnote)
+    handles, nodes = _draw_tree(traced, cell_types, slice(None), axes[0, 0])
+    add_legend(figure, handles, "Cluster: cell type")
+    figure.draw_without_rendering()
+    label_points(axes[0, 0], nodes)
+    return figure
+
+
+@styled
+def lineage_figure(
+    traced: AnnData, cell_types: dict[str, str], footnote: str, rows: Any = slice(None)
+) -> Figure:
+    """Of the result of `lineage`. Only `rows` are drawn, and cells off the tree are grey."""
+    curves, paths = traced.uns["slingshot"]["curves"], paths_of(traced)
+    figure, (tree, smooth, *diagram) = _lineage_panels(traced, footnote)
+    handles, nodes = _draw_tree(traced, cell_types, rows, tree, smooth)
     tips = []
     for number, (name, path) in enumerate(paths.items()):
         line, dashes = _plane(curves[name]), _DASHES[number % len(_DASHES)]
@@ -122,7 +145,7 @@ def lineage_figure(
         _draw_support(panel, traced, cell_types)
     add_legend(figure, handles, "Cluster: cell type" if cell_types else "Cluster")
     figure.draw_without_rendering()
-    label_points(tree, [(name, centres[name], _node_style(name, paths)) for name in names])
+    label_points(tree, nodes)
     label_points(smooth, tips)
     return figure
 

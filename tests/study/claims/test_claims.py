@@ -8,25 +8,26 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from hgnb.study.claims import evidence_in, judge_claims, tally
+from hgnb.study.claims import EXTENSIONS, evidence_in, judge_claims, tally
 from hgnb.study.claims.evidence import Evidence, mean_interval
 from hgnb.study.claims.statements import TOPICS
 from hgnb.study.claims.verdicts import FAILS, HOLDS, OPEN, PAPERS_INPUT, PROVISIONAL, UNTESTED
 
 BASELINES = {"pca_raw": 0.1, "pca_tc": 0.2, "zifa_raw": 0.15, "zifa_tc": 0.15, "zinbwave": 0.3}
+PAPER = "hgnb_paper"
 TYPES = ["GBC", "mSUS", "mOSN", "iOSN", "MV"]
 FATES = {"MV": 0.9, "mOSN": 0.9, "mSUS": 0.9}
 
 
 def wobble(method, size):
     """Much that all methods share, and an SD of 0.01 of each one's own."""
-    own = np.random.default_rng([*BASELINES, "hgnb"].index(method)).normal(size=size)
+    own = np.random.default_rng([*BASELINES, PAPER, "pca_tc_entry"].index(method)).normal(size=size)
     return np.linspace(-0.1, 0.1, size) + 0.01 * stats.zscore(own)
 
 
 def real(dataset, measure, own, **others):
     """`own` is hGNB's value, or those of its seeds."""
-    values = [*(BASELINES | others).items(), *(("hgnb", value) for value in np.atleast_1d(own))]
+    values = [*(BASELINES | others).items(), *((PAPER, value) for value in np.atleast_1d(own))]
     rows = pd.DataFrame(values, columns=["method", "value"])
     rows = rows.assign(dataset=dataset, measure=measure, repeat=rows.groupby("method").cumcount())
     draws = [
@@ -50,12 +51,12 @@ def rbp4(split, near):
     return both(real("v1", "rbp4_split", split, **same), real("v1", "rbp4_near_scnn1a", near))
 
 
-def simulated(own, with_many_cells=None, replicates=10):
+def simulated(own, with_many_cells=None, replicates=10, noise=1, **others):
     tables = []
     for cells, zeros in product((100, 1000), (0.4, 0.6, 0.8)):
         mine = with_many_cells if cells == 1000 and with_many_cells else own
-        for method, mean in (BASELINES | {"hgnb": mine}).items():
-            values = mean + wobble(method, 10)[:replicates]
+        for method, mean in (BASELINES | {PAPER: mine} | others).items():
+            values = mean + noise * wobble(method, 10)[:replicates]
             about = {"cells": cells, "target_zeros": zeros, "method": method}
             tables.append(
                 pd.DataFrame(about | {"silhouette": values}).reset_index(names="replicate")
@@ -66,7 +67,7 @@ def simulated(own, with_many_cells=None, replicates=10):
 def oe(table, seeds):
     rows = pd.concat([pd.DataFrame(run).assign(repeat=n) for n, run in enumerate(seeds)])
     scores = real("oe", "silhouette", [0.1] * len(seeds)).scores
-    return Evidence(scores, **{table: rows.assign(dataset="oe", method="hgnb")})
+    return Evidence(scores, **{table: rows.assign(dataset="oe", method=PAPER)})
 
 
 def clusters(*seeds):
@@ -94,7 +95,7 @@ CASES = {
     "S1/CA1: the MD": [md("s1ca1", value) for value in (0.05, 0.2, 0.097)],
     "mESC and V1": [both(md("mesc", 0.05), md("v1", 0.05)), md("mesc", 0.2), md("mesc", 0.05)],
     "100 cells: hGNB is best": [simulated(own) for own in (0.35, 0.25, 0.303)],
-    "hGNB equals": [simulated(own) for own in (0.3, 0.35, 0.318)],
+    "hGNB equals": [simulated(own) for own in (0.3, 0.35, 0.323)],
     "1,000 cells: hGNB is best": [simulated(0.1, own) for own in (0.35, 0.25, 0.303)],
     "closely follows": [simulated(0.1, own) for own in (0.28, 0.2, 0.252)],
     "needs many cells": [simulated(0.3, own) for own in (0.25, 0.35, 0.299)],
@@ -108,23 +109,23 @@ CASES = {
     ],
     "has the highest": s1ca1("silhouette", [0.35, 0.4], [0.2, 0.25], [0.25, 0.4]),
     "is comparable": [real("mesc", "silhouette", own) for own in (0.3, 0.4, 0.26)],
-    "much better": [real("mesc", "silhouette", own) for own in (0.3, 0.2, 0.26)],
+    "significantly better": [real("mesc", "silhouette", own) for own in (0.3, 0.15, 0.21)],
     "the lowest": [real("v1", "silhouette", own) for own in (0.05, 0.25, 0.14)],
     "Rbp4": [rbp4(0.7, 0.5), rbp4(0.7, 1.5), rbp4(0.52, 0.5)],
     "finds 14": [clusters(TYPES * 3), clusters(TYPES * 4), clusters(TYPES * 3, TYPES * 4)],
     "Table 2": [clusters(TYPES), clusters(TYPES[1:]), clusters(TYPES, TYPES[1:])],
     "new clusters": [
-        clusters(["MV", "unlabelled"], ["MV", "doublets"]),
-        clusters(["MV", "GBC"]),
+        clusters(["MV", "unlabelled"], ["unlabelled", "doublets"]),
+        clusters(["MV", "doublets", "contaminant"]),
         clusters(["unlabelled"], ["MV"]),
     ],
-    "three lineages": [ends(FATES), ends(FATES | {"HBC": 0.8}), ends(FATES | {"HBC": 0.2})],
+    "three lineages": [ends(FATES), ends(FATES | {"HBC": 0.2}), ends(FATES, {"MV": 0.9})],
 }
 
 
 def judged(words, evidence):
     claims = judge_claims(evidence)[0]
-    (row,) = claims[claims["claim"].str.contains(words) & (claims["method"] == "hGNB (auto)")].index
+    (row,) = claims[claims["claim"].str.contains(words)].index
     return claims.loc[row]
 
 
@@ -141,9 +142,9 @@ def test_every_claim_has_its_cases_and_is_counted_once():
 
 
 def test_scenarios_stay_as_evidence():
-    evidence = judge_claims(simulated(0.25))[1].query("method == 'hGNB (auto)'")
+    evidence = judge_claims(simulated(0.25))[1]
     rows = evidence[evidence["claim"].str.contains("are worst")]
-    assert (len(rows), rows["scenario"].nunique()) == (48, 6)
+    assert (len(rows), rows["scenario"].nunique()) == (24, 6)
     assert rows["estimate"].min() == pytest.approx(0.05)
 
 
@@ -156,18 +157,48 @@ def test_a_close_verdict_says_what_it_rests_on():
     assert judged("S1/CA1: the MD", md("s1ca1", 0.03))["rests_on"] == ""
 
 
-def test_what_the_new_clusters_look_like_is_told_beside_their_verdict():
-    row = judged("new clusters", clusters(["MV", "doublets", "contaminant"], ["doublets"]))
-    assert row["verdict"] == HOLDS
-    assert "2 look like doublets, 1 like the known contaminant, and 0 like" in row["rests_on"]
+def test_doublets_and_support_are_told_beside_their_verdicts():
+    row = judged("new clusters", clusters(["MV", "doublets", "contaminant"]))
+    assert "0 new, besides 1 of doublets and 1 of the contaminant" in row["measured"]
+    assert "mSUS 90% (firm), MV 35%" in judged("three", ends(FATES | {"MV": 0.35}))["measured"]
 
 
-def test_a_copy_gives_provisional_verdicts_and_none_that_it_cannot_test():
-    runs = [CASES[words][1] for words in ("microglia", "has the highest", "much better")]
+def test_equal_methods_can_pass_with_the_intervals_that_ten_replicates_give():
+    row = judge_claims(simulated(0.31, noise=3))[1].query("claim.str.contains('equals')").iloc[0]
+    assert row["high"] - row["low"] > 0.05 and row["verdict"] == HOLDS
+    assert judged("equals", simulated(0.3, noise=9))["verdict"] == OPEN
+
+
+def test_the_stronger_scaling_decides_and_the_other_is_told():
+    row = judged("are worst", simulated(0.18, pca_tc_entry=0.05))
+    assert row["verdict"] == FAILS
+    assert "The other scaling gives 'reproduced'" in row["rests_on"]
+
+
+def test_only_the_papers_method_gives_a_verdict():
+    run = CASES["has the highest"][0]
+    ours = Evidence(*(table.replace(PAPER, "hgnb") for table in (run.scores, run.draws)))
+    assert set(judge_claims(ours)[0]["verdict"]) == {UNTESTED}
+    extended = judge_claims(ours, EXTENSIONS)[0]
+    assert extended.loc[extended["verdict"] == HOLDS, "method"].tolist() == ["hGNB (auto)"]
+
+
+@pytest.mark.parametrize(
+    "words", ["microglia", "mESC and V1", "is comparable", "significantly", "the lowest", "Rbp4"]
+)
+def test_what_a_copy_cannot_test_keeps_its_measurement(words):
+    whole = next(runs[1] for key, runs in CASES.items() if key.startswith(words))
+    copied = replace(whole, stand_ins=frozenset({"s1ca1", "mesc", "v1"}))
+    assert [*judged(words, whole)[["verdict", "basis"]]] == [FAILS, PAPERS_INPUT]
+    assert [*judged(words, copied)[["verdict", "basis"]]] == [UNTESTED, ""]
+    assert judged(words, copied)["measured"] == judged(words, whole)["measured"]
+    assert set(judge_claims(copied)[1]["verdict"]) == {UNTESTED}
+
+
+def test_provisional_verdicts_are_counted_apart():
+    runs = [CASES[words][1] for words in ("has the highest", "significantly better")]
     whole = Evidence(pd.concat(r.scores for r in runs), pd.concat(r.draws for r in runs))
     copied = replace(whole, stand_ins=frozenset({"s1ca1"}))
-    assert [*judged("microglia", whole)[["verdict", "basis"]]] == [FAILS, PAPERS_INPUT]
-    assert [*judged("microglia", copied)[["verdict", "basis"]]] == [UNTESTED, ""]
     assert [*judged("has the highest", copied)[["verdict", "basis"]]] == [FAILS, PROVISIONAL]
     failures = tally(judge_claims(copied)[0]).set_index("basis")[FAILS]
     assert failures.to_dict() == {PAPERS_INPUT: 2, PROVISIONAL: 1}
@@ -196,8 +227,8 @@ def test_one_replicate_decides_nothing():
     [
         ({"MV": 0.9, "mOSN": 0.9}, FAILS),
         (FATES | {"mOSN ": 0.8}, FAILS),
-        (FATES | {"MV": 0.65}, OPEN),
-        (dict.fromkeys(FATES, np.nan), OPEN),
+        (FATES | {"MV": 0.35}, HOLDS),
+        (dict.fromkeys(FATES, np.nan), HOLDS),
     ],
 )
 def test_missing_repeated_weak_and_unresampled_ends(run, verdict):

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from hgnb.plots.charts import simulation_figure
 from hgnb.study.families import Context, pca
+from hgnb.study.outputs.tables import simulation_table
 from hgnb.study.simulation.drawing import Template, simulate
 from hgnb.study.simulation.recovery import recover_clusters
 from hgnb.study.simulation.scenarios import draw_scenarios
@@ -31,16 +32,32 @@ def test_the_share_of_zeros_is_met(level, zeros, seed):
     assert np.mean(drawn.counts[:, drawn.counts.any(axis=0)] == 0) == pytest.approx(zeros, abs=0.01)
 
 
-def test_means_are_raised_only_when_sampling_alone_gives_too_many_zeros():
-    low, high = (
-        simulate(TEMPLATES[level], 100, 0.4, np.random.default_rng(0)) for level in (-1, 3)
+@pytest.mark.parametrize(("zeros", "shift"), [(0.4, -1.5), (0.6, 0.5), (0.8, 2.0)])
+def test_the_dropout_has_rissos_shift_and_only_other_data_move_the_means(zeros, shift):
+    papers, other = (
+        simulate(template(2), 100, zeros, np.random.default_rng(0), is_papers)
+        for is_papers in (True, False)
     )
-    assert low.mean_shift > 0.5
-    assert high.mean_shift == 0
+    assert (papers.dropout_shift, papers.mean_shift) == (shift, 0)
+    assert np.mean(papers.counts == 0) < zeros - 0.05
+    assert other.dropout_shift == shift and other.mean_shift < -0.2
+
+
+def test_the_table_records_the_shifts_and_the_zeros(cells):
+    cells.uns = {"template": vars(TEMPLATES[3]), "study": {"data": "made up", "papers_input": True}}
+    batch = draw_scenarios(cells, 100, [0.5, 0.6], 1, seed=0)
+    table = recover_clusters(batch, "pca_tc", "pca", {"normalize": "tc"}, Context(0, 1))
+    table = simulation_table(table)
+    assert table["dropout_shift"].tolist() == pytest.approx([-0.5, 0.5])
+    assert (table["mean_shift"] == 0).tolist() == [False, True]
+    assert table["zeros"][1] == pytest.approx(np.mean(batch.X[100:].toarray() == 0))
 
 
 def test_a_failure_shows_in_the_table_and_the_figure(cells, monkeypatch):
-    cells.uns = {"template": vars(TEMPLATES[3]), "study": {"data": "simulated"}}
+    cells.uns = {
+        "template": vars(TEMPLATES[3]),
+        "study": {"data": "simulated", "papers_input": False},
+    }
     batch = draw_scenarios(cells, 30, [0.4, 0.6], 2, seed=0)
     assert batch.uns["scenarios"]["seed"].nunique() == 4
     baseline, calls = pca.baseline, []
@@ -55,5 +72,5 @@ def test_a_failure_shows_in_the_table_and_the_figure(cells, monkeypatch):
     scores = recover_clusters(batch, "pca_tc", "pca", {"normalize": "tc"}, Context(0, 1))
     assert scores["status"].tolist() == ["ok", "failed: Singular matrix", "ok", "ok"]
     assert scores["silhouette"].isna().tolist() == [False, True, False, False]
-    panel = simulation_figure(scores, ["pca_tc"], "").axes[0]
+    panel = simulation_figure(scores, ["pca_tc"], "", {}).axes[0]
     assert [text.get_text() for text in panel.texts] == ["1 failed"]

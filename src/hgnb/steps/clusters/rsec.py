@@ -14,6 +14,7 @@ from hgnb.clustering.rsec import FEWEST_CELLS, RsecSettings, rsec
 from hgnb.errors import InputError, first_few, note
 from hgnb.memory import require_memory
 from hgnb.rbridge import methods as in_r
+from hgnb.rbridge.session import provenance
 from hgnb.steps.slots import drop_derived, embedding_of
 from hgnb.threads import thread_count
 
@@ -76,4 +77,4 @@ def rsec_clusters(
     adata.obs["rsec_sampled"] = sampled
     adata.obsm["rsec_sequences"] = sequences
     params = asdict(settings) | {"k0s": list(settings.k0s), "use": use, "max_cells": max_cells}
-    adata.uns["rsec"] = {"backend": backend, "params": params | {"merge": bool(merge)}}
+    adata.uns["rsec"] = {**provenance("rsec", backend), "params": params | {"merge": bool(merge)}}

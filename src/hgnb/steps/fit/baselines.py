@@ -17,7 +17,7 @@ from hgnb.prepare.genes import library_sizes, log_counts, total_count_scale
 from hgnb.prepare.problem import Problem, prepare_problem, spread
 from hgnb.prepare.validation import check_components
 from hgnb.rbridge import methods as in_r
-from hgnb.rbridge.session import package_version
+from hgnb.rbridge.session import provenance
 from hgnb.steps.declaring import THREADS
 from hgnb.steps.fit import FITTED_GENES
 from hgnb.steps.read import LAYER
@@ -31,7 +31,8 @@ def _logs(problem: Problem, normalize: str, sizes: np.ndarray | None) -> sparse.
     if normalize == "raw":
         return log_counts(problem.fitted_counts())
     sizes = library_sizes(problem.counts) if sizes is None else sizes
-    return log_counts(problem.fitted_counts(), total_count_scale(sizes[problem.cells]))
+    counts, scale = problem.fitted_counts(), total_count_scale(sizes[problem.cells])
+    return log_counts(counts, scale / counts.shape[1] if normalize == "tc_entry" else scale)
 
 
 def _zifa(values: sparse.csr_array, n_components: int) -> Parts:
@@ -48,7 +49,7 @@ def _zinbwave(
     details: dict[str, Any]
     if backend == "r":
         model = in_r.zinbwave(*arguments)
-        details = {"package_version": package_version("zinbwave")}
+        details = {}
     else:
         model, rounds, converged = fit_zinbwave(*arguments)
         details = {"rounds": rounds, "converged": converged}
@@ -87,8 +88,9 @@ def baseline(
     method : "pca", "zifa" or "zinbwave"
     n_components : int
         The number of factors, K.
-    normalize : "tc" or "raw", optional
-        For PCA and ZIFA: scale by total count before taking logs (the default), or not.
+    normalize : "tc", "raw" or "tc_entry", optional
+        For PCA and ZIFA: scale each cell to the mean total before taking logs (the default), or
+        not. "tc_entry" scales its total to the mean entry, as Risso et al.'s simulation does.
     backend : "python" or "r"
         For ZINB-WaVE: "r" calls the original package.
     dispersion : "common" or "gene"
@@ -119,7 +121,7 @@ def baseline(
     )
     check_choice("dispersion", dispersion, ["common", "gene"])
     if method == "zinbwave":
-        if normalize == "tc":
+        if normalize not in (None, "raw"):
             raise InputError("ZINB-WaVE models raw counts, so it takes no normalisation.")
         params = {"dispersion": dispersion}
         params |= {
@@ -130,7 +132,7 @@ def baseline(
         if cell_covariates or gene_covariates or dispersion != "common":
             raise InputError(f"{method} takes no covariates or dispersion. ZINB-WaVE does.")
         params = {"normalize": normalize or "tc"}
-        check_choice("normalisation", params["normalize"], ["raw", "tc"])
+        check_choice("normalisation", params["normalize"], ["raw", "tc", "tc_entry"])
     problem = prepare_problem(
         adata,
         cell_covariates,
@@ -160,8 +162,8 @@ def baseline(
     drop_derived(adata, f"X_{method}")
     adata.obsm[f"X_{method}"] = spread(scores, problem.cells)
     adata.varm[f"{method}_loadings"] = spread(loadings, problem.genes)
-    adata.uns[method] = {"backend": backend, "params": {"n_components": n_components, **params}}
-    adata.uns[method] |= details
+    adata.uns[method] = {"params": {"n_components": n_components, **params}}
+    adata.uns[method] |= provenance(method, backend) | details
     if not details.get("converged", True):
         message = f"{method} was still improving when it stopped, after {details['rounds']} rounds."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)

@@ -1,10 +1,11 @@
-"""A verdict on each of the paper's claims, for each sampler."""
+"""A verdict on each of the paper's claims, and what our extensions would make of it."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
-from hgnb.study.claims.evidence import Evidence, Untested
+from hgnb.study.claims.evidence import NOT_RUN, Evidence, Untested
 from hgnb.study.claims.rules import Check
 from hgnb.study.claims.statements import TOPICS, Claim, Topic
 from hgnb.study.claims.verdicts import (
@@ -19,9 +20,9 @@ from hgnb.study.claims.verdicts import (
     deciding,
 )
 from hgnb.study.outputs.tables import with_keys
-from hgnb.study.plan.methods import METHODS
+from hgnb.study.plan.methods import METHODS, PAPERS_HGNB
 
-JUDGED = "hgnb_paper", "hgnb_paper_normalised", "hgnb"
+EXTENSIONS = "hgnb_paper_normalised", "hgnb"
 _COLUMNS = (
     *("claim", "measured", "verdict", "data", "method", "rule", "where", "rests_on", "figures"),
     "basis",
@@ -58,11 +59,7 @@ def _summary(found: dict[str, list[Finding]]) -> dict[str, str]:
     }
 
 
-def _findings(
-    claim: Claim, evidence: Evidence, sampler: str, basis: str
-) -> dict[str, list[Finding]]:
-    if claim.beyond_a_copy and basis == PROVISIONAL:
-        return {scenario: [Finding(UNTESTED, claim.beyond_a_copy)] for scenario in claim.scenarios}
+def _findings(claim: Claim, evidence: Evidence, sampler: str) -> dict[str, list[Finding]]:
     found = {
         scenario: [_made(check, evidence, sampler) for check in checks]
         for scenario, checks in claim.scenarios.items()
@@ -71,27 +68,35 @@ def _findings(
     tables = [table for table in (evidence.scores, evidence.simulation) if len(table)]
     if any((table["method"] == sampler).any() for table in tables):
         return found
-    return {scenario: [Finding(UNTESTED, "not in this run")] for scenario in found}
+    return {scenario: [Finding(UNTESTED, NOT_RUN)] for scenario in found}
 
 
-def judge_claims(evidence: Evidence) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A row for each claim and sampler; and one for each finding that these rest on."""
+def judge_claims(
+    evidence: Evidence, samplers: Sequence[str] = (PAPERS_HGNB,)
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A row for each claim and sampler; and one for each finding that these rest on.
+
+    What a copy cannot test keeps its measurement, and gets no verdict.
+    """
     claims: list[dict[str, Any]] = []
     details: list[dict[str, Any]] = []
     for topic, claim in ((each, claim) for each in TOPICS for claim in each.claims):
         about = {"rule": claim.rule, "where": topic.where, "figures": " ".join(topic.figures)}
         basis = PAPERS_INPUT if evidence.stand_ins.isdisjoint(topic.datasets) else PROVISIONAL
-        for sampler in JUDGED:
-            found = _findings(claim, evidence, sampler, basis)
+        withheld = {"verdict": UNTESTED} if claim.beyond_a_copy and basis == PROVISIONAL else {}
+        for sampler in samplers:
+            found = _findings(claim, evidence, sampler)
             row = {"claim": claim.text, "method": METHODS[sampler].label}
             data = {"data": _data(topic, evidence.provenance)}
             summary = _summary(found)
+            if withheld and summary["verdict"] != UNTESTED:
+                summary |= withheld | {"rests_on": claim.beyond_a_copy}
             summary["basis"] = "" if summary["verdict"] == UNTESTED else basis
             claims.append(row | about | data | summary)
             details += [
                 row
                 | {"scenario": scenario, "measured": each.measured, **each.interval._asdict()}
-                | {"needs": each.needs, "verdict": each.verdict, **data}
+                | {"needs": each.needs, "verdict": each.verdict, **withheld, **data}
                 for scenario, findings in found.items()
                 for each in dict.fromkeys(findings)
             ]

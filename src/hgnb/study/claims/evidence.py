@@ -10,6 +10,7 @@ from scipy import stats
 from hgnb.study.plan.methods import METHODS
 
 CONFIDENCE = 0.95
+NOT_RUN = "not in this run"
 
 
 class Untested(Exception):
@@ -28,7 +29,7 @@ def rows_of(table: pd.DataFrame, **wanted: object) -> pd.DataFrame:
     for column, value in wanted.items():
         table = table[table[column] == value] if len(table) else table
     if table.empty:
-        raise Untested("not in this run")
+        raise Untested(NOT_RUN)
     return table
 
 

@@ -1,12 +1,13 @@
 """The kinds of rule. Each gives a scenario's checks, to be made on the evidence for one sampler."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 
 import pandas as pd
 
-from hgnb.study.claims.evidence import Evidence, mean_interval
-from hgnb.study.claims.verdicts import FAILS, HOLDS, OPEN, Finding, agreed, between
+from hgnb.study.claims.evidence import Evidence, Untested, mean_interval
+from hgnb.study.claims.verdicts import FAILS, HOLDS, Finding, agreed, between
 from hgnb.study.lineages.cell_types import CONTAMINANT, DOUBLETS, KNOWN, UNLABELLED, described_end
 from hgnb.study.plan.methods import METHODS
 
@@ -19,7 +20,7 @@ DOUBT = 0.1  # of a limit, for a measure that has no interval
 
 
 def _resolved(methods: Sequence[str], sampler: str) -> tuple[str, list[str]]:
-    name = " less ".join("hGNB" if key == SAMPLER else METHODS[key].label for key in methods)
+    name = " minus ".join("hGNB" if key == SAMPLER else METHODS[key].label for key in methods)
     return name, [sampler if key == SAMPLER else key for key in methods]
 
 
@@ -41,6 +42,35 @@ def in_simulation(cells: int, zeros: float, pairs: Pairs, **limits: float) -> li
         return between(name, mean_interval(evidence.simulated_leads(cells, zeros, *keys)), **limits)
 
     return [partial(check, methods) for methods in pairs]
+
+
+def identical(cells: int, zeros: float, rival: str, same: float, near: float) -> list[Check]:
+    """No interval from ten replicates fits within `same`, so it need only fit within `near`."""
+
+    def check(evidence: Evidence, sampler: str) -> Finding:
+        name, keys = _resolved([SAMPLER, rival], sampler)
+        interval = mean_interval(evidence.simulated_leads(cells, zeros, *keys))
+        finding = between(name, interval, -same, same)
+        if abs(interval.estimate) < same and between(name, interval, -near, near).verdict == HOLDS:
+            return finding._replace(verdict=HOLDS)
+        return finding
+
+    return [check]
+
+
+def with_mean_entry(checks: list[Check], others: list[Check]) -> list[Check]:
+    """`checks` decide. Beside each is told its twin in `others`, with the other scaling of TC."""
+
+    def check(own: Check, other: Check, evidence: Evidence, sampler: str) -> Finding:
+        finding = own(evidence, sampler)
+        with suppress(Untested):
+            twin = other(evidence, sampler)
+            if twin.verdict != finding.verdict:
+                told = f"The other scaling gives '{twin.verdict}': {twin.measured}."
+                return finding._replace(rests_on=f"{finding.rests_on} {told}".strip())
+        return finding
+
+    return [partial(check, *pair) for pair in zip(checks, others, strict=True)]
 
 
 def gains_with_cells(rival: str, few: int, many: int, shares: Sequence[float]) -> list[Check]:
@@ -108,38 +138,18 @@ def has_cell_types(wanted: Sequence[str], run: pd.DataFrame) -> tuple[str, str]:
     return FAILS if absent else HOLDS, f"missing {', '.join(absent) or 'none'}"
 
 
-def _additional(run: pd.DataFrame) -> pd.DataFrame:
-    return run[run["labelled"] < run["cells"] / 2]
-
-
-def additional_clusters() -> list[Check]:
-    """The paper says only that they are additional. What they look like is told beside that."""
-
-    def count(run: pd.DataFrame) -> tuple[str, str]:
-        found = len(_additional(run))
-        return HOLDS if found else FAILS, str(found)
-
-    def check(evidence: Evidence, sampler: str) -> Finding:
-        finding = by_seed("clusters", count)[0](evidence, sampler)
-        kinds = _additional(pd.concat(evidence.runs(evidence.clusters, "oe", sampler)))["kind"]
-        if kinds.empty:
-            return finding
-        looks = (
-            f"Of these {len(kinds)} clusters, {sum(kinds == DOUBLETS)} look like doublets, "
-            f"{sum(kinds == CONTAMINANT)} like the known contaminant, and "
-            f"{sum(kinds == UNLABELLED)} like neither."
-        )
-        return finding._replace(rests_on=f"{finding.rests_on} {looks}".strip())
-
-    return [check]
+def new_clusters(run: pd.DataFrame) -> tuple[str, str]:
+    kinds = run["kind"].value_counts()
+    new, doublets, contaminant = (
+        kinds.get(kind, 0) for kind in (UNLABELLED, DOUBLETS, CONTAMINANT)
+    )
+    text = f"{new} new, besides {doublets} of doublets and {contaminant} of the contaminant"
+    return HOLDS if new else FAILS, text
 
 
 def ends_in(fates: Sequence[str], run: pd.DataFrame) -> tuple[str, str]:
-    """Without resampling no end is firm, so the fates alone leave the claim open."""
+    """The paper says nothing of support, so that is only told."""
     ends = run.dropna(subset="end_cell_type").sort_values("end_support", ascending=False)
     kinds, shares, is_firm = ends["end_cell_type"], ends["end_support"], ends["end_firm"].eq(True)
-    is_fate = kinds.isin(fates) & ~kinds.duplicated()
     text = ", ".join(map(described_end, kinds, shares, is_firm))
-    if is_fate.sum() < len(fates) or is_firm[~is_fate].any():
-        return FAILS, text or "none"
-    return HOLDS if (is_fate & is_firm).all() else OPEN, text
+    return HOLDS if sorted(kinds) == sorted(fates) else FAILS, text or "none"

@@ -6,22 +6,17 @@ from typing import NamedTuple
 
 from hgnb.study.claims import rules
 from hgnb.study.claims.rules import FLAT, SAMPLER, Check
+from hgnb.study.outputs.tables import TABLE_2
 
 NEAR = 0.05  # silhouettes this close are "comparable"
 SAME = 0.02
 APART = 0.25  # the silhouette from which two groups count as distinguished
 PAPER_CLUSTERS = 14
 FATES = ["MV", "mOSN", "mSUS"]
-# Its "Immature Neurons" are Fletcher et al.'s iOSN.
-TABLE_2 = {
-    "GBC": "cl4,cl9",
-    "mSUS": "cl2,cl3,cl5,cl11",
-    "mOSN": "cl8,cl12,cl3",
-    "iOSN": "cl10",
-    "MV": "cl14",
-}
-_NORMALISING = ["pca_raw", "pca_tc", "zifa_raw", "zifa_tc"]
-_BASELINES = [*_NORMALISING, "zinbwave"]
+_ON_LOGS = ["pca_raw", "pca_tc", "zifa_raw", "zifa_tc"]
+_BASELINES = [*_ON_LOGS, "zinbwave"]
+_SCALED = ["pca_tc", "zifa_tc"]  # in its simulation, the paper says that PCA and ZIFA normalise
+_NEEDS_THE_GENES = "It depends on the paper's 1,000 most variable genes, which only its input has."
 _SHARES = 0.4, 0.6, 0.8
 
 
@@ -36,7 +31,7 @@ class Topic(NamedTuple):
     """Claims that rest on the same figures."""
 
     where: str  # in the paper
-    figures: tuple[str, ...]  # ours
+    figures: tuple[str, ...]  # by their files
     datasets: tuple[str, ...]
     claims: list[Claim]
 
@@ -54,6 +49,10 @@ def _simulated(
     }
 
 
+def _below(*methods: str) -> dict[str, list[Check]]:
+    return _simulated([100, 1000], _SHARES, [*product([SAMPLER, "zinbwave"], methods)], least=0)
+
+
 _FLAT_RULE = f"The loess of the means is within {FLAT} of 0 over the middle 95% of the genes."
 _BEST_RULE = "Its silhouette is above every baseline's."
 
@@ -61,17 +60,18 @@ _SIMULATION = [
     Claim(
         "Simulation, 100 cells: hGNB is best at 40% and 60% zeros",
         _BEST_RULE,
-        _simulated([100], (0.4, 0.6), _against(*_BASELINES), least=0),
+        _simulated([100], (0.4, 0.6), _against(*_SCALED, "zinbwave"), least=0),
     ),
     Claim(
         "Simulation, 100 cells: hGNB equals ZINB-WaVE at 80% zeros",
-        f"Their silhouettes are within {SAME}.",
-        _simulated([100], (0.8,), _against("zinbwave"), least=-SAME, most=SAME),
+        f"Their mean silhouettes are within {SAME}, and the interval is within {NEAR}. It fails if "
+        f"all of the interval is beyond {SAME}.",
+        {"100 cells, 80% zeros": rules.identical(100, 0.8, "zinbwave", SAME, NEAR)},
     ),
     Claim(
         "Simulation, 1,000 cells: hGNB is best at 40% zeros",
         _BEST_RULE,
-        _simulated([1000], (0.4,), _against(*_BASELINES), least=0),
+        _simulated([1000], (0.4,), _against(*_SCALED, "zinbwave"), least=0),
     ),
     Claim(
         "Simulation, 1,000 cells: hGNB closely follows ZINB-WaVE at 60% and 80% zeros",
@@ -85,15 +85,20 @@ _SIMULATION = [
     ),
     Claim(
         "Simulation: PCA and ZIFA are worst",
-        "In every scenario, all four are below both hGNB and ZINB-WaVE.",
-        _simulated([100, 1000], _SHARES, [*product([SAMPLER, "zinbwave"], _NORMALISING)], least=0),
+        "In every scenario, PCA (TC) and ZIFA (TC) are below both hGNB and ZINB-WaVE.",
+        {
+            scenario: rules.with_mean_entry(
+                checks, _below("pca_tc_entry", "zifa_tc_entry")[scenario]
+            )
+            for scenario, checks in _below(*_SCALED).items()
+        },
     ),
 ]
 _PLANE = [
     Claim(
         "S1/CA1: in two dimensions, hGNB is more meaningful than PCA and ZIFA",
         "Its silhouette on the first two principal axes is above those of PCA (TC) and ZIFA (TC).",
-        {"S1/CA1": rules.on_cells("s1ca1", "plane", _against("pca_tc", "zifa_tc"), least=0)},
+        {"S1/CA1": rules.on_cells("s1ca1", "plane", _against(*_SCALED), least=0)},
     ),
     Claim(
         "S1/CA1: in two dimensions, hGNB separates the classes more than ZINB-WaVE",
@@ -107,7 +112,7 @@ _PLANE = [
             "S1/CA1": rules.on_cells("s1ca1", "microglia", [(SAMPLER,)], least=APART)
             + rules.on_cells("s1ca1", "microglia", [("zinbwave",)], most=APART)
         },
-        beyond_a_copy="a partial copy cannot test it, since it lacks markers of these classes",
+        beyond_a_copy="It depends on the markers of two small classes, which a partial copy lacks.",
     ),
 ]
 _RBP4 = Claim(
@@ -120,6 +125,7 @@ _RBP4 = Claim(
             "v1", "rbp4_near_scnn1a", "the ratio of distances", [SAMPLER, *_BASELINES], most=1
         )
     },
+    _NEEDS_THE_GENES,
 )
 _OE = [
     Claim(
@@ -139,14 +145,13 @@ _OE = [
     ),
     Claim(
         "OE: hGNB finds new clusters",
-        "Besides the clusters of known types, there is one in which most cells have no published "
-        "label.",
-        {"OE": rules.additional_clusters()},
+        "In some cluster most cells have no published label, and are neither doublets nor the "
+        "known contaminant.",
+        {"OE": rules.by_seed("clusters", rules.new_clusters)},
     ),
     Claim(
         "OE: three lineages end in MV, mOSN and mSUS",
-        "The ends are exactly those three, and each is firm. It fails if one is missing, or if "
-        "another end is firm.",
+        "The tree has three ends, one in each. Their support is told, and decides nothing.",
         {"OE": rules.by_seed("lineages", partial(rules.ends_in, FATES))},
     ),
 ]
@@ -154,7 +159,7 @@ _OE = [
 TOPICS = [
     Topic(
         "Goodness-of-fit, Figure 2",
-        ("md_s1ca1",),
+        ("figure_2",),
         ("s1ca1",),
         [
             Claim(
@@ -173,14 +178,15 @@ TOPICS = [
                 "mESC and V1: the MD plots' lines are near zero too",
                 _FLAT_RULE,
                 {"mESC": rules.flat_line("mesc"), "V1": rules.flat_line("v1")},
+                _NEEDS_THE_GENES,
             )
         ],
     ),
-    Topic("Capturing zero-inflation, Figure 3", ("simulation",), ("simulation",), _SIMULATION),
-    Topic("Dimensionality reduction, Figure 4", ("embedding_s1ca1",), ("s1ca1",), _PLANE),
+    Topic("Capturing zero-inflation, Figure 3", ("figure_3",), ("simulation",), _SIMULATION),
+    Topic("Dimensionality reduction, Figure 4", ("figure_4",), ("s1ca1",), _PLANE),
     Topic(
         "Dimensionality reduction, Figure 5a",
-        ("silhouette",),
+        ("figure_5",),
         ("s1ca1",),
         [
             Claim(
@@ -192,7 +198,7 @@ TOPICS = [
     ),
     Topic(
         "Dimensionality reduction, Figure 5b",
-        ("silhouette",),
+        ("figure_5",),
         ("mesc",),
         [
             Claim(
@@ -203,17 +209,19 @@ TOPICS = [
                         "mesc", "silhouette", _against("zinbwave"), least=-NEAR, most=NEAR
                     )
                 },
+                _NEEDS_THE_GENES,
             ),
             Claim(
-                "mESC: hGNB is much better than PCA and ZIFA",
-                f"Its silhouette is over {NEAR} above all four.",
-                {"mESC": rules.on_cells("mesc", "silhouette", _against(*_NORMALISING), least=NEAR)},
+                "mESC: hGNB is significantly better than PCA and ZIFA",
+                "Its silhouette is above all four.",
+                {"mESC": rules.on_cells("mesc", "silhouette", _against(*_ON_LOGS), least=0)},
+                _NEEDS_THE_GENES,
             ),
         ],
     ),
     Topic(
         "Dimensionality reduction, Figure 5c",
-        ("silhouette",),
+        ("figure_5",),
         ("v1",),
         [
             Claim(
@@ -224,13 +232,14 @@ TOPICS = [
                         "v1", "silhouette", [*product([SAMPLER, "pca_raw"], _BASELINES[1:])], most=0
                     )
                 },
+                _NEEDS_THE_GENES,
             )
         ],
     ),
     Topic("Dimensionality reduction, supplement", ("embedding_v1",), ("v1",), [_RBP4]),
     Topic(
         "Identification of developmental lineages, Table 2 and Figure 6",
-        ("lineage_oe_hgnb_paper", "lineage_oe_hgnb"),
+        ("figure_6",),
         ("oe",),
         _OE,
     ),

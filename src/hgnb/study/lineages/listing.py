@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from hgnb.io.lineages import firm_parts, paths_of, support_of
+from hgnb.io.lineages import firm_parts, gap_edges, paths_of, support_of
 from hgnb.io.results import read_result
 from hgnb.steps.markers import ranking
 from hgnb.study.lineages import cell_types
@@ -23,7 +23,7 @@ _OF_CLUSTERS = (
 )
 _OF_LINEAGES = (
     *("dataset", "lineage", "path", "end_cell_type", "cell_types", *_SHARED),
-    *("end_support", "edge_support", "end_firm", "edge_firm"),
+    *("end_support", "edge_support", "end_firm", "edge_firm", "edge_gap"),
 )
 
 
@@ -65,7 +65,7 @@ def _lineages(adata: AnnData, types: pd.Series) -> list[dict[str, Any]]:
     if "slingshot" not in adata.uns:
         reason = adata.uns["study"].get("no_lineages")
         return [{"lineage": "none", "path": reason}] if reason else []
-    shares, firm = support_of(adata), firm_parts(adata)
+    shares, firm, gaps = support_of(adata), firm_parts(adata), gap_edges(adata)
     return [
         {
             "lineage": name,
@@ -77,6 +77,7 @@ def _lineages(adata: AnnData, types: pd.Series) -> list[dict[str, Any]]:
             "edge_support": ", ".join(f"{shares[edge]:.2f}" for edge in pairwise(steps) if shares),
             "end_firm": (steps[-1],) in firm if shares else None,
             "edge_firm": ", ".join(str(edge in firm) for edge in pairwise(steps) if shares),
+            "edge_gap": ", ".join(str(edge in gaps) for edge in pairwise(steps) if shares),
         }
         for name, steps in paths_of(adata).items()
     ]

@@ -10,13 +10,17 @@ from hgnb.io.samples.files import files_behind
 from hgnb.steps import analysis_options
 from hgnb.study.plan.catalog import DATASETS, DOWNLOADS, PUBLISHED
 from hgnb.study.plan.config import Config, input_files
-from hgnb.study.plan.figures import FigurePlan
-from hgnb.study.plan.methods import HGNB, METHODS, PROJECTED
+from hgnb.study.plan.figures import FIGURE_4, FIGURE_5, FigurePlan
+from hgnb.study.plan.methods import HGNB, METHODS, PAPERS_HGNB, PROJECTED
 
 _LOADING = (
     *("source", "counts", "samples", "cell_metadata", "gene_metadata"),
     *("layer", "cells_in_rows", "genes_in_rows", "round"),
     *("labels", "unlabelled", "merge_labels", "keep_cells", "drop_genes", "note"),
+)
+_TABLES = (
+    *("claims", "extensions", "evidence", "silhouette", "simulation", "qc"),
+    *("clusters", "cell_types", "lineages", "sensitivity"),
 )
 
 
@@ -27,11 +31,8 @@ class Plan:
         self.config = config
         self.datasets: Config = {name: config["settings"][name] for name in config["datasets"]}
         self.simulates = config["simulation"]["dataset"] in self.datasets
-        self.uses_r = any(
-            config[key]["backend"] == "r" for key in ("zinbwave", "rsec", "slingshot")
-        )
         self.other_formats = [f for f in config["figures"]["formats"] if f != "png"]
-        self.figures = {figure.name: figure for figure in self._figures()}
+        self.figures = {each.name: each for each in (*self._papers_figures(), *self._supplement())}
 
     def seed(self, *job: str) -> int:
         """A job's own seed. It depends on the job's name, not on what else is in the run."""
@@ -49,7 +50,7 @@ class Plan:
 
     def downloads(self, name: str) -> list[str]:
         dataset = self.datasets[name]
-        return [] if dataset["counts"] else list(DATASETS[dataset["source"]].downloads)
+        return [] if dataset["counts"] else DATASETS[dataset["source"]].downloads
 
     def local_files(self, name: str) -> list[str]:
         return input_files(self.datasets[name]) if self.datasets[name]["counts"] else []
@@ -76,7 +77,7 @@ class Plan:
         """What the paper says of it."""
         if name not in DATASETS or not (size := DATASETS[name].in_paper):
             return None
-        return asdict(size) | {"labels": DATASETS[name].settings["labels"]}
+        return size | {"labels": DATASETS[name].settings["labels"]}
 
     def cell_types(self, name: str) -> list[str]:
         """Those at which its lineages start or end."""
@@ -91,16 +92,48 @@ class Plan:
         return options | self.settings(name, "cell_covariates")
 
     def options(self, method: str, name: str | None = None) -> Config:
-        """A method's own options, the config's, and any covariates of the data set."""
+        """A method's own options, and the config's for a data set or for the simulation."""
         options = METHODS[method].options | self.config.get(method, {})
         if name and METHODS[method].family.takes_covariates:
             options |= self.settings(name, "cell_covariates", "gene_covariates")
+        if not name and "dispersion" in options:
+            options["dispersion"] = self.config["simulation"]["dispersion"]
         return options
 
     def methods(self, name: str | None = None) -> list[str]:
         """Those of a data set, or of the simulation, in the order in which they are shown."""
         chosen = (self.datasets[name] if name else self.config)["methods"]
-        return [method for method in METHODS if method in chosen]
+        return [
+            key
+            for key, method in METHODS.items()
+            if key in chosen or (not name and method.beside in chosen)
+        ]
+
+    def in_r(self, tool: str) -> bool:
+        """`tool` is a method, "rsec" or "slingshot"."""
+        return self.config.get(tool, {}).get("backend") == "r"
+
+    def from_r(self) -> dict[str, list[str]]:
+        """For each tool that this run calls in R, its first seeds' results on real cells."""
+        fitted = [name for name in self.datasets if "zinbwave" in self.methods(name)]
+        clustered = [(n, m) for n in self.having("clusters") for m in self._clustered(n)]
+        results = {
+            "zinbwave": [f"fits/{name}/zinbwave.1" for name in fitted],
+            "rsec": [f"clusters/{name}/{method}.1" for name, method in clustered],
+            "slingshot": [
+                f"lineages/{n}/{m}.1" for n, m in clustered if n in self.having("lineage")
+            ],
+        }
+        return {
+            tool: found
+            for tool, found in results.items()
+            if self.in_r(tool) and (found or (tool == "zinbwave" and self.simulates))
+        }
+
+    def papers_fits(self) -> list[str]:
+        """The first seeds of the paper's sampler."""
+        fitted = [name for name in self.datasets if PAPERS_HGNB in self.methods(name)]
+        return [f"{name}/{PAPERS_HGNB}.1" for name in fitted]
 
     def sharded_method(self, name: str, asked: str | None = None) -> str:
         """The method whose fit the shards are projected on."""
@@ -141,10 +174,13 @@ class Plan:
     def caption(self, figure: str) -> str:
         return self.figures[figure].caption(any(name in PUBLISHED for name in self.datasets))
 
-    def titles(self, figure: str) -> dict[str, str]:
-        """Those of the data sets that a figure shows."""
-        only = self.figures[figure].dataset
-        return {name: self.datasets[name]["title"] for name in ([only] if only else self.datasets)}
+    def titles(self) -> dict[str, Config]:
+        """What figures call each data set, and its columns of labels."""
+        return {name: self.settings(name, "title", "label_titles") for name in self.datasets}
+
+    def heading(self, figure: str) -> str:
+        name = self.figures[figure].dataset
+        return self.figures[figure].heading(self.datasets[name]["title"] if name else None)
 
     def _repeated(self, name: str, methods: list[str]) -> list[str]:
         return [
@@ -160,14 +196,47 @@ class Plan:
         return [PROJECTED[self.sharded_method(name)]] if self.datasets[name]["shards"] else []
 
     def _normalised(self, name: str) -> list[str]:
-        """Only the paper's claims need clusters on both axes."""
-        clustered = self._clustered(name) if name in PUBLISHED else []
+        """They tell the effect of `auto`'s axes on the paper's claims from that of its sampling."""
+        is_wanted = name in PUBLISHED and "hgnb" in self.methods(name)
+        clustered = self._clustered(name) if is_wanted else []
         return [key for key, method in METHODS.items() if method.normalises in clustered]
 
     def _clustered(self, name: str) -> list[str]:
         return self._projected(name) or self._of_hgnb(name)
 
-    def _figures(self) -> Iterator[FigurePlan]:
+    def tables(self) -> list[str]:
+        wanted = {
+            "table_2": self._has_table_2(),
+            "polya_gamma": self.papers_fits(),
+            "ports": any(self.from_r().values()),
+        }
+        return [*_TABLES, *filter(wanted.get, wanted)]
+
+    def _has_table_2(self) -> bool:
+        return "oe" in self.having("clusters") and PAPERS_HGNB in self._clustered("oe")
+
+    def _runs(self, name: str, *methods: str) -> bool:
+        return name in self.datasets and set(methods) <= set(self.methods(name))
+
+    def _papers_figures(self) -> Iterator[FigurePlan]:
+        """Those for which the run has the paper's data sets and methods."""
+        if any(self._runs(name, PAPERS_HGNB) for name in PUBLISHED):
+            yield FigurePlan("figure_1", None, [])
+        if self._runs("s1ca1", PAPERS_HGNB):
+            yield FigurePlan("figure_2", None, ["scores/s1ca1.genes.tsv"])
+        from_s1ca1 = self.simulates and self.config["simulation"]["dataset"] == "s1ca1"
+        if from_s1ca1 and PAPERS_HGNB in self.methods():
+            yield FigurePlan("figure_3", None, ["tables/simulation.tsv"])
+        if self._runs("s1ca1", *FIGURE_4):
+            yield FigurePlan("figure_4", None, [f"fits/s1ca1/{key}.1.h5ad" for key in FIGURE_4])
+        if any(
+            self._runs(name, PAPERS_HGNB) and name in self.having("labels") for name in FIGURE_5
+        ):
+            yield FigurePlan("figure_5", None, ["tables/silhouette.tsv"])
+        if self._has_table_2() and self.datasets["oe"]["lineage"]:
+            yield FigurePlan("figure_6", None, [f"lineages/oe/{PAPERS_HGNB}.1.h5ad"])
+
+    def _supplement(self) -> Iterator[FigurePlan]:
         if self.having("labels"):
             yield FigurePlan("silhouette", None, ["tables/silhouette.tsv"])
         if self.simulates:

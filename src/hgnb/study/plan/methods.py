@@ -25,6 +25,7 @@ class Method:
     in_panels: bool = True  # of the embedding figure
     projects: str | None = None  # the method whose fit of a sample it extends to all cells
     normalises: str | None = None  # the method whose fit it is, on the axes that `auto` uses
+    beside: str | None = None  # the method beside which it runs, in the simulation alone
 
     @property
     def sampled(self) -> bool:
@@ -53,9 +54,14 @@ METHODS = {
     "hgnb_paper_normalised": Method(
         "hGNB (paper, normalised)", HGNB, {"sampler": "paper"}, normalises="hgnb_paper"
     ),
+    "pca_tc_entry": Method("PCA (TC, mean entry)", PCA, {"normalize": "tc_entry"}, beside="pca_tc"),
+    "zifa_tc_entry": Method(
+        "ZIFA (TC, mean entry)", ZIFA, {"normalize": "tc_entry"}, beside="zifa_tc"
+    ),
 }
 # Those that a config can name.
-FITTED = [key for key, method in METHODS.items() if not (method.projects or method.normalises)]
+FITTED = [key for key, m in METHODS.items() if not (m.projects or m.normalises or m.beside)]
+PAPERS_HGNB = "hgnb_paper"
 # A sharded data set has the first of these whose method it fits.
 PROJECTED = {method.projects: key for key, method in METHODS.items() if method.projects}
 LABELS = [method.label for method in METHODS.values()]

@@ -29,7 +29,7 @@ def threads(wildcards: Any, input: Any) -> int:
 
 
 def memory(per_megabyte: float, base: float = BASE_MB) -> Callable[..., int]:
-    def megabytes_needed(wildcards: Any, input: Any, attempt: int) -> int:
+    def megabytes_needed(wildcards: Any, input: Any, attempt: int, threads: int = 1) -> int:
         return int(base + per_megabyte * megabytes(input)) * 2 ** (attempt - 1)
 
     return megabytes_needed

@@ -1,9 +1,11 @@
-"""Draw one figure from stored results. Its footnote says what the data are."""
+"""The figures of every method in a run, from stored results. A footnote says what the data are."""
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 from matplotlib.figure import Figure
 
@@ -17,7 +19,9 @@ from hgnb.study.lineages.cell_types import types_on_tree
 from hgnb.study.outputs.stored import fit_identity, labels_of, read_tables, sample_rows
 from hgnb.study.plan.methods import LABELS, METHODS, Method
 
-Titles = dict[str, str]
+Titles = dict[str, dict[str, Any]]  # each data set's `title` and `label_titles`
+Drawer = Callable[[list[Path], Titles], Figure]
+TWINS = {each.label: METHODS[each.beside].label for each in METHODS.values() if each.beside}
 _DRAWN_CELLS = 20_000
 _HEAT_MAP_CELLS = 1500
 
@@ -26,61 +30,87 @@ def _method(path: Path) -> Method:
     return METHODS[fit_identity(path)["method"]]
 
 
-def _read(path: Path) -> AnnData:
+def read_fit(path: Path) -> AnnData:
     return read_result(path, with_counts=False)
 
 
-def _shown(adata: AnnData, titles: Titles, limit: int = _DRAWN_CELLS) -> tuple[np.ndarray, str]:
+def cells_shown(
+    adata: AnnData, titles: Titles, limit: int = _DRAWN_CELLS
+) -> tuple[np.ndarray, str]:
     """The rows to draw, and the footnote."""
     study, rows = adata.uns["study"], sample_rows(adata.n_obs, limit)
-    footnote = f"{titles[study['dataset']]}: {study['data']}."
+    footnote = f"{titles[study['dataset']]['title']}: {study['data']}."
     return rows, footnote + f" A random {len(rows):,} cells are drawn." * (len(rows) < adata.n_obs)
 
 
+def _label_title(dataset: dict[str, Any], column: str) -> str:
+    return dataset["label_titles"].get(column, column.replace("_", " "))
+
+
+def _titled_labels(adata: AnnData, titles: Titles) -> pd.Series:
+    labels = labels_of(adata)
+    title = _label_title(titles[adata.uns["study"]["dataset"]], str(labels.name))
+    return labels.rename(title[:1].upper() + title[1:])
+
+
+def titled_silhouettes(table: pd.DataFrame, titles: Titles) -> tuple[pd.DataFrame, str]:
+    """The table with each row's panel as its `title`, and the footnote."""
+    panels, notes = [], []
+    for row in table.itertuples():
+        dataset = titles.get(row.dataset) or titles[row.dataset.removesuffix(f"_{row.labels}")]
+        panels.append(f"{dataset['title']}, by {_label_title(dataset, row.labels)}")
+        notes.append(f"{dataset['title']}: {row.data}.")
+    sampled = table["cells"][table["sampled"]]
+    notes += [f"Silhouettes are of a random {number:,.0f} cells." for number in sampled]
+    return table.assign(title=panels), "\n".join(dict.fromkeys(notes))
+
+
 def _silhouette(paths: list[Path], titles: Titles) -> Figure:
-    table = read_tables(paths)
-    pairs = zip(table["dataset"], table["labels"], strict=True)
-    names = [titles.get(name) or titles[name.removesuffix(f"_{labels}")] for name, labels in pairs]
-    table["title"] = [f"{a}, by {b}" for a, b in zip(names, table["labels"], strict=True)]
-    notes = [f"{a}: {b}." for a, b in zip(names, table["data"], strict=True)]
-    notes += [
-        f"Silhouettes are of a random {n:,.0f} cells." for n in table["cells"][table["sampled"]]
-    ]
-    return charts.silhouette_figure(table, LABELS, "\n".join(dict.fromkeys(notes)))
+    table, footnote = titled_silhouettes(read_tables(paths), titles)
+    return charts.silhouette_figure(table, LABELS, footnote)
+
+
+def simulation_footnote(table: pd.DataFrame, titles: Titles) -> str:
+    data = table["data"].iloc[0]
+    for name, dataset in titles.items():
+        data = data.replace(f"model of {name}:", f"model of {dataset['title']}:")
+    return f"Data: {data}."
 
 
 def _simulation(paths: list[Path], titles: Titles) -> Figure:
     table = read_tables(paths)
-    return charts.simulation_figure(table, LABELS, f"Data: {table['data'][0]}.")
+    return charts.simulation_figure(table, LABELS, simulation_footnote(table, titles), TWINS)
 
 
-def _embedding(paths: list[Path], titles: Titles) -> Figure:
+def embedding(paths: list[Path], titles: Titles, names: dict[str, str] | None = None) -> Figure:
+    """`names` has any other names for the methods."""
     planes = {}
     for path in paths:
-        adata, method = _read(path), _method(path)
-        rows, footnote = _shown(adata, titles)
-        planes[method.label] = principal_plane(adata.obsm[method.family.embedding])[rows]
-    return embeddings.embedding_figure(planes, labels_of(adata).iloc[rows], footnote)
+        adata, method = read_fit(path), _method(path)
+        rows, footnote = cells_shown(adata, titles)
+        name = (names or {}).get(method.label, method.label)
+        planes[name] = principal_plane(adata.obsm[method.family.embedding])[rows]
+    return embeddings.embedding_figure(planes, _titled_labels(adata, titles).iloc[rows], footnote)
 
 
 def _md(paths: list[Path], titles: Titles) -> Figure:
     table = read_tables(paths)
     tables = {METHODS[key].label: rows for key, rows in table.groupby("method", sort=False)}
     return fits.mean_difference_figure(
-        tables, f"{titles[table['dataset'][0]]}: {table['data'][0]}."
+        tables, f"{titles[table['dataset'][0]]['title']}: {table['data'][0]}."
     )
 
 
 def _trace(paths: list[Path], titles: Titles) -> Figure:
-    results = {_method(path).label: _read(path) for path in paths}
+    results = {_method(path).label: read_fit(path) for path in paths}
     first = next(iter(results.values()))
     records = {label: adata.uns["hgnb"] for label, adata in results.items()}
-    return fits.trace_figure(records, _shown(first, titles, first.n_obs)[1])
+    return fits.trace_figure(records, cells_shown(first, titles, first.n_obs)[1])
 
 
 def _traced(paths: list[Path], titles: Titles, as_tree: bool) -> Figure:
-    adata = _read(paths[0])
-    rows, footnote = _shown(adata, titles)
+    adata = read_fit(paths[0])
+    rows, footnote = cells_shown(adata, titles)
     footnote += f" From {_method(paths[0]).label}, first seed."
     if "slingshot" not in adata.uns:
         return message_figure(adata.uns["study"]["no_lineages"], footnote)
@@ -90,14 +120,19 @@ def _traced(paths: list[Path], titles: Titles, as_tree: bool) -> Figure:
         return trajectories.lineage_figure(adata, types, footnote, rows)
     times = adata.obsm["pseudotime"].iloc[rows]
     return trajectories.pseudotime_figure(
-        times, clusters.iloc[rows], types, routes, labels.iloc[rows], footnote
+        times,
+        clusters.iloc[rows],
+        types,
+        routes,
+        _titled_labels(adata, titles).iloc[rows],
+        footnote,
     )
 
 
 def _coclustering(paths: list[Path], titles: Titles) -> Figure:
-    adata = _read(paths[0])
+    adata = read_fit(paths[0])
     adata = adata[adata.obs["rsec_sampled"].to_numpy()]
-    rows, footnote = _shown(adata, titles, _HEAT_MAP_CELLS)
+    rows, footnote = cells_shown(adata, titles, _HEAT_MAP_CELLS)
     sequences = np.asarray(adata.obsm["rsec_sequences"])[rows]
     clusters = adata.obs["rsec"].to_numpy().astype(str)[rows]
     numbers = clusters.astype(int)
@@ -108,19 +143,14 @@ def _coclustering(paths: list[Path], titles: Titles) -> Figure:
     )
 
 
-_DRAWERS: dict[str, Callable[[list[Path], Titles], Figure]] = {
+DRAWERS: dict[str, Drawer] = {
     "silhouette": _silhouette,
     "simulation": _simulation,
-    "embedding": _embedding,
-    "cells": _embedding,
+    "embedding": embedding,
+    "cells": embedding,
     "md": _md,
     "trace": _trace,
     "lineage": lambda paths, titles: _traced(paths, titles, as_tree=True),
     "pseudotime": lambda paths, titles: _traced(paths, titles, as_tree=False),
     "coclustering": _coclustering,
 }
-
-
-def draw(kind: str, results: list[Path], titles: Titles) -> Figure:
-    """`titles` are those of the data sets shown."""
-    return _DRAWERS[kind](results, titles)

@@ -22,9 +22,8 @@ def _of_claims(claims: pd.DataFrame) -> Iterator[str]:
     counts = tally(claims)
     if counts.empty:
         return
-    method, total = counts["method"][0], claims["claim"].nunique()
-    rows = counts[counts["method"] == method].set_index("basis")[[HOLDS, FAILS, OPEN]]
-    yield f"Of the paper's {total} claims, {method} is tested on {rows.to_numpy().sum()}."
+    rows = counts.set_index("basis")[[HOLDS, FAILS, OPEN]]
+    yield f"Of the paper's {len(claims)} claims, this run tests {rows.to_numpy().sum()}."
     for basis, row in rows.iterrows():
         verdicts = _listed(f"{number} {verdict}" for verdict, number in row.items())
         yield f"{_BASES[basis]}: {verdicts}."

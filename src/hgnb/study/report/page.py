@@ -12,10 +12,10 @@ from jinja2 import Environment
 
 from hgnb import __version__
 from hgnb.study.claims import tally
-from hgnb.study.claims.statements import TABLE_2
-from hgnb.study.claims.verdicts import UNTESTED
+from hgnb.study.claims.evidence import NOT_RUN
 from hgnb.study.lineages.cell_types import KNOWN
 from hgnb.study.outputs.stored import read_records, read_tables
+from hgnb.study.outputs.tables import TABLE_2
 from hgnb.study.report.findings import findings_of
 from hgnb.study.report.jobs import jobs_behind
 
@@ -28,8 +28,22 @@ _COSTS = ["job", "seconds", "threads", "peak_mb", "seed"]
 
 def _cell(value: object) -> str:
     if isinstance(value, float):
-        return "" if pd.isna(value) else f"{value:,.0f}" if value.is_integer() else f"{value:.3f}"
+        is_whole = value.is_integer() or abs(value) >= 1000
+        return "" if pd.isna(value) else f"{value:,.0f}" if is_whole else f"{value:.3f}"
     return "" if value is None else str(value)
+
+
+def _measured(claims: pd.DataFrame) -> pd.DataFrame:
+    """The claims and methods of which the run says anything."""
+    is_run = claims["measured"] != NOT_RUN
+    of_claim, of_method = (
+        is_run.groupby(claims[key]).transform("any") for key in ("claim", "method")
+    )
+    return claims[of_claim & of_method].fillna("")
+
+
+def _by_claim(claims: pd.DataFrame) -> list[list[Any]]:
+    return [list(rows.itertuples()) for _, rows in claims.groupby("claim", sort=False)]
 
 
 def _sections(tested: pd.DataFrame) -> list[dict[str, Any]]:
@@ -38,7 +52,7 @@ def _sections(tested: pd.DataFrame) -> list[dict[str, Any]]:
         {
             "title": _shared_start(list(rows["where"])),
             "figures": figures.split(),
-            "claims": [list(each.itertuples()) for _, each in rows.groupby("claim", sort=False)],
+            "claims": _by_claim(rows),
         }
         for figures, rows in tested.groupby("figures", sort=False)
     ]
@@ -69,20 +83,15 @@ def render_report(
     analyses: list[Path],
     logs: Path,
     config: dict[str, Any],
-    captions: dict[str, str],
+    captions: dict[str, tuple[str, str]],
 ) -> str:
     environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["cell"] = _cell
     template = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
     frames = {path.stem: read_tables([path]) for path in tables}
     jobs = jobs_behind([*tables, *figures, *about, *analyses], logs)
-    claims, clusters = frames["claims"].fillna(""), frames["clusters"]
-    is_tested = claims["verdict"] != UNTESTED
-    tested = claims[
-        is_tested.groupby(claims["claim"]).transform("any")
-        & is_tested.groupby(claims["method"]).transform("any")
-    ]
-    sections = _sections(tested)
+    claims, clusters = frames["claims"], frames["clusters"]
+    sections = _sections(_measured(claims))
     checksums = [(r["dataset"], r["data"], *f) for r in read_records(about) for f in r["files"]]
     versions = {"hgnb": __version__, "Python": platform.python_version()}
     titles = {name: config["settings"][name]["title"] for name in config["datasets"]}
@@ -93,7 +102,10 @@ def render_report(
         analyses=read_records(analyses),
         tally=tally(claims),
         sections=sections,
-        untested=claims[~claims["claim"].isin(tested["claim"])].drop_duplicates("claim"),
+        untested=claims[claims["measured"] == NOT_RUN],
+        extensions=_by_claim(_measured(frames["extensions"])),
+        extensions_tally=tally(frames["extensions"]),
+        not_run=NOT_RUN,
         images={path.stem: base64.b64encode(path.read_bytes()).decode() for path in figures},
         shown=[figure for section in sections for figure in section["figures"]],
         captions=captions,

@@ -1,5 +1,6 @@
 """The paper's simulation: zero-inflated counts with three clusters, learned from real cells."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -9,8 +10,10 @@ from scipy.special import expit
 from sklearn.mixture import GaussianMixture
 
 FACTORS, CLUSTERS = 2, 3
-# The negative binomial alone must leave this much room under the target for dropouts.
-_LEAST_INFLATION = 0.01
+# In Risso et al.'s code, the three shares of zeros are the names of these shifts of gamma_pi.
+DROPOUT_SHIFTS = {0.4: -1.5, 0.6: 0.5, 0.8: 2.0}
+_MOST_MEAN_SHIFT = 3.0  # twentyfold
+_NO_DROPOUT = 200.0
 
 
 @dataclass
@@ -51,8 +54,30 @@ class Simulated:
     dropout_shift: float  # added to gamma_pi
 
 
-def simulate(template: Template, n_cells: int, zeros: float, rng: np.random.Generator) -> Simulated:
-    """Draw cells, shift them so that `zeros` is the expected share of zeros, and draw counts."""
+def _shifts_that_meet(
+    excess: Callable[[float, float], float], dropout: float
+) -> tuple[float, float]:
+    """Move the means. Only what they cannot do within their limit is left to the dropout."""
+    limit = np.copysign(_MOST_MEAN_SHIFT, excess(0, dropout))
+    if excess(limit, dropout) * limit <= 0:
+        return brentq(excess, 0, limit, args=(dropout,), xtol=1e-3), dropout
+    while excess(limit, -_NO_DROPOUT) > 0 and limit < 20:  # sampling alone gives too many
+        limit += 1
+    return limit, brentq(lambda shift: excess(limit, shift), -_NO_DROPOUT, _NO_DROPOUT, xtol=1e-3)
+
+
+def simulate(
+    template: Template,
+    n_cells: int,
+    zeros: float,
+    rng: np.random.Generator,
+    is_papers: bool = False,
+) -> Simulated:
+    """Draw cells and their counts, with Risso et al.'s shift of the dropout for `zeros`.
+
+    Their shifts were chosen for the paper's data. From any other template, or for another share,
+    the means are shifted too, until `zeros` is the expected share.
+    """
     labels = rng.choice(CLUSTERS, n_cells, p=template.cluster_weights)
     roots = np.linalg.cholesky(template.cluster_covariances)[labels]
     noise = np.einsum("jab,jb->ja", roots, rng.standard_normal((n_cells, FACTORS)))
@@ -66,21 +91,17 @@ def simulate(template: Template, n_cells: int, zeros: float, rng: np.random.Gene
     )
     theta = np.exp(template.log_inverse_dispersion)
 
-    def sampling_zeros(shift: float) -> np.ndarray:
-        return np.exp(-theta * np.log1p(np.exp(log_mean + shift) / theta))
-
-    room, mean_shift = max(zeros - _LEAST_INFLATION, zeros / 2), 0.0
-    if sampling_zeros(0).mean() > room:
-        mean_shift = brentq(lambda s: sampling_zeros(s).mean() - room, 0, 20, xtol=1e-3)
-    seen = 1 - sampling_zeros(mean_shift)
-
-    def expected_zeros(shift: float) -> float:
+    def excess_zeros(mean_shift: float, dropout_shift: float) -> float:
         """Among the genes that are not empty, since the others are dropped."""
-        positive = np.minimum(seen * expit(-logit - shift), 1 - 1e-12)
+        seen = -np.expm1(-theta * np.log1p(np.exp(log_mean + mean_shift) / theta))
+        positive = np.minimum(seen * expit(-logit - dropout_shift), 1 - 1e-12)
         genes_left = -np.expm1(np.log1p(-positive).sum(axis=0)).sum()
-        return 1 - positive.sum() / (n_cells * genes_left)
+        return 1 - positive.sum() / (n_cells * genes_left) - zeros
 
-    dropout_shift = brentq(lambda s: expected_zeros(s) - zeros, -200, 200, xtol=1e-3)
+    mean_shift = 0.0
+    dropout_shift = float(np.interp(zeros, list(DROPOUT_SHIFTS), list(DROPOUT_SHIFTS.values())))
+    if not (is_papers and zeros in DROPOUT_SHIFTS):
+        mean_shift, dropout_shift = _shifts_that_meet(excess_zeros, dropout_shift)
     rates = np.exp(log_mean + mean_shift) * rng.standard_gamma(theta, log_mean.shape) / theta
     counts = rng.poisson(rates) * (rng.random(logit.shape) >= expit(logit + dropout_shift))
     return Simulated(counts, labels, mean_shift, dropout_shift)

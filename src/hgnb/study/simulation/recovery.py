@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from hgnb.rbridge.session import require_package
+from hgnb.rbridge.session import require_tool
 from hgnb.study.families import Context, fit_family
 from hgnb.study.scoring.normalised_axes import judged_as, scores_of
 from hgnb.study.scoring.silhouettes import silhouette
@@ -20,7 +20,7 @@ def recover_clusters(
 ) -> pd.DataFrame:
     """A row for each data set. A fit that fails leaves its reason, and no silhouette."""
     if options.get("backend") == "r":
-        require_package(family)  # a missing package is no failure of the method
+        require_tool(family)  # a missing package is no failure of the method
     rows, judged = [], judged_as(method)
     for number, scenario in enumerate(batch.uns["scenarios"].to_dict("records")):
         adata = batch[batch.obs["scenario"] == number]

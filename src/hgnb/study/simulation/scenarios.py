@@ -13,11 +13,12 @@ def draw_scenarios(
 ) -> AnnData:
     """All data sets of one size, one above the other, from the template in `source`."""
     learned, matrices, labels, scenarios = Template(**source.uns["template"]), [], [], []
+    is_papers = source.uns["study"]["papers_input"]
     for target in zeros:
         for replicate in range(1, replicates + 1):
             entropy = [seed, round(target * 1e6), replicate]
             own_seed = int(np.random.SeedSequence(entropy).generate_state(1)[0])
-            drawn = simulate(learned, cells, target, np.random.default_rng(own_seed))
+            drawn = simulate(learned, cells, target, np.random.default_rng(own_seed), is_papers)
             matrices.append(sparse.csr_matrix(drawn.counts, dtype=np.float32))
             labels.append(drawn.labels)
             share = np.mean(drawn.counts[:, drawn.counts.any(axis=0)] == 0)

@@ -30,7 +30,7 @@ def learn_template(
     ledger, rng = Ledger(), np.random.default_rng(seed)
     adata = datasets.read_dataset(sources, loading, ledger)
     adata = datasets.label_and_filter_cells(adata, loading, ledger)
-    provenance = datasets.provenance(name, adata, adata.n_vars, loading, published)[0]
+    provenance, falls_short = datasets.provenance(name, adata, adata.n_vars, loading, published)
     adata = datasets.drop_genes(adata, loading, ledger)
     eligible = np.flatnonzero(expressed(sparse.csr_array(adata.X), 5, 5))
     cells = np.sort(rng.permutation(adata.n_obs)[:_TEMPLATE_CELLS])
@@ -47,4 +47,5 @@ def learn_template(
     )
     adata.uns["template"] = vars(learned)
     adata.uns["study"] = {"data": f"simulated, from a model of {name}: {provenance}"}
+    adata.uns["study"]["papers_input"] = name == "s1ca1" and not falls_short
     return adata

@@ -1,0 +1,1 @@
+"""Our own code beside that of others, on the data of a run."""
