@@ -1,6 +1,7 @@
 """Stand-ins for the commands of PBS Pro, SGE and LSF."""
 
 import os
+import re
 from dataclasses import dataclass
 
 
@@ -12,7 +13,14 @@ class Dialect:
     alive: list[str]
     ended: list[str]
     unanswered: list[str]
+    listed: str  # a job's entry in the list of all jobs
 
+
+# SGE's replies are cut from those of 8.1.9. A job's row is from `qstat`, and the rest from `-j`.
+SGE_ROW = "      {id} 0.50000 hgnb.fit.0 me           {state}    12/31/2026 04:24:16       1"
+SGE_ERROR = "job_number:                 7\nerror reason          1:      12/31/2026 04:24:17 "
+SGE_REQUEUED = f"{SGE_ERROR}[104:19869]: exit_status of prolog = 1"
+SGE_STUCK = f"{SGE_ERROR}[0:18742]: error: can't open output file"
 
 DIALECTS = {
     "pbs": Dialect(
@@ -27,17 +35,27 @@ DIALECTS = {
             "    job_state = H\n    comment = job held, too many failed attempts to run",
         ],
         ["Connection refused\nqstat: cannot connect to server head (errno=111)"],
+        "Job Id: {id}\n    Job_Name = {name}\n    Job_Owner = me@head\n    job_state = Q\n",
     ),
     "sge": Dialect(
         ("qsub", "qstat", "qdel"),
         "7",
         "mem_free=1500M,h_rt=0:10:00",
-        ["=====\njob_number:                 7\nowner:                      me"],
+        [
+            "=====\njob_number:                 7\nowner:                      me",
+            *(f"{SGE_REQUEUED}\n{SGE_ROW.format(id=7, state=state)}" for state in ("qw", "r")),
+            f"{SGE_REQUEUED}\n{SGE_ROW.format(id=77, state='Eqw')}",
+        ],
         [
             "Following jobs do not exist: \n7",
-            "job_number:                 7\nerror reason          1:      can't chdir",
+            f"{SGE_STUCK}\n{SGE_ROW.format(id=7, state='Eqw')}",
         ],
-        ["error: commlib error: got select error (Connection refused)"],
+        [
+            "error: commlib error: got select error (Connection refused)\n"
+            'error: unable to send message to qmaster using port 6444 on host "head"'
+        ],
+        SGE_ROW.format(id="{id}", state="qw")
+        + "\n       Full jobname:     {name}\n       Hard Resources:   mem_free=1500M (0.000000)",
     ),
     "lsf": Dialect(
         ("bsub", "bjobs", "bkill"),
@@ -46,6 +64,7 @@ DIALECTS = {
         ["PEND", "RUN", "SSUSP"],
         ["Job <7> is not found", "DONE", "EXIT", "ZOMBI"],
         ["LSF is down. Please wait ...", "UNKWN"],
+        "{id} {name}",
     ),
 }
 
@@ -55,12 +74,13 @@ class StandIn:
 
     def __init__(self, scheduler, folder):
         self.dialect, self.folder = DIALECTS[scheduler], folder
-        folder.mkdir()
+        (folder / "queue").mkdir(parents=True)
         bodies = (
             'echo "$@" >>requests; if [ -e drop ]; then sed -i 1d drop; [ -s drop ] || rm drop;'
             f' else "${{@: -1}}" >&2; fi; echo "{self.dialect.submitted}"',
-            "cat reply",
-            'echo "$@" >>cancelled',
+            'if [[ "${@: -1}" = [0-9]* || $# = 0 ]]; then cat reply; elif [ -e down ];'
+            " then cat down >&2; exit 1; else find queue -type f -exec cat {} +; fi",
+            'echo "$@" >>cancelled; [ -e stuck ] || (cd queue && rm -f "$@")',
         )
         for name, body in zip(self.dialect.commands, bodies, strict=True):
             (folder / name).write_text(f'#!/bin/bash\ncd "$(dirname "$0")"\n{body}\n')
@@ -79,6 +99,15 @@ class StandIn:
     def drop(self, jobs):
         """Accept the next jobs and never start them, as when they are deleted from the queue."""
         (self.folder / "drop").write_text("\n" * jobs)
+
+    def enqueue(self, job_id, name=None):
+        """List a job until it is cancelled, by default under the last name that was submitted."""
+        name = name or re.search(r"-[NJ] (\S+)", self.calls("requests")[-1])[1]
+        entry = self.dialect.listed.format(id=job_id, name=name)
+        (self.folder / "queue" / job_id).write_text(f"{entry}\n")
+
+    def queued(self):
+        return {file.name for file in (self.folder / "queue").iterdir()}
 
     def calls(self, kind):
         """The arguments of the `requests`, or of the jobs `cancelled`."""

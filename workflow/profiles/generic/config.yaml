@@ -1,6 +1,7 @@
 # PBS, SGE or LSF. Set HGNB_SCHEDULER to pbs, sge or lsf, and put any queue or account options in
-# HGNB_SUBMIT_OPTIONS. The three commands are the scripts beside this file. They need only a
-# python3 of 3.7 or later, which may be another than the one that runs Snakemake.
+# HGNB_SUBMIT_OPTIONS. docs/schedulers.md lists the other variables. The three commands are the
+# scripts beside this file. They need only a python3 of 3.7 or later, which may be another than the
+# one that runs Snakemake.
 executor: cluster-generic
 cluster-generic-submit-cmd: submit.py
 cluster-generic-status-cmd: status.py

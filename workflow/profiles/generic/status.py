@@ -18,7 +18,7 @@ QUERIES = {"pbs": "qstat -f", "sge": "qstat -j", "lsf": "bjobs -noheader -o stat
 # A job that has left the queue, or that stays in it but will not run.
 ENDED = {
     "pbs": r"^qstat: .*(Unknown Job|has finished)|^\s*job_state = [CF]$|job held, too many failed",
-    "sge": r"^Following jobs do not exist|^error reason",
+    "sge": r"^Following jobs do not exist",
     "lsf": r"^(DONE|EXIT|ZOMBI)|^Job <\d+> is not found",
 }
 ALIVE = {
@@ -28,19 +28,27 @@ ALIVE = {
 }
 # Seconds to wait for an exit code: a shared file system may show it late, and a scheduler that
 # does not answer may be restarting.
-PATIENCE = {"ended": float(os.environ.get("HGNB_LATENCY_WAIT", 60)), "unknown": 3600}
+PATIENCE = {"ended": float(os.environ.get("HGNB_LATENCY_WAIT", 60)), "unknown": 3600, "stuck": 0}
 QUERY_SECONDS = 60
 
 
-def state_in_queue(scheduler: str, job_id: str) -> str:
-    command = [*QUERIES[scheduler].split(), job_id]
+def reply_to(query: str) -> str:
     try:
         result = subprocess.run(
-            command, capture_output=True, text=True, errors="replace", timeout=QUERY_SECONDS
+            query.split(), capture_output=True, text=True, errors="replace", timeout=QUERY_SECONDS
         )
     except (OSError, subprocess.TimeoutExpired):
-        return "unknown"
-    reply = f"{result.stdout}\n{result.stderr}"
+        return ""
+    return f"{result.stdout}\n{result.stderr}"
+
+
+def state_in_queue(scheduler: str, job_id: str) -> str:
+    reply = reply_to(f"{QUERIES[scheduler]} {job_id}")
+    # SGE keeps the reason on a job that it starts again. Only its table shows a stuck one, as Eqw.
+    error = re.search(r"^error reason.*", reply, re.MULTILINE)
+    if error and re.search(rf"^ *{job_id}( +\S+){{3}} +E", reply_to("qstat"), re.MULTILINE):
+        print(f"Job {job_id} cannot start: {error[0]}", file=sys.stderr)
+        return "stuck"
     if re.search(ENDED[scheduler], reply, re.MULTILINE):
         return "ended"
     return "alive" if re.search(ALIVE[scheduler], reply, re.MULTILINE) else "unknown"
@@ -68,7 +76,7 @@ def status(scheduler: str, job_id: str) -> str:
         return "success" if exit_code.read_text().strip() == "0" else "failed"
     if seconds_in_state(record, state) < PATIENCE.get(state, float("inf")):
         return "running"
-    cause = "ended with no exit code" if state == "ended" else "has had no status for an hour"
+    cause = "has had no status for an hour" if state == "unknown" else "ended with no exit code"
     print(f"Job {job_id} is lost: it {cause}.", file=sys.stderr)
     # If it is still queued, it must not start beside its retry.
     subprocess.run([Path(__file__).with_name("cancel.sh"), job_id], capture_output=True)
