@@ -1,17 +1,21 @@
 """The shipped profiles: Slurm for real, and the others against stand-ins for their commands."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
 import time
 
+import psutil
 import pytest
 from support.data import ROOT
 from support.schedulers import DIALECTS, StandIn
 from support.workflow import command, output_of, run_workflow, small_config
 
+from hgnb.errors import InputError
 from hgnb.io.results import read_result
+from hgnb.study.launch import leftovers
 
 PROFILES = ROOT / "workflow/profiles"
 TARGETS = [f"results/small/tables/{name}.tsv" for name in ("silhouette", "qc")]
@@ -25,10 +29,10 @@ def scheduler(request, tmp_path):
 class Job:
     """One job, submitted and asked after as Snakemake would."""
 
-    def __init__(self, scheduler, body):
-        self.variables, self.folder = scheduler.variables, scheduler.folder.parent / "my 'run'"
+    def __init__(self, scheduler, body, threads=1, folder="my 'run'"):
+        self.variables, self.folder = scheduler.variables, scheduler.folder.parent / folder
         self.folder.mkdir(exist_ok=True)
-        needs = {"rule": "fit", "threads": 1, "resources": {"mem_mb": 1500, "runtime": 10}}
+        needs = {"rule": "fit", "threads": threads, "resources": {"mem_mb": 1500, "runtime": 10}}
         script = f"#!/bin/sh\n# properties = {json.dumps(needs)}\n{body} && exit 0 || exit 1\n"
         (self.folder / "job.sh").write_text(script)
         self.id = self._call("submit.py", "job.sh")
@@ -90,6 +94,164 @@ def test_an_exit_code_may_show_late_on_a_shared_file_system(scheduler, arrives, 
     if arrives:
         subprocess.run([job.record / "job.sh"], check=True)
     assert job.status() == status
+
+
+@pytest.mark.parametrize(
+    ("name", "variables", "asks"),
+    [
+        ("sge", {}, "-pe smp 4 -l mem_free=375M,"),
+        ("sge", {"HGNB_SGE_MEMORY": "h_vmem", "HGNB_SGE_PE": "omp"}, "-pe omp 4 -l h_vmem=375M,"),
+        ("lsf", {}, "rusage[mem=1500MB]"),
+        ("lsf", {"HGNB_LSF_MEMORY": "per-core"}, "rusage[mem=375MB]"),
+    ],
+)
+def test_a_site_says_how_it_counts_memory(tmp_path, name, variables, asks):
+    scheduler = StandIn(name, tmp_path / "scheduler")
+    scheduler.variables |= variables
+    Job(scheduler, "true", threads=4)
+    assert asks in scheduler.calls("requests")[0]
+
+
+def test_a_mistyped_way_to_count_memory_is_refused(tmp_path, capfd):
+    scheduler = StandIn("lsf", tmp_path / "scheduler")
+    scheduler.variables["HGNB_LSF_MEMORY"] = "core"
+    with pytest.raises(subprocess.CalledProcessError):
+        Job(scheduler, "true")
+    assert "per-job or per-core" in capfd.readouterr().err
+
+
+@pytest.fixture
+def killed(scheduler, monkeypatch):
+    """The folder of a killed run whose jobs 5 and 6 are queued. A restart has no HGNB_SCHEDULER."""
+    folder = Job(scheduler, "true").folder
+    (folder / ".snakemake/tmp.killed").mkdir()
+    for job_id in "56":
+        scheduler.enqueue(job_id)
+    monkeypatch.setenv("PATH", scheduler.variables["PATH"])
+    monkeypatch.setenv(leftovers.RUN_VARIABLE, "")
+    monkeypatch.setattr(leftovers, "PAUSES", (0, 0))
+    return folder
+
+
+def test_a_restart_cancels_the_jobs_of_its_own_folder_only(scheduler, killed):
+    scheduler.enqueue("7", "a_strangers")  # under the id that our records have
+    Job(scheduler, "true", folder="another")
+    scheduler.enqueue("8")
+    leftovers.end_leftovers(shutil.copytree(killed, killed.with_name("copy"), symlinks=True), [])
+    assert not scheduler.calls("cancelled")
+    (link := killed.with_name("link")).symlink_to(killed)
+    leftovers.end_leftovers(link, [])
+    assert scheduler.queued() == {"7", "8"}
+
+
+@pytest.mark.parametrize("scheduler", ["pbs"], indirect=True)
+def test_a_finished_job_that_pbs_still_lists_is_no_obstacle(scheduler, killed):
+    entry = scheduler.folder / "queue/5"
+    entry.write_text(entry.read_text().replace("job_state = Q", "job_state = C"))
+    leftovers.end_leftovers(killed, [])
+    assert scheduler.calls("cancelled") == ["6"]
+
+
+@pytest.mark.parametrize("scheduler", ["lsf"], indirect=True)
+def test_lsfs_error_for_an_empty_queue_is_an_answer(scheduler, killed):
+    (scheduler.folder / "down").write_text("No unfinished job found")
+    leftovers.end_leftovers(killed, [])
+    assert (killed / leftovers.ALL_ENDED).exists()
+
+
+def test_only_a_run_that_starts_jobs_cancels_any(scheduler, killed, capsys):
+    for words in "-np", "--dry-run", "--executor dryrun", "--dag", "--summary", "--report a.html":
+        leftovers.end_leftovers(killed, words.split())
+        assert "job 5" in capsys.readouterr().err and not scheduler.calls("cancelled"), words
+    leftovers.end_leftovers(killed, ["--report", "a.html", "--report-after-run"])
+    assert not scheduler.queued()
+
+
+def test_a_restart_stops_if_the_scheduler_is_silent_until_the_user_vouches(scheduler, killed):
+    (scheduler.folder / "down").write_text(scheduler.dialect.unanswered[0])
+    leftovers.end_leftovers(killed, ["-n"])
+    with pytest.raises(InputError, match="may still have jobs") as refusal:
+        leftovers.end_leftovers(killed, [])
+    assert scheduler.dialect.unanswered[0] in str(refusal.value)
+    subprocess.run(str(refusal.value).rpartition("with: ")[2], shell=True, check=True)
+    leftovers.end_leftovers(killed, [])
+
+
+def test_a_restart_stops_if_jobs_outlast_their_cancelling(scheduler, killed):
+    (scheduler.folder / "stuck").touch()
+    with pytest.raises(InputError, match=r"job 5.*did not end"):
+        leftovers.end_leftovers(killed, [])
+
+
+def test_the_jobs_of_a_plain_snakemake_that_may_be_alive_are_left(scheduler, killed):
+    (killed / ".snakemake/locks").mkdir()
+    (killed / ".snakemake/locks/0.output.lock").touch()
+    with pytest.raises(InputError, match="--unlock"):
+        leftovers.end_leftovers(killed, [])
+    leftovers.end_leftovers(killed, ["--unlock"])
+    assert not scheduler.calls("cancelled")
+
+
+def test_the_queue_is_asked_only_if_a_job_was_not_seen_to_end(scheduler, killed):
+    (killed / ".snakemake/tmp.killed").rmdir()
+    shutil.copytree(killed, finished := killed.with_name("finished"), symlinks=True)
+    (scheduler.folder / "down").touch()
+    leftovers.end_leftovers(finished, [])
+    (scheduler.folder / "down").unlink()
+    (killed / ".snakemake/incomplete").mkdir()
+    (killed / ".snakemake/incomplete/interrupted").touch()
+    leftovers.end_leftovers(killed, [])
+    assert not scheduler.queued()
+
+
+def wait_for(condition, run):
+    while not condition():
+        assert run.poll() is None
+        time.sleep(0.1)
+
+
+@pytest.mark.slow
+def test_a_killed_run_leaves_no_job_beside_a_restart_with_no_profile(tmp_path):
+    scheduler = StandIn("sge", tmp_path / "scheduler")
+    config, target = small_config(tmp_path), "results/small/data/toy.h5ad"
+    scheduler.drop(1)
+    scheduler.answer(scheduler.dialect.alive[0])
+    words = command(tmp_path, config, target, "--profile", PROFILES / "generic")
+    with subprocess.Popen(words, env=os.environ | scheduler.variables) as run:
+        wait_for(lambda: scheduler.calls("requests"), run)
+        run.kill()
+    scheduler.enqueue("7")
+    run_workflow(tmp_path, config, target, PATH=scheduler.variables["PATH"])
+    assert not scheduler.queued() and (tmp_path / target).exists()
+
+
+@pytest.mark.slow
+def test_a_local_job_that_outlives_snakemake_is_ended_by_the_restart(tmp_path, monkeypatch):
+    monkeypatch.setenv(leftovers.RUN_VARIABLE, "")
+    config = small_config(tmp_path) | {"hgnb": {"n_iterations": 100_000}}
+    log = tmp_path / "results/small/logs/fit/toy/hgnb.1.log"
+    cold = os.environ | {"WARM_PYTHON": ""}
+    words = command(tmp_path, config, "results/small/fits/toy/hgnb.1.h5ad")
+    with subprocess.Popen(words, env=cold, start_new_session=True) as run:
+        wait_for(log.exists, run)
+        jobs = psutil.Process(run.pid).children(recursive=True)
+        run.kill()
+    for job in jobs:
+        job.suspend()  # so that none ends by itself
+
+    def alive():
+        return [job for job in jobs if job.is_running() and job.status() != psutil.STATUS_ZOMBIE]
+
+    try:
+        (tmp_path / "other/.snakemake").mkdir(parents=True)
+        leftovers.end_leftovers(tmp_path / "other", [])
+        leftovers.end_leftovers(tmp_path, ["-n"])
+        assert alive()
+        run_workflow(tmp_path, config, "results/small/data/toy.h5ad")
+        assert not alive()
+    finally:
+        for job in alive():
+            job.kill()
 
 
 @pytest.mark.slow
@@ -162,3 +324,36 @@ def test_slurm_retries_a_cancelled_job_and_gives_the_local_tables(tmp_path):
     assert [memory for _, memory in fits("--states=all")] == ["1500M", "3000M"]
     for target in TARGETS:
         assert (cluster / target).read_text() == (local / target).read_text()
+
+
+@pytest.mark.slurm
+def test_a_restart_on_slurm_first_cancels_the_running_and_queued_jobs_of_its_folder(tmp_path):
+    (folder := tmp_path / "my run").mkdir()
+    config = small_config(tmp_path) | {"seeds": 3, "hgnb": {"n_iterations": 100_000}}
+    prepared = "results/small/data/toy.checked"
+    fits = [f"results/small/fits/toy/hgnb.{seed}.h5ad" for seed in (1, 2, 3)]
+
+    def states():
+        """Of the jobs that have not ended, in the order of their submission."""
+        query = ["squeue", "--noheader", "--format=%i %T %Z", "--sort=i"]
+        lines = subprocess.check_output(query, text=True).splitlines()
+        return dict(line.split()[:2] for line in lines if str(tmp_path) in line)
+
+    def hold(*options):
+        call = ["sbatch", "--parsable", "--hold", "--mem=1", "--wrap=true", *options]
+        return subprocess.check_output(call, text=True).strip()
+
+    run_workflow(folder, config, prepared)
+    others = {hold(f"--chdir={folder}"), hold(f"--chdir={folder}2", "--comment=rule_fit")}
+    options = "--profile", PROFILES / "slurm", "--slurm-status-command", "squeue"
+    try:
+        with subprocess.Popen(command(folder, config, *fits, *options)) as run:
+            wait_for(lambda: len(states()) == 5 and "RUNNING" in states().values(), run)
+            run.kill()
+        jobs = set(states()) - others  # three, on a node with two cores
+        printed = run_workflow(folder, config, *fits, *options, "-n")
+        assert all(f"job {job}" in printed for job in jobs) and len(states()) == 5
+        run_workflow(folder, config, prepared)
+        assert set(states()) == others
+    finally:
+        subprocess.run(["scancel", *states()], check=False)

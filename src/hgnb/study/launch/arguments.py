@@ -1,6 +1,7 @@
 """Complete and check the arguments that go to Snakemake."""
 
 import json
+import re
 import shlex
 import sys
 from difflib import get_close_matches
@@ -13,6 +14,7 @@ from hgnb.errors import InputError
 from hgnb.study.location import WORKFLOW_HOME
 
 _TAKE_SHIPPED_FILES = {"--configfile", "--configfiles", "--profile", "--workflow-profile"}
+_LOOKING = re.compile(r"dryrun|(d3)?dag|\w+graph|(detailed_)?summary|list_\w+|lint|unlock")
 
 
 def _here_or_shipped(path: str) -> str:
@@ -90,3 +92,15 @@ def for_profile(profile: Path) -> list[str]:
                 command = command.replace("{", "{{").replace("}", "}}")
             options.append(f"--{key}={command}")
     return options
+
+
+def only_looks(arguments: list[str]) -> bool:
+    """Whether Snakemake will start no job. Only its parser knows `-np`, or a profile's settings."""
+    from snakemake.cli import parse_args  # slow, and seldom needed
+
+    given = vars(parse_args(arguments)[1])
+    return (
+        any(value for name, value in given.items() if _LOOKING.fullmatch(name))
+        or given["executor"] == "dryrun"
+        or bool(given["report"] and not given["report_after_run"])
+    )
