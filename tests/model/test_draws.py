@@ -15,12 +15,12 @@ from hgnb.model.fitting.gibbs.polya_gamma import (
     Place,
     draw_gamma,
     new_scratch,
-    polya_gamma,
 )
 from hgnb.model.fitting.gibbs.tables import Reads, draw_tables, new_stream, tally_reads
 from hgnb.model.fitting.random import Clock, fill_normal, philox
 from hgnb.model.rows import Rows
 from hgnb.model.settings import POLYA_GAMMA_TERMS
+from hgnb.study.checks.polya_gamma import our_draws
 
 CLOCK = Clock(12345, 678, 9)
 SHAPES = [1e-3, 0.03, 0.5, 1, 2.7, 10, 1e3, 1e6]
@@ -54,7 +54,7 @@ def normals(tiles):
 
 
 def draws(shape, tilt, terms, size):
-    return polya_gamma(float(shape), float(tilt), size, terms, CLOCK).astype(float)
+    return our_draws(shape, tilt, size, terms, seed=0)
 
 
 @njit(error_model="numpy")

@@ -79,8 +79,8 @@ def by_backend(tool, in_python, in_r):
     """A request. R's packages use one thread, and need far more time and memory than our ports."""
 
     def request(wildcards, input, threads, attempt):
-        rule = in_r if plan.in_r(tool or wildcards.method) else in_python
-        return rule(wildcards, input, threads=threads, attempt=attempt)
+        chosen = in_r if plan.in_r(tool or wildcards.method) else in_python
+        return chosen(wildcards, input, threads=threads, attempt=attempt)
 
     return request
 

@@ -12,6 +12,7 @@ rule fit:
         "<out>/benchmarks/fit/{dataset}/{method}.{repeat}.tsv"
     wildcard_constraints:
         method="|".join(FITTED),
+    priority: 2
     conda:
         ENVIRONMENT
     threads: lambda w, input: 1 if plan.in_r(w.method) else needs.threads(w, input)

@@ -48,7 +48,7 @@ rule simulate:
 
 
 rule fit_simulated:
-    """Fit one method to all of them, so that start-up does not dominate."""
+    """Fit a method and its variants to all of them, so that start-up does not dominate."""
     input:
         data="<out>/simulation/{cells}/counts.h5ad",
     output:
@@ -57,15 +57,14 @@ rule fit_simulated:
         "<out>/logs/simulation/{cells}/{method}.log",
     benchmark:
         "<out>/benchmarks/simulation/{cells}/{method}.tsv"
-    priority: 2  # the longest jobs start first, so that no core idles at the end
+    priority: 2  # long jobs start early, so that no core idles at the end
     conda:
         ENVIRONMENT
     resources:
         mem_mb=by_backend(None, needs.memory(3), needs.memory(3, 4000)),
         runtime=by_backend(None, needs.minutes(1, 20), needs.minutes(15, 120)),
     params:
-        family=lambda w: METHODS[w.method].family.name,
-        options=lambda w: plan.options(w.method),
+        methods=lambda w: {key: plan.options(key) for key in plan.simulation_jobs()[w.method]},
         seed=lambda w: plan.seed("simulation", w.cells, w.method),
         code=CODE,
     script:

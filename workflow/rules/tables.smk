@@ -48,7 +48,7 @@ rule simulation_table:
         scores=expand(
             "<out>/simulation/{cells}/{method}.tsv",
             cells=plan.simulated_sizes(),
-            method=plan.methods(),
+            method=plan.simulation_jobs(),
         ),
     output:
         table=report(

@@ -1,3 +1,4 @@
+import pandas as pd
 from job_log import logged
 
 from hgnb.io.results import read_result, write_table
@@ -7,7 +8,6 @@ from hgnb.study.simulation.recovery import recover_clusters
 params = snakemake.params
 
 with logged(snakemake):
-    batch, method = read_result(snakemake.input.data), snakemake.wildcards.method
-    context = Context(params.seed, snakemake.threads)
-    scores = recover_clusters(batch, method, params.family, params.options, context)
-    write_table(scores, snakemake.output.scores)
+    batch, context = read_result(snakemake.input.data), Context(params.seed, snakemake.threads)
+    scores = [recover_clusters(batch, *method, context) for method in params.methods.items()]
+    write_table(pd.concat(scores), snakemake.output.scores)

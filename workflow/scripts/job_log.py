@@ -24,6 +24,7 @@ from hgnb.io.files.atomic import write_text  # noqa: E402
 def logged(snakemake: Any) -> Iterator[None]:
     """Send output to the log, and write the job's cost, seed and warnings beside it."""
     gc.freeze()
+    gc.set_threshold(100_000)  # compiling makes millions of objects
     gc.enable()
     log = Path(snakemake.log[0])
     with log.open("w", buffering=1, encoding="utf-8") as stream:

@@ -3,7 +3,7 @@
 import math
 
 from hgnb.compiled import inline
-from hgnb.compiled.simd import Vector, doubles, reinterpret, singles, where
+from hgnb.compiled.simd import Vector, doubles, reciprocal, reinterpret, singles, where
 
 LN2 = math.log(2)
 _LN2_HEAD = 0.693359375  # few enough bits that a multiple of it is exact
@@ -78,6 +78,15 @@ def log(x: Vector) -> Vector:
 
 
 @inline
+def quick_log(x: Vector) -> Vector:
+    """As `log`, to within 5e-7 of its size, and without the divider."""
+    power, mantissa = _power_and_mantissa(x)
+    s = (mantissa - 1) * reciprocal(mantissa + 1)
+    z = s * s
+    return power * LN2 + s * (2 + z * (2 / 3 + z * (2 / 5 + z * (2 / 7))))
+
+
+@inline
 def log_ratio(ratio: Vector, excess: Vector) -> Vector:
     """log(ratio), which keeps its relative accuracy near 1 if `excess` is `ratio - 1` in full."""
     power, mantissa = _power_and_mantissa(ratio)
@@ -104,15 +113,6 @@ def log_double(x: Vector) -> Vector:
     for odd in range(19, 0, -2):
         series = series * (s * s) + 2 / odd
     return power * LN2 + s * series
-
-
-@inline
-def inverse_root(x: Vector) -> Vector:
-    """1 / sqrt(x) for positive, normal x, by Newton's steps. The CPU's divider is far slower."""
-    root, half = reinterpret(0x5F3759DF - (reinterpret(x) >> 1)), 0.5 * x
-    for _ in range(3):
-        root *= 1.5 - half * root * root
-    return root
 
 
 @inline

@@ -149,6 +149,35 @@ def sqrt(_: Any, x: Any) -> Any:
     return x(x), lambda _, builder, __, values: _llvm_math("sqrt")(builder, values[0])
 
 
+# These let LLVM refine the CPU's estimate to 22 bits or so. Its divider is several times slower.
+_ESTIMATED = "arcp", "afn", "ninf", "nsz", "contract"
+
+
+@intrinsic
+def reciprocal(_: Any, x: Any) -> Any:
+    """1 / x, for finite x other than 0."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        one = _broadcast(context, builder, ir.Constant(ir.FloatType(), 1), types.float32, x)
+        return builder.fdiv(one, values[0], flags=_ESTIMATED)
+
+    return x(x), emit
+
+
+@intrinsic
+def inverse_root(_: Any, x: Any) -> Any:
+    """1 / sqrt(x), for finite, positive x."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        one = _broadcast(context, builder, ir.Constant(ir.FloatType(), 1), types.float32, x)
+        root = _llvm_math("sqrt")(builder, values[0])
+        for flag in _ESTIMATED:
+            root.fastmath.add(flag)
+        return builder.fdiv(one, root, flags=_ESTIMATED)
+
+    return x(x), emit
+
+
 @intrinsic
 def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
     vector = _common(yes, no) or VectorType(types.float32, mask.lanes)

@@ -10,18 +10,24 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from scipy import stats
+from scipy import sparse, stats
 
 from hgnb.io.results import read_result
-from hgnb.model.fitting.gibbs.polya_gamma import polya_gamma
-from hgnb.model.fitting.random import Clock
+from hgnb.model.data import Data
+from hgnb.model.fitting.gibbs.sampler import GibbsSampler
+from hgnb.model.fitting.random import Randomness
+from hgnb.model.priors import PAPER_HYPERPRIOR
+from hgnb.model.state import State
 from hgnb.steps.fit.storing import load_model
 from hgnb.study.outputs.stored import fit_identity
+from hgnb.threads import Workers
 
 AGREES, DIFFERS, NOT_CHECKED = "agrees", "differs", "not checked"
 FALSE_ALARMS = 0.001  # the chance that a right kernel differs anywhere in the table
 _QUANTILES = 0.01, 0.25, 0.5, 0.75, 0.99
 _DRAWS = 50_000
+_GENES = 1008  # whole tiles
+_CERTAIN = 1e18  # as the shape of a gamma prior
 _MOST_UNITS = 2_000_000  # Devroye's method takes one draw for each unit of shape
 _COLUMNS = (
     *("dataset", "shape", "tilt", "draws", "mean_ratio", "variance_ratio", "ks_distance"),
@@ -40,13 +46,24 @@ def typical_entries(fitted: AnnData) -> list[tuple[float, float]]:
     return sorted(zip(shapes[chosen], tilts[chosen], strict=True))
 
 
+def our_draws(shape: float, tilt: float, size: int, terms: int, seed: int) -> np.ndarray:
+    """From the very kernel that fits use: on counts of 0, with a prior that pins r to `shape`."""
+    data = Data(sparse.csr_array((size // _GENES + 1, _GENES)))
+    state, prior = State.authors_start(data, 1), PAPER_HYPERPRIOR._replace(shape=_CERTAIN)
+    state.gene_effects[:], state.dispersion_prior[:] = tilt, _CERTAIN / shape
+    with Workers(1) as workers:
+        sampler = GibbsSampler(data, state, Randomness(seed), workers, terms, prior)
+        sampler.draw_r_and_omega(sampler.randomness.clock(0))
+    return sampler.entries.omega.ravel()[:size].astype(float)
+
+
 def beside_devroye(shape: float, tilt: float, terms: int, seed: int) -> dict[str, float]:
     from polyagamma import random_polyagamma
 
     whole, parts = max(round(shape), 1), int(np.clip(round(1 / shape), 1, 1000))
     draws = int(np.clip(_MOST_UNITS // (whole * parts), 500, _DRAWS))
-    ours = polya_gamma(whole / parts, float(tilt), draws * parts, terms, Clock(seed, 0, 0))
-    ours = ours.reshape(draws, parts).sum(axis=1, dtype=float)
+    ours = our_draws(whole / parts, tilt, draws * parts, terms, seed)
+    ours = ours.reshape(draws, parts).sum(axis=1)
     theirs = random_polyagamma(whole, tilt, size=draws, method="devroye", random_state=seed)
     test = stats.ks_2samp(ours, theirs, method="asymp")
     return {

@@ -171,6 +171,14 @@ class Plan:
     def simulated_sizes(self) -> list[str]:
         return sorted(self.config["simulation"]["replicates"], key=int) if self.simulates else []
 
+    def simulation_jobs(self) -> dict[str, list[str]]:
+        """Each job's methods. A baseline's variants share one, since they take only seconds."""
+        jobs: dict[str, list[str]] = {}
+        for key in self.methods():
+            family = METHODS[key].family
+            jobs.setdefault(key if family is HGNB else family.name, []).append(key)
+        return jobs
+
     def caption(self, figure: str) -> str:
         return self.figures[figure].caption(any(name in PUBLISHED for name in self.datasets))
 

@@ -9,6 +9,7 @@ from anndata import AnnData
 
 from hgnb.rbridge.session import require_tool
 from hgnb.study.families import Context, fit_family
+from hgnb.study.plan.methods import METHODS
 from hgnb.study.scoring.normalised_axes import judged_as, scores_of
 from hgnb.study.scoring.silhouettes import silhouette
 
@@ -16,9 +17,10 @@ _FITTED_FACTORS = 2
 
 
 def recover_clusters(
-    batch: AnnData, method: str, family: str, options: dict[str, Any], context: Context
+    batch: AnnData, method: str, options: dict[str, Any], context: Context
 ) -> pd.DataFrame:
     """A row for each data set. A fit that fails leaves its reason, and no silhouette."""
+    family = METHODS[method].family.name
     if options.get("backend") == "r":
         require_tool(family)  # a missing package is no failure of the method
     rows, judged = [], judged_as(method)

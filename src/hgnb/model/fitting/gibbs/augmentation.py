@@ -108,7 +108,7 @@ def draw_dispersions_and_omega(
         store(log_likelihood, index, rising - loss - doubles(r) * rate)
 
         store(shapes, 0, draw_tables(reads, index, r, stream) + prior[0])
-        draw_gamma(shapes[:1], shapes[1:], Place(clock, first, 0), DISPERSION, scratch)
+        draw_gamma(shapes[:1], shapes[1:], Place(clock, first, 0), np.int64(DISPERSION), scratch)
         r = maximum(load(shapes, 1) / singles(rate + prior[1]), 1e-20)
         store(position, 0, log(r))
         scatter_rows(position[:1], log_r, first)

@@ -8,15 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hgnb.compiled import allocator, inline, kernel, routine
-from hgnb.compiled.functions import decay, inverse_root, log, maximum, minimum, sine
+from hgnb.compiled import allocator, inline, routine
+from hgnb.compiled.functions import decay, maximum, minimum, quick_log, sine
 from hgnb.compiled.panels import new_panel
 from hgnb.compiled.simd import (
     LANES,
     Vector,
+    inverse_root,
     lane_bits,
     load,
     lowest_bit,
+    reciprocal,
     reinterpret,
     singles,
     sqrt,
@@ -82,7 +84,7 @@ def _fill_noise(rows: int, place: Place, purpose: int, work: Scratch) -> None:
         store(uniforms, row + 1, reinterpret(d))
     for row in range(rows):
         bits = reinterpret(load(normals, row))
-        square = -2 * log(_fraction(bits >> 11, 21))
+        square = -2 * quick_log(_fraction(bits >> 11, 21))
         share = sine((_fraction(bits & 0x7FF, 11) - 0.5) * math.pi)
         store(normals, row, sqrt(square) * share)
         store(work.squares, row, square * abs(1 - share * share))
@@ -109,11 +111,11 @@ def _attempt(shapes: np.ndarray, out: np.ndarray, work: Scratch) -> int:
         smallest = minimum(shape, smallest)
         root = 1 + load(roots, row) * inverse_root(9 * _offset(shape))
         store(roots, row, maximum(root, 1e-12))  # so small a root is always rejected
-        store(slacks, row, log(load(slacks, row)))
+        store(slacks, row, quick_log(load(slacks, row)))
     for row in range(rows):
         root, d = load(roots, row), _offset(load(shapes, row))
         y = root - 1  # exactly, so that its log and its Taylor polynomial cancel well
-        slack = load(slacks, row) - 3 * d * (log(root) - y * (1 - y * (1 / 2 - y * (1 / 3))))
+        slack = load(slacks, row) - 3 * d * (quick_log(root) - y * (1 - y * (1 / 2 - y * (1 / 3))))
         store(slacks, row, slack)
         store(out, row, where(slack > 0, -1.0, d * root * root * root))
     for row in range(rows if lane_bits(smallest < 1) else 0):
@@ -171,7 +173,7 @@ def draw_gamma(
 def _unit_moments(tilt: Vector, e: Vector) -> tuple[Vector, Vector]:
     """The mean and variance of PG(1, tilt), where e is exp(-|tilt|)."""
     x, z = abs(tilt), tilt * tilt
-    inverse = 1 / ((1 + e) * (1 + e))
+    inverse = reciprocal((1 + e) * (1 + e))
     # (sinh x - x) / x^3, whose closed form cancels near 0.
     tail = 1 / 362880 + z * (1 / 39916800 + z * (1 / 6227020800))
     series = 1 / 6 + z * (1 / 120 + z * (1 / 5040 + z * tail))
@@ -184,7 +186,7 @@ def _unit_moments(tilt: Vector, e: Vector) -> tuple[Vector, Vector]:
 
 @inline
 def _term_weight(term: int, tilt: Vector) -> Vector:
-    return 1 / (2 * (math.pi * (term + 0.5)) ** 2 + 0.5 * tilt * tilt)
+    return reciprocal(2 * (math.pi * (term + 0.5)) ** 2 + 0.5 * tilt * tilt)
 
 
 @routine
@@ -212,10 +214,15 @@ def draw_polya_gamma(
             weight, variance = _term_weight(term, load(tilts, row)), load(variances, row)
             store(means, row, load(means, row) - weight)
             store(variances, row, maximum(variance - weight * weight, 1e-3 * variance))
-    _fill_noise(rows, place, POLYA_GAMMA, work)
+    _fill_noise(rows, place, np.int64(POLYA_GAMMA), work)  # a literal would compile it anew
     for row in range(rows):  # by the method of Michael, Schucany and Haas (1976)
         mean = load(shapes, row) * load(means, row)
-        y = 0.5 * load(work.squares, row) * load(variances, row) / (mean * load(means, row))
+        y = (
+            0.5
+            * load(work.squares, row)
+            * load(variances, row)
+            * reciprocal(mean * load(means, row))
+        )
         far = 1 + y + sqrt(y * (y + 2))
         store(out, row, mean * where(load(work.chances, row) * (1 + far) < 1, far, 1 / far))
     for term in range(terms):
@@ -226,17 +233,3 @@ def draw_polya_gamma(
         for row in range(rows):
             weight = _term_weight(term, load(tilts, row))
             store(out, row, load(out, row) + weight * load(work.draws, row))
-
-
-@kernel
-def polya_gamma(shape: float, tilt: float, size: int, terms: int, clock: Clock) -> np.ndarray:
-    """Draws at one shape and tilt, for checks."""
-    shapes, tilts, decays = new_panel(MOST_ROWS), new_panel(MOST_ROWS), new_panel(MOST_ROWS)
-    for row in range(MOST_ROWS):
-        store(shapes, row, shape)
-        store(tilts, row, tilt)
-        store(decays, row, decay(singles(-abs(tilt))))
-    out, work = new_panel(size // LANES + MOST_ROWS + 1), new_scratch()
-    for row in range(0, size // LANES + 1, MOST_ROWS):
-        draw_polya_gamma(shapes, tilts, decays, out[row:], terms, Place(clock, 0, row), work)
-    return out.reshape(-1)[:size]

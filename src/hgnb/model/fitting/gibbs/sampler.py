@@ -35,20 +35,21 @@ class GibbsSampler:
     ) -> None:
         self.data, self.state, self.randomness, self.workers = data, state, randomness, workers
         self.terms, self.hyperprior = terms, hyperprior
-        self._entries = dense_entries(data.by_cell, data.n_genes)
+        self.entries = dense_entries(data.by_cell, data.n_genes)
         self._reads = tally_reads(data.by_cell)
-        self._dispersion = np.ones(len(self._entries.counts) * LANES, np.float32)
+        self._dispersion = np.ones(len(self.entries.counts) * LANES, np.float32)
 
-    def _draw_dispersions_and_omega(self, clock: Clock) -> float:
+    def draw_r_and_omega(self, clock: Clock) -> float:
+        """Returns the log-likelihood from before."""
         data, state = self.data, self.state
         cells = _joined(state.cell_effects, state.scores, data.cell_design)
         features = _joined(data.gene_design, state.loadings, state.gene_effects, dtype=np.float32)
         log_r = state.log_dispersion[:, None].copy()
         prior = data.noise.prior(state.dispersion_prior, self.hyperprior)
-        likelihood = np.zeros((len(self._entries.counts), LANES))
+        likelihood = np.zeros((len(self.entries.counts), LANES))
         self.workers.share(
             draw_dispersions_and_omega,
-            *(self._entries, data.kernel_noise, self._reads, log_r, cells, features),
+            *(self.entries, data.kernel_noise, self._reads, log_r, cells, features),
             *((prior.shape, prior.rate), self.terms, clock, likelihood),
         )
         state.log_dispersion[:] = log_r[:, 0]
@@ -68,7 +69,7 @@ class GibbsSampler:
         split = first.shape[1]
         self.workers.share(
             draw_coefficients,
-            *(self._entries, of_genes, units, _joined(*features, dtype=np.float32)),
+            *(self.entries, of_genes, units, _joined(*features, dtype=np.float32)),
             *(self._dispersion, precision.astype(np.float32), split, clock),
         )
         first[:], second[:] = units[:, :split], units[:, split : len(precision)]
@@ -93,7 +94,7 @@ class GibbsSampler:
         sees theta = 0, and so comes from its prior. With the cells first, the loadings collapse.
         """
         clock = self.randomness.clock(number)
-        log_likelihood = self._draw_dispersions_and_omega(clock)
+        log_likelihood = self.draw_r_and_omega(clock)
         self._draw_genes(clock)
         self._draw_cells(clock)
         draw_precisions(self.state, self.hyperprior, self.randomness.generator(number))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hgnb.compiled import allocator, inline, routine
-from hgnb.compiled.functions import decay, log1p_unit, minimum
+from hgnb.compiled.functions import decay, log1p_unit, maximum, minimum
 from hgnb.compiled.simd import (
     LANES,
     Vector,
@@ -30,6 +30,7 @@ from hgnb.model.rows import Rows
 
 _FIRST_READS = 48
 _LARGEST_MEAN = 32  # of one search, so that float32 holds the chance of no success
+_INVERSES = (1 / np.arange(3 * _LARGEST_MEAN).clip(1)).astype(np.float32)
 _BUFFERED = 4 * LANES
 _SKIPS_PER_STRETCH = 4.0  # about what one binomial draw costs
 
@@ -57,7 +58,7 @@ class Stream(NamedTuple):
     """One cell's uniforms, made a buffer at a time."""
 
     buffer: np.ndarray
-    lanes: np.ndarray  # a row in which to take a vector apart
+    lanes: np.ndarray  # scratch
     place: np.ndarray  # the cell, and how many it has used
     clock: Clock
 
@@ -65,7 +66,7 @@ class Stream(NamedTuple):
 @allocator
 def new_stream(clock: Clock) -> Stream:
     return Stream(
-        np.empty((4, LANES)), np.empty((1, LANES), np.float32), np.zeros(2, np.int64), clock
+        np.empty((4, LANES)), np.empty((4, LANES), np.float32), np.zeros(2, np.int64), clock
     )
 
 
@@ -186,34 +187,32 @@ def _later_tables(
 @inline
 def _binomials_by_search(trials: Vector, odds: Vector, cost: Vector, left: Vector) -> Vector:
     """`cost` is minus the log of a failure's chance, and `left` is uniform."""
-    mass, successes, step = decay(-trials * cost), singles(0.0), 0
-    while True:
+    mass, successes, top = decay(-trials * cost), singles(0.0), odds * (trials + 1)
+    for step in range(1, 3 * _LARGEST_MEAN):
         left -= mass
-        step += 1
-        # Rounding can leave a little over, which must not carry the search far into the tail.
-        goes_on = (left > 1e-6) & (trials >= step)
-        if not lane_bits(goes_on) or step > 3 * _LARGEST_MEAN:
-            return successes
-        successes += where(goes_on, 1.0, 0.0)
-        mass = where(goes_on, mass * (odds * (trials - (step - 1)) * (1 / step)), 0.0)
+        goes_on = left > 1e-6  # rounding can leave a little over
+        if not lane_bits(goes_on):
+            break
+        successes = where(goes_on, step, successes)
+        mass = maximum(mass * (top * _INVERSES[step] - odds), 1e-25)  # subnormals are slow
+    return minimum(successes, trials)
 
 
 @routine
-def _first_tables(genes: np.ndarray, dispersion: Vector, clock: Clock, first_cell: int) -> Vector:
-    tables, searches = load(genes, 0), 0
+def _first_tables(genes: np.ndarray, dispersion: Vector, stream: Stream, first_cell: int) -> Vector:
+    tables, searches, chances = load(genes, 0), 0, stream.lanes
     for t in range(1, _FIRST_READS):
         # Count whichever is rarer: the reads that open a table, or those that do not.
-        odds, trials = minimum(dispersion * (1 / t), t / dispersion), load(genes, t)
+        odds, trials = minimum(dispersion * _INVERSES[t], t / dispersion), load(genes, t)
         cost, rarer = log1p_unit(odds), singles(0.0)
-        most = (
-            minimum(_LARGEST_MEAN / cost, 2.0**22) + 2.0**23 - 2.0**23
-        )  # rounded to a whole number
+        most = minimum(_LARGEST_MEAN / cost, 2.0**22) + 2.0**23 - 2.0**23  # a whole number
         while lane_bits(trials > 0):
-            some, chance = (
-                minimum(trials, most),
-                random_words(clock, FIRST_TABLES, first_cell, searches)[0],
-            )
-            rarer += _binomials_by_search(some, odds, cost, uniform(chance))
+            if searches % 4 == 0:
+                fresh = random_words(stream.clock, FIRST_TABLES, first_cell, searches)
+                for row in range(4):
+                    store(chances, row, uniform(fresh[row]))
+            some = minimum(trials, most)
+            rarer += _binomials_by_search(some, odds, cost, load(chances, searches % 4))
             trials, searches = trials - some, searches + 1
         tables += where(dispersion < t, rarer, load(genes, t) - rarer)
     return tables
@@ -229,4 +228,5 @@ def draw_tables(reads: Reads, tile: int, dispersion: Vector, stream: Stream) -> 
         lanes[0, lane] = _later_tables(
             stream, cell, values[own], genes[own], np.float64(lanes[0, lane])
         )
-    return load(lanes, 0) + _first_tables(reads.first[tile], dispersion, stream.clock, tile * LANES)
+    later = load(lanes, 0)
+    return later + _first_tables(reads.first[tile], dispersion, stream, tile * LANES)
