@@ -13,6 +13,7 @@ settings:
     source: s1ca1_wheel
     keep_cells: { level1class: [oligodendrocytes] }
     labels: [level2class]
+    label_titles: { level2class: subclass }
     top_genes: 1000
     methods: [hgnb]
     lineage: { start: Oligo1 }

@@ -1,4 +1,4 @@
-# The whole paper, on public copies of its data that are pinned by checksum. Only OE is complete.
+# Every analysis of the paper, on pinned public copies of its data. Only OE is complete.
 # But for the sources, this is paper.yaml.
 name: copies
 datasets: [s1ca1, mesc, v1, oe]

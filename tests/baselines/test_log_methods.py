@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.spatial.distance import pdist
+from sklearn.decomposition import PCA
 from support.data import distance_correlation, reference_input, table
 
 from hgnb.steps.fit.baselines import baseline
@@ -41,3 +42,10 @@ def test_any_counts_give_finite_scores(method, counts):
     adata = AnnData(counts + np.eye(9, 7, dtype=int))
     baseline(adata, method, 2, n_threads=1)
     assert np.isfinite(adata.obsm[f"X_{method}"]).all()
+
+
+def test_the_mean_entry_is_rissos_scaling(cells):
+    counts = cells.X.toarray().astype(float)
+    expected = PCA(2).fit_transform(np.log1p(counts.mean() * counts / counts.sum(1, keepdims=True)))
+    baseline(cells, "pca", 2, normalize="tc_entry")
+    np.testing.assert_allclose(abs(cells.obsm["X_pca"]), abs(expected), atol=1e-5)

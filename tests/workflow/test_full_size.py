@@ -27,7 +27,7 @@ def test_every_job_stays_within_the_memory_that_it_asks_for(tmp_path):
         run_workflow(tmp_path, config, seconds=3600)
 
     out = tmp_path / "results/paper"
-    assert "claims that this run does not test" not in (out / "report.html").read_text()
+    assert "claims that this run does not measure" not in (out / "report.html").read_text()
     jobs = {file: json.loads(file.read_text()) for file in out.glob("logs/**/*.json")}
     assert {out / f"logs/prepare/{name}.json" for name in FULL} <= set(jobs)
     assert [file for file, job in jobs.items() if job["peak_mb"] > job["asked_mb"]] == []

@@ -62,7 +62,7 @@ def test_a_read_only_install_analyzes_a_10x_folder_and_runs_the_workflow(cells, 
     # With the same files in both, what follows holds for both.
     assert files_of(from_git / "hgnb") == files_of(libraries / "hgnb")
     assert (libraries / "hgnb/rbridge/zinbwave.R").exists()
-    for folder in "workflow", "config", "envs":
+    for folder in "workflow", "config", "envs", "results/published":
         assert files_of(libraries / "hgnb/study/packaged" / folder) == files_of(checkout / folder)
     shutil.rmtree(checkout)
 

@@ -50,13 +50,22 @@ def test_the_whole_paper_from_downloads(upstream, tmp_path):
     assert silhouettes["silhouette"].min() > 0.1
     assert silhouettes["data"].str.contains("differs").all()
     simulation = tsv(out / "tables/simulation.tsv")
-    assert (simulation["status"] == "ok").sum() == 27
+    assert (simulation["status"] == "ok").sum() == 33
+    assert simulation["dropout_shift"].notna().all() and simulation["mean_shift"].notna().all()
     assert (simulation["zeros"] - simulation["target_zeros"]).abs().max() < 0.02
     assert set(tsv(out / "tables/lineages.tsv")["cell_types"].str[:6]) == {"HBC > "}
     assert tsv(out / "tables/clusters.tsv")["purity"].median() > 0.9
     claims = tsv(out / "tables/claims.tsv")
-    beyond_this_run = claims["claim"].str.contains("1,000|many cells|microglia")
-    assert ((claims["verdict"] == "not tested") == beyond_this_run).all()
+    assert len(claims) == 20 and set(claims["method"]) == {"hGNB (paper)"}
+    not_run = claims["claim"].str.contains("1,000|many cells")
+    beyond_a_copy = claims["claim"].str.contains("microglia|mESC|V1")
+    assert ((claims["verdict"] == "not tested") == (not_run | beyond_a_copy)).all()
+    assert claims["measured"][beyond_a_copy].str.contains(r"is -?\d").all()
+    assert len(tsv(out / "tables/extensions.tsv")) == 40
+    table_2 = tsv(out / "tables/table_2.tsv").set_index("cell_type")["clusters"]
+    assert list(table_2.index[:5]) == ["GBC", "mSUS", "mOSN", "Immature Neurons", "MV"]
+    assert table_2["GBC"].startswith("cl") and table_2["mSUS"] == "none"
+    assert set(tsv(out / "tables/polya_gamma.tsv")["verdict"]) == {"agrees"}
     assert tsv(out / "tables/lineages.tsv")["end_support"].between(0, 1).all()
     assert tsv(out / "tables/clusters.tsv")["doublet_score"].between(0, 1).all()
     assert "HBC" in set(tsv(out / "tables/cell_types.tsv")["cell_type"])
@@ -69,11 +78,13 @@ def test_the_whole_paper_from_downloads(upstream, tmp_path):
     assert "Log-normal (our extension)" in set(silhouettes["method"])
     assert not claims[["method", "measured"]].map(lambda text: "Log-normal" in text).any(axis=None)
     page = (out / "report.html").read_text()
-    assert page.count("data:image/png") == len(list(out.glob("figures/*.png"))) == 20
+    assert page.count("data:image/png") == len(list(out.glob("figures/*.png"))) == 26
+    assert all((out / f"figures/figure_{n}.png").exists() for n in range(1, 7))
+    assert "agrees with Devroye" in page
     assert sha256(files / DOWNLOADS["mesc"].file) in page
     assert page.index("Of the paper&#39;s 20 claims") < page.index("<table")
-    assert "4 claims that this run does not test" in page
-    (section,) = [part for part in page.split("<section>") if 'alt="simulation"' in part]
+    assert "3 claims that this run does not measure" in page
+    (section,) = [part for part in page.split("<section>") if 'id="figure_3"' in part]
     assert "PCA and ZIFA are worst" in section.split("</section>")[0]
     jobs = [log.relative_to(out / "logs").with_suffix("") for log in out.glob("logs/*/**/*.json")]
     assert all(f"<td>{job}</td>" in page for job in jobs)
@@ -83,11 +94,15 @@ def test_the_whole_paper_from_downloads(upstream, tmp_path):
 
     assert planned_jobs(tmp_path, config) == set()
     restyled = planned_jobs(tmp_path, config | {"figures": {"formats": ["svg"]}}, "figures")
-    assert len(restyled) == 20 and all(job.startswith("figure/") for job in restyled)
+    assert len(restyled) == 26 and all(job.startswith("figure/") for job in restyled)
     changed = planned_jobs(tmp_path, config | {"zinbwave": {"dispersion": "gene"}})
     assert {job for job in changed if job.startswith(("fit/", "simulation/", "cluster/"))} == {
         *(f"fit/{name}/zinbwave.1" for name in ("s1ca1", "mesc", "v1")),
-        "simulation/100/zinbwave",
+    }
+    common = config | {"simulation": config["simulation"] | {"dispersion": "common"}}
+    changed = planned_jobs(tmp_path, common)
+    assert {job for job in changed if job.startswith(("fit/", "simulation/"))} == {
+        "simulation/100/zinbwave"
     }
     config["settings"]["oe"]["lineage"]["start"] = "GBC"
     assert not any(job.startswith(("fit/", "cluster/")) for job in planned_jobs(tmp_path, config))

@@ -126,3 +126,20 @@ def test_resources_grow_with_the_input_and_on_a_retry(tmp_path):
     assert (resources.threads(None, []), resources.threads(None, files)) == (1, 5)
     assert [resources.memory(8, 1000)(None, files, attempt) for attempt in (1, 2)] == [1800, 3600]
     assert [resources.minutes(1, 10)(None, files, 5, attempt) for attempt in (1, 3)] == [30, 120]
+
+
+def test_only_the_simulation_has_the_other_scaling_and_a_dispersion_for_each_gene():
+    run = plan()
+    assert run.simulation_jobs()["pca"] == ["pca_raw", "pca_tc", "pca_tc_entry"]
+    assert "pca_tc_entry" not in run.methods("s1ca1")
+    assert run.options("zinbwave")["dispersion"] == "gene"
+    assert run.options("zinbwave", "s1ca1")["dispersion"] == "common"
+
+
+def test_a_run_has_those_of_the_papers_figures_that_it_has_the_fits_for():
+    def papers(**changes):
+        return [name[-1] for name, figure in plan(**changes).figures.items() if figure.is_papers]
+
+    assert papers() == list("123456")
+    assert papers(datasets=["mesc", "oe"]) == list("156")
+    assert papers(datasets=["s1ca1"], methods=["hgnb"]) == []
