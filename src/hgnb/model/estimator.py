@@ -55,7 +55,7 @@ class HGNB(TransformerMixin, BaseEstimator):
         The number of factors, K.
     sampler : "auto", "paper" or "variational"
         "auto" samples until its diagnostics are good, and reports posterior means.
-        "paper" is the paper's Gibbs sampler, and reports its draw of highest likelihood.
+        "paper" is the paper's Gibbs sampler, and reports the factors of its likeliest draw.
         "variational" optimises a normal approximation to the posterior, in far less time.
     noise : "gamma" or "lognormal"
         "gamma" is the paper's model. "lognormal" is our extension, with a variance for each

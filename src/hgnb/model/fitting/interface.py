@@ -57,6 +57,7 @@ class Watched:
         self.data = data
         self.cells = np.resize(rng.permutation(data.n_cells), _WATCHED)
         self.genes = np.resize(rng.permutation(data.n_genes), _WATCHED)
+        self.partners = np.roll(self.cells, 1)
         by_cell = data.noise.per == "cell"
         self.owners = self.cells[: data.n_cells] if by_cell else self.genes[: data.n_genes]
 
@@ -69,7 +70,7 @@ class Watched:
 
     def distances(self, state: State) -> np.ndarray:
         """Between pairs of cells, as the embedding measures them."""
-        gaps = state.scores[self.cells] - state.scores[np.roll(self.cells, 1)]
+        gaps = state.scores[self.cells] - state.scores[self.partners]
         loadings = state.loadings - state.loadings.mean(axis=0)
         squares = (gaps @ (loadings.T @ loadings) * gaps).sum(axis=1) / len(loadings)
         return np.sqrt(squares.clip(0))

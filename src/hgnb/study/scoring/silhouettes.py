@@ -3,8 +3,6 @@
 import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
-from sklearn import config_context
-from sklearn.metrics import silhouette_score
 
 from hgnb.study.outputs.stored import sample_rows
 from hgnb.threads import blocks
@@ -30,16 +28,17 @@ def silhouette(scores: np.ndarray, labels: np.ndarray) -> tuple[float, int]:
     rows, codes, is_defined = _scored(labels)
     if not is_defined:
         return np.nan, len(rows)
-    with config_context(working_memory=128):
-        return float(silhouette_score(scores[rows], codes)), len(rows)
+    return float(weighted_silhouettes(scores[rows], codes, np.ones((len(rows), 1)))[0]), len(rows)
 
 
 def weighted_silhouettes(points: np.ndarray, codes: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """For each column of `weights`, cells x draws. A cell is not set against its own copies."""
-    classes = [codes == code for code in range(codes.max() + 1)]
+    order = np.argsort(codes, kind="stable")  # so that a class is a slice, and needs no copy
+    points, codes, weights = points[order], codes[order], weights[order]
+    classes = [slice(*codes.searchsorted([code, code + 1])) for code in range(codes.max() + 1)]
     sizes = np.array([weights[members].sum(axis=0) for members in classes])
     total = np.zeros(weights.shape[1])
-    for rows in blocks(len(points), max(1, _MOST_SUMS // sizes.size)):
+    for rows in blocks(len(points), max(1, _MOST_SUMS // max(sizes.size, len(points)))):
         distances = cdist(points[rows], points)
         sums = np.array([distances[:, members] @ weights[members] for members in classes])
         own = codes[rows], np.arange(len(distances))

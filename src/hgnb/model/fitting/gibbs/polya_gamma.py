@@ -217,12 +217,8 @@ def draw_polya_gamma(
     _fill_noise(rows, place, np.int64(POLYA_GAMMA), work)  # a literal would compile it anew
     for row in range(rows):  # by the method of Michael, Schucany and Haas (1976)
         mean = load(shapes, row) * load(means, row)
-        y = (
-            0.5
-            * load(work.squares, row)
-            * load(variances, row)
-            * reciprocal(mean * load(means, row))
-        )
+        spread = load(variances, row) * reciprocal(mean * load(means, row))
+        y = 0.5 * spread * load(work.squares, row)
         far = 1 + y + sqrt(y * (y + 2))
         store(out, row, mean * where(load(work.chances, row) * (1 + far) < 1, far, 1 / far))
     for term in range(terms):
