@@ -1,5 +1,5 @@
 # For `--sdm conda`. scripts/run needs no conda: it installs the pins of requirements.txt.
-channels: [conda-forge, nodefaults]
+channels: [conda-forge]
 dependencies:
   - python=3.11
   - anndata=0.12

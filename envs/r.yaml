@@ -1,5 +1,5 @@
 # As python.yaml, with R and Bioconductor. With `--sdm conda`, a run with an r backend uses this.
-channels: [conda-forge, bioconda, nodefaults]
+channels: [conda-forge, bioconda]
 dependencies:
   - python=3.11
   - anndata=0.12
