@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import sparse, stats
@@ -96,3 +98,11 @@ def test_covariates_and_dispersions_are_recovered_on_any_threads():
     assert correlation(one.cell_effects[MU, :, 1], truth.cell_effects[MU, :, 1]) > 0.95
     assert correlation(one.log_inverse_dispersion, truth.log_inverse_dispersion) > 0.95
     assert distance_correlation(one.scores, truth.scores) > 0.97
+
+
+def test_the_likelihood_of_a_fit_that_ran_off_to_a_poisson(cells):
+    counts, ones = sparse.csr_array(cells.X), [np.ones((size, 1)) for size in cells.shape]
+    model = replace(fit_zinbwave(counts, 2, *ones).model, log_inverse_dispersion=np.full(40, 45.0))
+    y, dropout = counts.toarray(), expit(model.predictor(PI))
+    chances = (1 - dropout) * stats.poisson.pmf(y, np.exp(model.predictor(MU))) + dropout * (y == 0)
+    assert model.log_likelihood(counts) == pytest.approx(np.log(chances).sum(), rel=1e-5)

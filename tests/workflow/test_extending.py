@@ -42,7 +42,9 @@ def test_a_new_method_is_fitted_scored_and_drawn_and_an_edit_refits_it(checkout,
     expected = silhouette_score(fit.obsm["X_nmf"], fit.obs["label"])
     assert silhouettes.loc["NMF", "silhouette"] == pytest.approx(expected, abs=1e-6)
     simulated = pd.read_csv(out / "tables/simulation.tsv", sep="\t", index_col="method")
-    assert simulated["status"].to_dict() == {"NMF": "ok", "PCA (TC)": "ok"}
+    assert simulated["status"].to_dict() == dict.fromkeys(
+        ["NMF", "PCA (TC)", "PCA (TC, mean entry)"], "ok"
+    )
     figures = {"silhouette", "simulation", "embedding_toy"}
     assert {file.stem for file in out.glob("figures/*.png")} == figures
 

@@ -6,6 +6,8 @@ import yaml
 from support.data import ROOT, need_r
 from support.workflow import run_workflow, small_config
 
+from hgnb.study.simulation.synthetic import synthetic_cells
+
 pytestmark = pytest.mark.slow
 IN_R = {tool: {"backend": "r"} for tool in ("zinbwave", "rsec", "slingshot")}
 
@@ -22,6 +24,8 @@ def test_each_port_is_set_beside_its_original(tmp_path):
     for package in "zinbwave", "clusterExperiment", "slingshot":
         need_r(package)
     config = small_config(tmp_path) | IN_R | {"methods": ["zinbwave", "hgnb"]}
+    # On the usual, shallower cells, R's dispersion runs off to a Poisson.
+    synthetic_cells(120, 40, 2, level=2.5).write_h5ad(tmp_path / "cells.h5ad")
     config["rsec"] = {"backend": "r", "k0s": [4, 5], "subsamples": 10}
     config["settings"]["toy"]["lineage"] = {"start": "type 1", "support": 0}
     run_workflow(tmp_path, config)

@@ -21,7 +21,9 @@ FATES = {"MV": 0.9, "mOSN": 0.9, "mSUS": 0.9}
 
 def wobble(method, size):
     """Much that all methods share, and an SD of 0.01 of each one's own."""
-    own = np.random.default_rng([*BASELINES, PAPER, "pca_tc_entry"].index(method)).normal(size=size)
+    own = np.random.default_rng(
+        [*BASELINES, PAPER, "pca_tc_entry", "zifa_tc_entry"].index(method)
+    ).normal(size=size)
     return np.linspace(-0.1, 0.1, size) + 0.01 * stats.zscore(own)
 
 
@@ -170,9 +172,9 @@ def test_equal_methods_can_pass_with_the_intervals_that_ten_replicates_give():
 
 
 def test_the_stronger_scaling_decides_and_the_other_is_told():
-    row = judged("are worst", simulated(0.18, pca_tc_entry=0.05))
+    row = judged("are worst", simulated(0.18, pca_tc_entry=0.05, zifa_tc_entry=0.1))
     assert row["verdict"] == FAILS
-    assert "The other scaling gives 'reproduced'" in row["rests_on"]
+    assert row["rests_on"] == "With TC scaled to the mean entry, it is reproduced."
 
 
 def test_only_the_papers_method_gives_a_verdict():

@@ -52,7 +52,8 @@ class ZinbModel:
         return float(total + len(zeta) * zeta.var(ddof=1)) / 2
 
     def log_likelihood(self, counts: sparse.csr_array) -> float:
-        zeta, total = self.log_inverse_dispersion, 0.0
+        # R's fit can run off to a Poisson, where the gamma functions would cancel to noise.
+        zeta, total = np.minimum(self.log_inverse_dispersion, 20), 0.0
         theta = np.exp(zeta)
         for rows in blocks(counts.shape[0], 1 + 250_000 // counts.shape[1]):
             y = counts[rows].toarray().astype(float)

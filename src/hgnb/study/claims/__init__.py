@@ -7,7 +7,7 @@ import pandas as pd
 
 from hgnb.study.claims.evidence import NOT_RUN, Evidence, Untested
 from hgnb.study.claims.rules import Check
-from hgnb.study.claims.statements import TOPICS, Claim, Topic
+from hgnb.study.claims.statements import TOPICS, Topic
 from hgnb.study.claims.verdicts import (
     FAILS,
     HOLDS,
@@ -59,10 +59,12 @@ def _summary(found: dict[str, list[Finding]]) -> dict[str, str]:
     }
 
 
-def _findings(claim: Claim, evidence: Evidence, sampler: str) -> dict[str, list[Finding]]:
+def _findings(
+    scenarios: dict[str, list[Check]], evidence: Evidence, sampler: str
+) -> dict[str, list[Finding]]:
     found = {
         scenario: [_made(check, evidence, sampler) for check in checks]
-        for scenario, checks in claim.scenarios.items()
+        for scenario, checks in scenarios.items()
     }
     # Baselines alone can decide a part of a claim, but not for a sampler that did not run.
     tables = [table for table in (evidence.scores, evidence.simulation) if len(table)]
@@ -85,10 +87,14 @@ def judge_claims(
         basis = PAPERS_INPUT if evidence.stand_ins.isdisjoint(topic.datasets) else PROVISIONAL
         withheld = {"verdict": UNTESTED} if claim.beyond_a_copy and basis == PROVISIONAL else {}
         for sampler in samplers:
-            found = _findings(claim, evidence, sampler)
+            found = _findings(claim.scenarios, evidence, sampler)
             row = {"claim": claim.text, "method": METHODS[sampler].label}
             data = {"data": _data(topic, evidence.provenance)}
             summary = _summary(found)
+            if claim.with_mean_entry:
+                other = _summary(_findings(claim.with_mean_entry, evidence, sampler))["verdict"]
+                if other != UNTESTED:
+                    summary["rests_on"] = f"With TC scaled to the mean entry, it is {other}."
             if withheld and summary["verdict"] != UNTESTED:
                 summary |= withheld | {"rests_on": claim.beyond_a_copy}
             summary["basis"] = "" if summary["verdict"] == UNTESTED else basis

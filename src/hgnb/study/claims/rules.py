@@ -1,12 +1,11 @@
 """The kinds of rule. Each gives a scenario's checks, to be made on the evidence for one sampler."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from functools import partial
 
 import pandas as pd
 
-from hgnb.study.claims.evidence import Evidence, Untested, mean_interval
+from hgnb.study.claims.evidence import Evidence, mean_interval
 from hgnb.study.claims.verdicts import FAILS, HOLDS, Finding, agreed, between
 from hgnb.study.lineages.cell_types import CONTAMINANT, DOUBLETS, KNOWN, UNLABELLED, described_end
 from hgnb.study.plan.methods import METHODS
@@ -31,6 +30,7 @@ def on_cells(
 
     def check(methods: tuple[str, ...], evidence: Evidence, sampler: str) -> Finding:
         name, keys = _resolved(methods, sampler)
+        name = name if len(keys) > 1 else f"the silhouette of {name}"
         return between(name, evidence.over_cells(dataset, measure, *keys), **limits)
 
     return [partial(check, methods) for methods in pairs]
@@ -56,21 +56,6 @@ def identical(cells: int, zeros: float, rival: str, same: float, near: float) ->
         return finding
 
     return [check]
-
-
-def with_mean_entry(checks: list[Check], others: list[Check]) -> list[Check]:
-    """`checks` decide. Beside each is told its twin in `others`, with the other scaling of TC."""
-
-    def check(own: Check, other: Check, evidence: Evidence, sampler: str) -> Finding:
-        finding = own(evidence, sampler)
-        with suppress(Untested):
-            twin = other(evidence, sampler)
-            if twin.verdict != finding.verdict:
-                told = f"The other scaling gives '{twin.verdict}': {twin.measured}."
-                return finding._replace(rests_on=f"{finding.rests_on} {told}".strip())
-        return finding
-
-    return [partial(check, *pair) for pair in zip(checks, others, strict=True)]
 
 
 def gains_with_cells(rival: str, few: int, many: int, shares: Sequence[float]) -> list[Check]:

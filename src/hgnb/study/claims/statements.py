@@ -25,6 +25,7 @@ class Claim(NamedTuple):
     rule: str
     scenarios: dict[str, list[Check]]
     beyond_a_copy: str = ""  # why only the paper's own input can test it
+    with_mean_entry: dict[str, list[Check]] | None = None  # told beside it, and decides nothing
 
 
 class Topic(NamedTuple):
@@ -86,12 +87,8 @@ _SIMULATION = [
     Claim(
         "Simulation: PCA and ZIFA are worst",
         "In every scenario, PCA (TC) and ZIFA (TC) are below both hGNB and ZINB-WaVE.",
-        {
-            scenario: rules.with_mean_entry(
-                checks, _below("pca_tc_entry", "zifa_tc_entry")[scenario]
-            )
-            for scenario, checks in _below(*_SCALED).items()
-        },
+        _below(*_SCALED),
+        with_mean_entry=_below("pca_tc_entry", "zifa_tc_entry"),
     ),
 ]
 _PLANE = [
