@@ -1,7 +1,7 @@
 # The paper's methods on the copies of its data, with ZINB-WaVE, RSEC and slingshot in R.
 # docs/install.md says what to install. tables/ports.tsv sets our port of each beside it.
-# All of it takes about ten hours of one core, most of them for the simulation. For a trial, add:
-#   --config "datasets=[mesc,oe]" seeds=1
+# R's RSEC takes over an hour for each seed of OE, and we estimate eight hours for the simulation.
+# For a trial, add: --config "datasets=[mesc,oe]" seeds=1
 name: original-tools
 datasets: [s1ca1, mesc, v1, oe]
 methods: [pca_raw, pca_tc, zifa_raw, zifa_tc, zinbwave, hgnb_paper]
