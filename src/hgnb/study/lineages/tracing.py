@@ -24,6 +24,23 @@ def _marked_clusters(adata: AnnData, marker: str | None) -> list[str]:
     return contaminants(share, adata.obs["rsec"])
 
 
+def _start_cluster(cell_type: str, table: pd.DataFrame, adata: AnnData, use: str) -> str:
+    """RSEC can leave all stem cells unassigned. The tree does not depend on its root."""
+    labels, groups = labels_of(adata), adata.obs["rsec"]
+    try:
+        return cluster_of_type(cell_type, table, groups, labels)
+    except LookupError:
+        if table.empty:
+            raise
+    points = pd.DataFrame(adata.obsm[use], adata.obs_names)
+    centres = points.groupby(groups, observed=True).mean().loc[table["cluster"]]
+    nearest = ((centres - points[labels == cell_type].mean()) ** 2).sum(axis=1).idxmin()
+    note(
+        f"No cluster holds any {cell_type} cell. Cluster {nearest} lies nearest, and is the start."
+    )
+    return str(nearest)
+
+
 def trace_cell_types(
     adata: AnnData,
     start: str,
@@ -35,15 +52,17 @@ def trace_cell_types(
     backend: str,
     seed: int,
 ) -> None:
-    """In place. With no cluster to start from, it records the reason in place of lineages."""
+    """In place. With no cluster at all, or none for a given end, it records the reason in place of lineages."""
     labels, groups = labels_of(adata), adata.obs["rsec"]
     marked = _marked_clusters(adata, drop_marker)
     adata.uns["study"] |= {"contaminants": marked, "drop_marker": drop_marker or ""}
     left_out = list(dict.fromkeys(marked + (doublet_clusters(adata.obs) if drop_doublets else [])))
     table: pd.DataFrame = cluster_table(groups, labels)
     table = table[~table["cluster"].isin(left_out)]
+    use = adata.uns["rsec"]["params"]["use"]
     try:
-        first, *last = (cluster_of_type(kind, table, groups, labels) for kind in (start, *ends))
+        first = _start_cluster(start, table, adata, use)
+        last = [cluster_of_type(kind, table, groups, labels) for kind in ends]
     except LookupError as reason:
         note(str(reason))
         adata.uns["study"]["no_lineages"] = str(reason)
@@ -51,7 +70,7 @@ def trace_cell_types(
         lineage(
             adata,
             first,
-            use=adata.uns["rsec"]["params"]["use"],
+            use=use,
             ends=last,
             exclude=left_out,
             dimensions=dimensions,
