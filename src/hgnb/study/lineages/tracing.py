@@ -52,7 +52,7 @@ def trace_cell_types(
     backend: str,
     seed: int,
 ) -> None:
-    """In place. With no cluster at all, or none for a given end, it records the reason in place of lineages."""
+    """In place. With no cluster at all, or none for a given end, it records only that reason."""
     labels, groups = labels_of(adata), adata.obs["rsec"]
     marked = _marked_clusters(adata, drop_marker)
     adata.uns["study"] |= {"contaminants": marked, "drop_marker": drop_marker or ""}
