@@ -1,6 +1,6 @@
 # The paper's methods on the copies of its data, with ZINB-WaVE, RSEC and slingshot in R.
 # docs/install.md says what to install. tables/ports.tsv sets our port of each beside it.
-# R's RSEC takes over an hour for each seed of OE, and we estimate eight hours for the simulation.
+# We estimate over an hour for R's RSEC on each seed of OE, and eight hours for the simulation.
 # For a trial, add: --config "datasets=[mesc,oe]" seeds=1
 name: original-tools
 datasets: [s1ca1, mesc, v1, oe]

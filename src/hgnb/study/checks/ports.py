@@ -98,7 +98,7 @@ def ports_table(results: dict[str, list[Path]], threads: int) -> pd.DataFrame:
     rows = []
     for tool, path in ((tool, path) for tool, paths in results.items() for path in paths):
         original, (title, compare) = read_result(path), _TOOLS[tool]
-        if tool in original.uns:  # with no start cluster, slingshot never ran
+        if tool in original.uns:  # with no cluster, slingshot never ran
             about = fit_identity(path) | {"tool": title, "data": original.uns["study"]["data"]}
             about["version"] = original.uns[tool].get("package_version")
             rows += [about | each._asdict() for each in compare(original, original.copy(), threads)]

@@ -46,12 +46,12 @@ def in_simulation(cells: int, zeros: float, pairs: Pairs, **limits: float) -> li
 
 def identical(cells: int, zeros: float, rival: str, same: float, near: float) -> list[Check]:
     """No interval from ten replicates fits within `same`, so it need only fit within `near`."""
+    (within_same,) = in_simulation(cells, zeros, [(SAMPLER, rival)], least=-same, most=same)
 
     def check(evidence: Evidence, sampler: str) -> Finding:
-        name, keys = _resolved([SAMPLER, rival], sampler)
-        interval = mean_interval(evidence.simulated_leads(cells, zeros, *keys))
-        finding = between(name, interval, -same, same)
-        if abs(interval.estimate) < same and between(name, interval, -near, near).verdict == HOLDS:
+        finding = within_same(evidence, sampler)
+        estimate, low, high = finding.interval
+        if abs(estimate) < same and -near < low and high < near:
             return finding._replace(verdict=HOLDS)
         return finding
 

@@ -115,7 +115,7 @@ class Plan:
 
     def from_r(self) -> dict[str, list[str]]:
         """For each tool that this run calls in R, its first seeds' results on real cells."""
-        fitted = [name for name in self.datasets if "zinbwave" in self.methods(name)]
+        fitted = [name for name in self.datasets if self._runs(name, "zinbwave")]
         clustered = [(n, m) for n in self.having("clusters") for m in self._clustered(n)]
         results = {
             "zinbwave": [f"fits/{name}/zinbwave.1" for name in fitted],
@@ -132,7 +132,7 @@ class Plan:
 
     def papers_fits(self) -> list[str]:
         """The first seeds of the paper's sampler."""
-        fitted = [name for name in self.datasets if PAPERS_HGNB in self.methods(name)]
+        fitted = [name for name in self.datasets if self._runs(name, PAPERS_HGNB)]
         return [f"{name}/{PAPERS_HGNB}.1" for name in fitted]
 
     def sharded_method(self, name: str, asked: str | None = None) -> str:
@@ -205,7 +205,7 @@ class Plan:
 
     def _normalised(self, name: str) -> list[str]:
         """They tell the effect of `auto`'s axes on the paper's claims from that of its sampling."""
-        is_wanted = name in PUBLISHED and "hgnb" in self.methods(name)
+        is_wanted = name in PUBLISHED and self._runs(name, "hgnb")
         clustered = self._clustered(name) if is_wanted else []
         return [key for key, method in METHODS.items() if method.normalises in clustered]
 

@@ -1,4 +1,4 @@
-"""The paper's Gibbs sampler (Algorithm 1), in the order of the authors' script, on the"""
+"""The paper's Gibbs sampler (Algorithm 1), in the order of the authors' script."""
 
 import numpy as np
 
