@@ -3,10 +3,12 @@ channels: [conda-forge]
 dependencies:
   - python=3.11
   - anndata=0.12
+  - docstring_parser>=0.16
   - formulaic=1.2
   - h5py=3
   - jinja2=3
   - jsonschema=4
+  - lazy-loader>=0.4
   - matplotlib-base=3
   - numba>=0.61
   - numpy=2
@@ -20,7 +22,6 @@ dependencies:
   - rdata>=1.1
   - requests=2
   - rich>=13.8
-  - scanpy>=1.11.4
   - scikit-learn>=1.6
   - scikit-misc=0.5
   - scipy>=1.13
