@@ -7,6 +7,7 @@ dependencies:
   - formulaic=1.2
   - h5py=3
   - jinja2=3
+  - joblib>=1.4.2
   - jsonschema=4
   - lazy-loader>=0.4
   - matplotlib-base=3
@@ -26,5 +27,6 @@ dependencies:
   - scikit-misc=0.5
   - scipy>=1.13
   - urllib3>=2.6.3
+  - xopen>=2.0.2
   - zarr>=2.18.7
   - pip: [harmonypy>=2, pydeseq2>=0.5.4]

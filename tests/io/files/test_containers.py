@@ -12,8 +12,10 @@ import numpy as np
 import pytest
 from support import layouts
 from support.layouts import assert_holds, example, written
+from xopen import xopen
 
 from hgnb import DataWarning, InputError, read_counts
+from hgnb.io.files.compression import sample_bytes
 
 FRAME = example()
 
@@ -33,13 +35,29 @@ def test_the_name_does_not_matter(tmp_path, writer, name):
     assert_holds(read_counts(writer(FRAME, tmp_path).rename(tmp_path / name)), FRAME)
 
 
+@pytest.mark.parametrize("name", ["counts.csv", "counts.csv.gz", "counts.csv.xz"])
+@pytest.mark.parametrize("method", [None, "gz", "bz2", "xz", "zst"])
+def test_compression_is_detected_by_content(tmp_path, method, name):
+    with xopen(tmp_path / "counts", "w", threads=0, format=method) as file:
+        file.write(FRAME.T.to_csv(lineterminator="\n"))
+    assert_holds(read_counts((tmp_path / "counts").rename(tmp_path / name)), FRAME)
+
+
+def test_a_sample_shows_the_size_of_a_compressed_file(tmp_path):
+    """Although the decompressor reads ahead."""
+    content = np.random.default_rng(0).choice(list(b"0123,\n"), 2_000_000).astype("u1").tobytes()
+    sample, scale = sample_bytes(written(tmp_path / "counts", gzip.compress(content, 1) * 10))
+    assert len(sample) * scale == pytest.approx(10 * len(content), rel=0.15)
+
+
 @pytest.mark.parametrize(
     ("content", "says"),
     [
         (gzip.compress(b"X\n\0\0\0\3\0\4\2\2"), "an R file.*writeMM"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "a workbook"),
         (b"PAR1\x15\x04", "Parquet"),
-        (b"\x28\xb5\x2f\xfd", "zstd"),
+        (b"7z\xbc\xaf\x27\x1c", "7-Zip"),
+        (b"\x28\xb5\x2f\xfd", "cut off"),
         (b"\n<!DOCTYPE html>\n<title>Not found", "a web page"),
         (b"version https://git-lfs.example/spec/v1\noid sha256:0\n", "Git LFS"),
         (gzip.compress(bytes(range(256))), "not a text table"),
@@ -60,7 +78,7 @@ def test_messages_name_the_archive_and_not_its_copy(tmp_path, scratch):
 
 
 @pytest.mark.parametrize("kind", ["tar", "zip"])
-@pytest.mark.parametrize("name", ["../../escaped.csv", "{}/escaped.csv"])
+@pytest.mark.parametrize("name", ["../../escaped.csv", "{}/escaped.csv", "..\\a.csv", "C:a.csv"])
 def test_nothing_is_unpacked_outside(tmp_path, scratch, kind, name):
     name, content = name.format(tmp_path), FRAME.T.to_csv().encode()
     if kind == "zip":
@@ -73,6 +91,13 @@ def test_nothing_is_unpacked_outside(tmp_path, scratch, kind, name):
     with pytest.raises(InputError, match="lies outside it"):
         read_counts(tmp_path / "packed")
     assert not (tmp_path / "escaped.csv").exists()
+
+
+def test_a_zip_from_windows_may_have_backslashes(tmp_path, scratch):
+    with zipfile.ZipFile(tmp_path / "run.zip", "w") as archive:
+        for file in layouts.cell_ranger_3(FRAME, tmp_path / "run").rglob("*.gz"):
+            archive.write(file, f"run\\{file.name}")
+    assert_holds(read_counts(tmp_path / "run.zip"), FRAME)
 
 
 def test_links_in_an_archive_are_not_followed(tmp_path, scratch):

@@ -1,4 +1,4 @@
-"""Unpack an archive or a compressed file into a temporary folder, and nowhere else."""
+"""Extract an archive or a compressed file into a temporary folder, and nowhere else."""
 
 import shutil
 import tarfile
@@ -6,16 +6,12 @@ import tempfile
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
-from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from pathlib import Path, PureWindowsPath
 
 from hgnb import limits
 from hgnb.errors import InputError, note, standing_in
-from hgnb.io.files.compression import DAMAGED, open_bytes
+from hgnb.io.files.compression import open_bytes
 
-Member = tuple[str, int, Callable[[], Any]]  # its name, its size, and how to open it
-_BROKEN = (*DAMAGED, tarfile.TarError, zipfile.BadZipFile, RuntimeError, OSError, ValueError)
 _BLOCK = 1 << 22
 
 
@@ -28,52 +24,52 @@ def _require_room(size: int, folder: Path, path: Path) -> None:
         )
 
 
-def _copy(source: IO[bytes], target: Path, folder: Path, path: Path) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    with target.open("wb") as file:
-        while block := source.read(_BLOCK):
-            _require_room(len(block), folder, path)
-            file.write(block)
+def _member_name(name: str, path: Path) -> str:
+    """With forward slashes. Before Python 3.11.4, tarfile has no filter to refuse an unsafe path."""
+    inner = PureWindowsPath(name)
+    if inner.anchor or ".." in inner.parts:
+        raise InputError(f"{path} holds {name!r}, which lies outside it. Pack it anew.")
+    return name.replace("\\", "/")
 
 
-def zip_members(path: Path) -> Iterator[Member]:
-    with open_bytes(path) as file, zipfile.ZipFile(file) as archive:
-        entries = [entry for entry in archive.infolist() if not entry.is_dir()]
-        limits.ARCHIVE_MEMBERS.check(len(entries), path)
-        limits.check_unpacked(sum(e.file_size for e in entries), path.stat().st_size, path)
-        for entry in entries:
-            yield entry.filename, entry.file_size, partial(archive.open, entry)
+def unzip(path: Path, folder: Path) -> None:
+    with zipfile.ZipFile(path) as archive:
+        members = [member for member in archive.infolist() if not member.is_dir()]
+        size = sum(member.file_size for member in members)
+        limits.ARCHIVE_MEMBERS.check(len(members), path)
+        limits.check_unpacked(size, path.stat().st_size, path)
+        _require_room(size, folder, path)
+        for member in members:
+            member.filename = _member_name(member.filename, path)
+        archive.extractall(folder, members)
 
 
-def tar_members(path: Path) -> Iterator[Member]:
+def untar(path: Path, folder: Path) -> None:
     with open_bytes(path) as file, tarfile.open(fileobj=file, mode="r|") as archive:
-        for number, entry in enumerate(archive, start=1):
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # from Python 3.11.4
+        size = 0
+        for number, member in enumerate(archive, start=1):
             limits.ARCHIVE_MEMBERS.check(number, path)
-            if entry.isfile():
-                yield entry.name, entry.size, partial(archive.extractfile, entry)
-            elif not entry.isdir():
-                note(f"{path}: passed over {entry.name!r}, which is a link and not a file.")
+            if member.isfile():
+                member.name = _member_name(member.name, path)
+                limits.check_unpacked(size := size + member.size, path.stat().st_size, path)
+                _require_room(member.size, folder, path)
+                archive.extract(member, folder, set_attrs=False)
+            elif not member.isdir():
+                note(f"{path}: skipped {member.name!r}, which is a link and not a file.")
         while file.read(_BLOCK):  # a checksum at the end is all that shows some damage
             pass
 
 
 @contextmanager
-def extracted(path: Path, members: Callable[[Path], Iterator[Member]]) -> Iterator[Path]:
+def extracted(path: Path, extract: Callable[[Path, Path], None]) -> Iterator[Path]:
     """A folder that holds the archive's regular files."""
     with tempfile.TemporaryDirectory(prefix="hgnb-") as scratch:
-        folder, total = Path(scratch), 0
         try:
-            for name, size, open_member in members(path):
-                inner = PurePosixPath(name.replace("\\", "/"))
-                if inner.is_absolute() or ".." in inner.parts or ":" in inner.parts[0][:2]:
-                    raise InputError(f"{path} holds {name!r}, which lies outside it. Pack it anew.")
-                limits.check_unpacked(total := total + size, path.stat().st_size, path)
-                _require_room(size, folder, path)
-                with open_member() as source:
-                    _copy(source, folder / inner, folder, path)
-        except InputError:
+            extract(path, folder := Path(scratch))
+        except (InputError, MemoryError):
             raise
-        except (*_BROKEN, IndexError) as error:
+        except Exception as error:  # each method of compression has its own classes
             raise InputError(
                 f"{path} is cut off, damaged or locked ({error}). Copy it again. "
                 "Is it a workbook? Save the table as CSV."
@@ -87,7 +83,9 @@ def decompressed(path: Path) -> Iterator[Path]:
     """A plain copy, for the formats that cannot be read as a stream."""
     with tempfile.TemporaryDirectory(prefix="hgnb-") as scratch:
         copy = Path(scratch, path.name)
-        with open_bytes(path) as source:
-            _copy(source, copy, copy.parent, path)
+        with open_bytes(path) as source, copy.open("wb") as file:
+            while block := source.read(_BLOCK):
+                _require_room(len(block), copy.parent, path)
+                file.write(block)
         with standing_in(copy, path):
             yield copy

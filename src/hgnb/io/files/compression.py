@@ -1,74 +1,60 @@
-"""Read a file's bytes through any gzip, bzip2 or xz, told by content and not by name."""
+"""Read a file's bytes through any gzip, bzip2, xz or zstd, detected by content and not by name."""
 
-import bz2
-import gzip
 import io
-import lzma
-import re
-import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+from xopen import xopen
+
 from hgnb import limits
 from hgnb.errors import InputError
 
-DAMAGED = (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError)
-_OPENERS: dict[bytes, Any] = {
-    rb"\x1f\x8b": gzip.open,
-    rb"BZh[1-9](1AY|\x17rE)": bz2.open,
-    rb"\xfd7zXZ": lzma.open,
-}
 _BLOCK = 1 << 20
-_SAMPLE = _BLOCK
+# A decompressor reads up to 512 kB ahead, which must be a small part of what is measured.
+_COMPRESSED_SAMPLE = 4 * _BLOCK
 
 
-class _Unpacking(io.RawIOBase):
-    """A decompressor that refuses damage, and output past the limits."""
+class _Checked(io.RawIOBase):
+    """A decompressor's output, which is refused if it is damaged or past the limits."""
 
     def __init__(self, source: IO[bytes], file: IO[bytes], path: Path) -> None:
-        self._source, self._file, self._path, self._size = source, file, path, 0
+        self.source, self.file, self.path, self.size = source, file, path, 0
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
         try:
-            block = self._source.read(len(buffer))
-        except (*DAMAGED, OSError) as error:
-            message = f"{self._path} is cut off or damaged ({error}). Copy it again."
+            block = self.source.read(len(buffer))
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # each decompressor has its own classes
+            message = f"{self.path} is cut off or damaged ({error}). Copy it again."
             raise InputError(message) from error
-        self._size += len(block)
-        limits.check_unpacked(self._size, self._file.tell(), self._path)
+        self.size += len(block)
+        limits.check_unpacked(self.size, self.file.tell(), self.path)
         buffer[: len(block)] = block
         return len(block)
 
 
-def _opener(start: bytes) -> Any:
-    return next((call for magic, call in _OPENERS.items() if re.match(magic, start)), None)
-
-
-@contextmanager
-def _unpacking(file: io.BufferedReader, path: Path) -> Iterator[io.BufferedReader]:
-    with ExitStack() as stack:
-        stream, depth = file, 0
-        while opener := _opener(stream.peek(8)):  # downloads often come gzipped twice
-            limits.PACKING_DEPTH.check(depth := depth + 1, path)
-            layer = _Unpacking(stack.enter_context(opener(stream)), file, path)
-            stream = stack.enter_context(io.BufferedReader(layer, _BLOCK))
-        yield stream
-
-
 @contextmanager
 def open_bytes(path: Path) -> Iterator[io.BufferedReader]:
-    with path.open("rb") as file, _unpacking(file, path) as stream:
+    with path.open("rb") as file, ExitStack() as stack:
+        file.raw.name = ""  # or xopen would go by the extension
+        stream, depth = file, 0
+        # Downloads often come gzipped twice. xopen returns an uncompressed stream as it is.
+        while (inner := xopen(stream, "rb", threads=0)) is not stream:
+            layer = _Checked(stack.enter_context(inner), file, path)
+            stream = stack.enter_context(io.BufferedReader(layer, _BLOCK))
+            limits.PACKING_DEPTH.check(depth := depth + 1, path)
         yield stream
 
 
 def is_compressed(path: Path) -> bool:
-    with path.open("rb") as file:
-        return _opener(file.read(8)) is not None
+    with open_bytes(path) as stream:
+        return isinstance(stream.raw, _Checked)
 
 
 def first_bytes(path: Path, size: int = 4096) -> bytes:
@@ -79,18 +65,17 @@ def first_bytes(path: Path, size: int = 4096) -> bytes:
 def sample_bytes(path: Path) -> tuple[bytes, float]:
     """A sample of the content, and about how many times larger the whole is."""
     size = path.stat().st_size
-    with path.open("rb") as file, _unpacking(file, path) as stream:
-        if stream is file and size > _SAMPLE:
+    with open_bytes(path) as stream:
+        if not isinstance(stream.raw, _Checked):
             pieces = []
-            for start in range(0, size, size // 128):
-                file.seek(start)
-                pieces.append(file.read(_SAMPLE // 128))
-            return b"".join(pieces), size / sum(map(len, pieces))
-        sample = stream.read(_SAMPLE)
-        unpacked = len(sample)
-        # Enough to see how well it packs. What packs too well is followed up to the limit.
-        while file.tell() < _SAMPLE // 2 and (block := stream.read(_SAMPLE)):
-            sample = block if len(block) == _SAMPLE else sample  # the first may be all header
-            if (unpacked := unpacked + len(block)) > limits.PACKING_CHECKED_FROM:
+            for start in range(0, size, max(size, _BLOCK) // 128):
+                stream.seek(start)
+                pieces.append(stream.read(_BLOCK // 128))
+            return b"".join(pieces), size / max(sum(map(len, pieces)), 1)
+        sample, layer = stream.read(_BLOCK), stream.raw
+        # Enough to see the compression ratio. One that is too high is followed up to the limit.
+        while layer.file.tell() < _COMPRESSED_SAMPLE and (block := stream.read(_BLOCK)):
+            sample = block if len(block) == _BLOCK else sample  # the first may be all header
+            if layer.size > limits.PACKING_CHECKED_FROM:
                 break
-        return sample, unpacked / max(len(sample), 1) * size / max(file.tell(), 1)
+        return sample, layer.size / max(len(sample), 1) * size / layer.file.tell()

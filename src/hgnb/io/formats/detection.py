@@ -88,11 +88,11 @@ CONTAINERS = (
     Container(lambda s: (s.is_hdf5 or _is_zip(s)) and is_compressed(s.path), archives.decompressed),
     Container(
         lambda s: _is_zip(s) and not is_workbook(s.path),
-        lambda path: archives.extracted(path, archives.zip_members),
+        lambda path: archives.extracted(path, archives.unzip),
     ),
     Container(
         lambda s: s.start[257:263] in (b"ustar\0", b"ustar "),
-        lambda path: archives.extracted(path, archives.tar_members),
+        lambda path: archives.extracted(path, archives.untar),
     ),
 )
 FORMATS = (
@@ -123,11 +123,7 @@ FORMATS = (
         _starts(rb"PAR1[\x00-\x1f][\x00-\x08]|ARROW1\0"),
         "Save it as CSV.",
     ),
-    _refused(
-        "packed by zstd, 7-Zip or RAR",
-        _starts(rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a"),
-        "Unpack it.",
-    ),
+    _refused("a 7-Zip or RAR archive", _starts(rb"7z\xbc\xaf|Rar!\x1a"), "Unpack it."),
     _refused(
         "a web page, and not the counts", _starts(rb"(?i)\s*<(!doctype|html)"), "Download it again."
     ),

@@ -29,7 +29,7 @@ _FILLERS = _SYMBOLS | {
     *("all", "id", "ids", "list", "meta", "data", "info"),
     *("metadata", "annotation", "annotations", "cell"),
 }
-_PACKED = re.compile(r"(\.(gz|bz2|xz))+$", re.I)
+_COMPRESSED = re.compile(r"(\.(gz|bz2|xz|zst))+$", re.I)
 _TEXT = re.compile(r"\.(tsv|txt|csv|tab)$|(?=[._](rows|cols|rownames|colnames)$)", re.I)
 
 
@@ -40,7 +40,7 @@ class _NameFile(NamedTuple):
 
 
 def plain_name(path: Path) -> str:
-    return _PACKED.sub("", path.name)
+    return _COMPRESSED.sub("", path.name)
 
 
 def is_named_mtx(path: Path) -> bool:

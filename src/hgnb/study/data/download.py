@@ -47,9 +47,9 @@ def _table_fault(end: bytes) -> str | None:
 
 def _content_fault(path: Path, source: Download) -> str | None:
     """What can be told of a file that has no checksum."""
-    if source.file.endswith(".gz") and not is_compressed(path):
-        return "it is not compressed"
     try:
+        if source.file.endswith(".gz") and not is_compressed(path):
+            return "it is not compressed"
         with open_bytes(path) as file:
             start = end = file.read(_BLOCK)
             while block := file.read(_BLOCK):
