@@ -1,3 +1,4 @@
+import os
 import shutil
 import subprocess
 import sys
@@ -5,7 +6,7 @@ import sys
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from hgnb.threads import Workers, thread_count
+from hgnb.threads import _LIMITS, Workers, thread_count
 
 
 @pytest.mark.parametrize("variable", ["OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK", "NSLOTS"])
@@ -13,6 +14,40 @@ def test_a_jobs_share_of_the_cores_is_respected(monkeypatch, variable):
     monkeypatch.setenv(variable, "1")
     assert thread_count() == 1
     assert thread_count(3) == 3
+
+
+@pytest.mark.parametrize(
+    ("files", "threads"),
+    [
+        ({"cpu.max": "250000 100000"}, 3),
+        ({"cpu.max": "50000 100000"}, 1),
+        ({"cpu.max": "max 100000"}, 16),
+        ({"cpu/cpu.cfs_quota_us": "200000", "cpu/cpu.cfs_period_us": "100000"}, 2),
+        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 16),
+    ],
+)
+def test_a_containers_cpu_quota_is_respected(monkeypatch, tmp_path, files, threads):
+    """In control groups of versions 2 and 1, on a machine of 16 cores."""
+    (tmp_path / "cpu").mkdir()
+    for name, text in files.items():
+        (tmp_path / name).write_text(f"{text}\n")
+
+    def redirected(call):
+        def on_our_files(path, *arguments, **options):
+            if isinstance(path, str):
+                path = path.replace("/sys/fs/cgroup", str(tmp_path))
+            return call(path, *arguments, **options)
+
+        return on_our_files
+
+    for name in _LIMITS:
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr(os, "cpu_count", lambda: 16)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(16), raising=False)
+    monkeypatch.setattr(os.path, "exists", redirected(os.path.exists))
+    monkeypatch.setattr("builtins.open", redirected(open))
+    assert thread_count() == threads
+    assert thread_count(20) == 20
 
 
 def test_blas_has_one_thread_while_workers_run():

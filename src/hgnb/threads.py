@@ -23,8 +23,9 @@ def thread_count(requested: int | None = None) -> int:
         if requested < 1:
             raise InputError(f"The number of threads must be at least 1, not {requested}.")
         return requested
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    from joblib import cpu_count  # slow to import
+
+    cores = cpu_count()  # within the processor affinity, and a container's CPU quota
     limits = [os.environ.get(name, "") for name in _LIMITS]
     return min([cores, *(int(limit) for limit in limits if limit.isdigit() and int(limit) > 0)])
 
