@@ -1,5 +1,6 @@
 """Progress on standard error: a bar on a terminal, plain lines in a log."""
 
+import math
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -13,68 +14,52 @@ _SECONDS_BEFORE_SHOWING, _SECONDS_BETWEEN_LINES = 3, 15
 
 
 class _Display:
-    """It shows nothing."""
-
-    def show(self, phase: str, done: int, total: int, amount: str) -> None: ...
-
-    def close(self) -> None: ...
-
-
-class _Lines(_Display):
-    def __init__(self) -> None:
-        self.phase, self.began, self.first, self.printed = "", 0.0, 0, 0.0
-
-    def show(self, phase: str, done: int, total: int, amount: str) -> None:
-        now = time.monotonic()
-        if phase != self.phase:
-            self.phase, self.began, self.first = phase, now, done
-        elif done < total and now - self.printed < _SECONDS_BETWEEN_LINES:
-            return
-        line = f"  {phase}: {amount}"
-        if self.first < done < total:
-            line += (
-                f", about {(now - self.began) * (total - done) / (done - self.first):.0f} s left"
-            )
-        print(line, file=sys.stderr, flush=True)
-        self.printed = now
-
-
-class _Bars(_Display):
     """A bar holds the terminal only until its phase ends, so that other output can follow it."""
 
-    def __init__(self) -> None:
-        self.phase = ""
+    def __init__(self, shown: bool) -> None:
+        self.shown, self.phase = shown, ""
+
+    def _start(self, phase: str, done: int) -> None:
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, TimeRemainingColumn
+
+        self.close()
+        console = Console(stderr=True)
+        columns = "  {task.description}", BarColumn(), "{task.fields[amount]}"
+        self.bar = Progress(
+            *columns,
+            TimeRemainingColumn(),
+            "left",
+            console=console,
+            speed_estimate_period=math.inf,  # one sweep can take longer than rich's 30 seconds
+            disable=not (sys.stderr.isatty() or console.is_jupyter),
+        )
+        self.bar.add_task(phase, completed=done, amount="")
+        self.phase, self.next_line = phase, -math.inf
+        self.bar.start()
 
     def show(self, phase: str, done: int, total: int, amount: str) -> None:
-        from rich.console import Console
-        from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
-
+        if not self.shown:
+            return
         if phase != self.phase:
-            self.close()
-            left = TextColumn("  {task.description}"), BarColumn()
-            right = TextColumn("{task.fields[amount]}"), TimeRemainingColumn(), TextColumn("left")
-            self.phase, self.bar = phase, Progress(*left, *right, console=Console(stderr=True))
-            self.task = self.bar.add_task(phase, total=total, completed=done, amount=amount)
-            self.bar.start()
-        self.bar.update(self.task, completed=done, total=total, amount=amount)
+            self._start(phase, done)
+        (task,) = self.bar.tasks
+        task.total = total  # a fit's goal moves, at which `update` would forget the speed
+        self.bar.update(task.id, completed=done, amount=amount)
+        if self.bar.disable and (done >= total or time.monotonic() >= self.next_line):
+            left = f", about {task.time_remaining} s left" if task.time_remaining else ""
+            print(f"  {phase}: {amount}{left}", file=sys.stderr, flush=True)
+            self.next_line = time.monotonic() + _SECONDS_BETWEEN_LINES
         if done >= total:
             self.close()
 
     def close(self) -> None:
         if self.phase:
-            self.bar.stop()
+            self.bar.live.stop()
         self.phase = ""
 
 
 _display: ContextVar[_Display | None] = ContextVar("display", default=None)
-
-
-def _is_interactive() -> bool:
-    if sys.stderr.isatty() or "IPython" not in sys.modules:
-        return sys.stderr.isatty()
-    from rich.console import Console
-
-    return Console().is_jupyter
 
 
 @contextmanager
@@ -83,8 +68,7 @@ def progress_display(shown: bool) -> Iterator[Callable[[str, int, int], None]]:
 
     Meanwhile, `tracked` loops show here too.
     """
-    display = (_Bars() if _is_interactive() else _Lines()) if shown else _Display()
-    token = _display.set(display)
+    token = _display.set(display := _Display(shown))
     try:
         with closing(display):
             yield lambda phase, done, total: display.show(phase, done, total, f"{done} of {total}")
