@@ -72,6 +72,12 @@ def test_a_config_that_cannot_be_read_gets_one_line(launched, run, tmp_path, tex
     assert code == 1 and says in printed.splitlines()[-1] and "Traceback" not in printed
 
 
+def test_a_config_that_snakemake_cannot_decode_gets_one_line(launched, run, tmp_path):
+    (tmp_path / "mine.yaml").write_text("name: mine", encoding="utf-16")
+    code, _, printed = run("workflow", "--configfile", "mine.yaml")
+    assert code == 1 and "not text in UTF-8" in printed and printed.count("\n") == 1
+
+
 def test_a_config_may_be_json_with_tabs(launched, tmp_path):
     (tmp_path / "mine.json").write_text('{\n\t"name": "mine"\n}')
     assert "mine.json" in launched("--configfile", "mine.json")

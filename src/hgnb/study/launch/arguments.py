@@ -1,14 +1,11 @@
 """Complete and check the arguments that go to Snakemake."""
 
-import json
 import re
 import shlex
 import sys
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
-
-import yaml
 
 from hgnb.errors import InputError
 from hgnb.study.location import WORKFLOW_HOME
@@ -39,26 +36,21 @@ def with_shipped_files(arguments: list[str]) -> list[str]:
     return completed
 
 
-def _parsed(text: bytes) -> Any:
-    """As Snakemake does. JSON that is indented with tabs is not YAML."""
-    try:
-        return json.loads(text)
-    except ValueError:
-        return yaml.safe_load(text)
-
-
 def _settings_in(path: Path) -> dict[str, Any]:
+    from snakemake.common.configfile import load_configfile  # slow, and not always needed
+    from snakemake.exceptions import WorkflowError
+
     try:
-        settings = _parsed(path.read_bytes())
-    except yaml.YAMLError as error:
-        mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None)
-        place = f", line {mark.line + 1}" if mark else ""
-        raise InputError(
-            f"{path}{place} is not valid YAML: {problem or 'it is not text'}."
-        ) from None
-    if not isinstance(settings, dict):
+        return load_configfile(path)
+    except (WorkflowError, UnicodeError) as error:
+        cause: BaseException = error
+    while cause.__context__:  # only the parser's own error knows the line
+        cause = cause.__context__
+    if isinstance(cause, WorkflowError):
         raise InputError(f"{path} must hold keys and their values, such as `name: mine`.")
-    return settings
+    mark, problem = getattr(cause, "problem_mark", None), getattr(cause, "problem", None)
+    place = f", line {mark.line + 1}" if mark else ""
+    raise InputError(f"{path}{place} is not valid YAML: {problem or 'it is not text in UTF-8'}.")
 
 
 def check_config(path: Path) -> None:
