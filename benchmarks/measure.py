@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import resource
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -65,6 +64,8 @@ def _peak_gigabytes() -> float:
     # getrusage would report the parent's peak, which a new process inherits.
     status = Path("/proc/self/status")
     if not status.exists():
+        import resource  # not at the top, since the tests import this module on Windows too
+
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
     return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
 

@@ -1,7 +1,6 @@
 """How reading grows with the cells, and how soon damaged or oversized inputs are refused."""
 
 import gzip
-import resource
 import subprocess
 import sys
 import tarfile
@@ -160,6 +159,8 @@ def _faulty_counts(folder: Path) -> Iterator[tuple[str, Path]]:
 
 def _refusal(*arguments: object) -> tuple[float, bool]:
     """Seconds for the whole command, and whether it ended in one line and exit code 1."""
+    import resource  # not at the top, since the tests import this module on Windows too
+
     began = time.perf_counter()
     result = subprocess.run(
         [sys.executable, "-m", "hgnb", "fit", "-k", "2", *map(str, arguments)],

@@ -1,5 +1,4 @@
 import os
-import pty
 import subprocess
 import sys
 
@@ -165,7 +164,7 @@ def test_layers_raw_and_rounding_give_the_fit_of_the_counts(run, cells):
 
 def test_a_terminal_gets_a_bar_with_the_time_left(cells, tmp_path):
     cells.write_h5ad(tmp_path / "in.h5ad")
-    screen, terminal = pty.openpty()
+    screen, terminal = pytest.importorskip("pty").openpty()
     command = [sys.executable, "-m", "hgnb", "fit", "in.h5ad", "-k", "2", "-o", "out.h5ad"]
     shown = b""
     with subprocess.Popen(

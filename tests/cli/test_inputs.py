@@ -18,8 +18,6 @@ from hgnb.io.text.workbooks import check_sheet
 from hgnb.study.data.dataset import read_dataset
 from hgnb.study.data.quality import Ledger
 from hgnb.study.data.rows import read_cells
-from hgnb.study.plan.config import load_config
-from hgnb.study.plan.contents import Plan
 
 FRAME = layouts.example()
 SHORT = "-k", 2, "--iterations", 10, "-o", "out.h5ad"
@@ -120,6 +118,10 @@ def test_what_a_sheet_cannot_hold_is_refused(frame, says):
 
 
 def planned(**settings):
+    pytest.importorskip("jsonschema", reason="the workflow extra is not installed")
+    from hgnb.study.plan.config import load_config
+    from hgnb.study.plan.contents import Plan
+
     config = {"name": "own", "datasets": ["own"], "settings": {"own": settings}}
     plan = Plan(load_config(config, ROOT / "workflow/schemas/config.yaml"))
     return plan.local_files("own"), plan.loading("own")

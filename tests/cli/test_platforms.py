@@ -9,6 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 import typer.core
+import yaml
 from packaging.requirements import Requirement
 from support.data import ROOT
 
@@ -55,14 +56,29 @@ def test_a_suggested_formula_is_quoted_for_the_systems_shell(monkeypatch, system
 
 @pytest.mark.parametrize(
     ("system", "machine", "package", "version"),
-    [("darwin", "x86_64", "numba", "0.63.0"), ("win32", "AMD64", "scanpy", "1.11.3")],
+    [
+        ("darwin", "x86_64", "numba", "0.63.0"),
+        ("win32", "AMD64", "scanpy", "1.11.3"),
+        ("win32", "AMD64", "harmonypy", "2.0.0"),
+    ],
 )
 def test_releases_that_fail_on_a_system_are_not_installed_there(system, machine, package, version):
-    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    declared = project["dependencies"] + project["optional-dependencies"]["dev"]
     there = {"sys_platform": system, "platform_machine": machine}
     rules = [rule for rule in map(Requirement, declared) if rule.name == package]
     rules = [rule for rule in rules if not rule.marker or rule.marker.evaluate(there)]
     assert not all(rule.specifier.contains(version) for rule in rules)
+
+
+@pytest.mark.slow
+def test_the_windows_job_can_collect_its_tests():
+    workflow = yaml.safe_load((ROOT / ".github/workflows/tests.yaml").read_text())
+    jobs = workflow["jobs"]["test"]["strategy"]["matrix"]["include"]
+    (skip,) = (job["skip"] for job in jobs if job["os"].startswith("windows"))
+    command = [sys.executable, "tests/support/windows_imports.py", "--collect-only", "-q"]
+    result = subprocess.run([*command, *skip.split()], cwd=ROOT, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout[-3000:] + result.stderr
 
 
 def test_scanpys_coming_defaults_change_neither_clusters_nor_markers(run, cells, tmp_path):

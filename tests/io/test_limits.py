@@ -1,7 +1,6 @@
 """Past a limit, or past the memory, the input is refused by what it says of its size."""
 
 import gzip
-import resource
 import subprocess
 import sys
 
@@ -82,7 +81,9 @@ def test_a_table_past_the_memory_is_refused_before_its_rows(tmp_path, monkeypatc
         read_counts(path)
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces ulimit -v")
 def test_a_cap_on_the_address_space_counts_as_the_memory(tmp_path):
+    resource = pytest.importorskip("resource")
     path = written(tmp_path / "counts.mtx", BANNER + "30000 100000 400000000\n1 1 1\n")
     result = subprocess.run(
         [sys.executable, "-m", "hgnb", "fit", path, "-k", "2", "-o", tmp_path / "out.h5ad"],
