@@ -1,12 +1,12 @@
 """Write counts as Cell Ranger does, which Seurat and most other tools read."""
 
-import gzip
 from pathlib import Path
 
 import numpy as np
 from anndata import AnnData
 from scipy import sparse
 from scipy.io import mmwrite
+from xopen import xopen
 
 from hgnb.errors import InputError, first_few
 from hgnb.io.files.atomic import atomic_path
@@ -27,11 +27,9 @@ def write_tenx_folder(counts: AnnData, folder: Path) -> None:
         "features": [f"{gene_id}\t{name}\tGene Expression" for gene_id, name in pairs],
     }
     for name, rows in lines.items():
-        with atomic_path(folder / f"{name}.tsv.gz") as scratch:
-            scratch.write_bytes(
-                gzip.compress("".join(f"{row}\n" for row in rows).encode(), mtime=0)
-            )
+        with atomic_path(folder / f"{name}.tsv.gz") as path, xopen(path, "wb", threads=0) as file:
+            file.write("".join(f"{row}\n" for row in rows).encode())
     # The matrix comes last, so that a folder that is half written cannot be read.
     matrix = sparse.coo_array(counts.X).T.astype(np.int64)
-    with atomic_path(folder / "matrix.mtx.gz") as scratch, gzip.GzipFile(scratch, "wb", 1) as file:
+    with atomic_path(folder / "matrix.mtx.gz") as path, xopen(path, "wb", threads=0) as file:
         mmwrite(file, matrix, symmetry="general")

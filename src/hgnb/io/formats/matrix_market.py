@@ -1,6 +1,5 @@
 """A Matrix Market file with the names of its cells and genes, whichever tool wrote them."""
 
-import csv
 import re
 from collections.abc import Iterator
 from itertools import chain, dropwhile, islice
@@ -26,7 +25,7 @@ from hgnb.io.names.evidence import (
     pattern_of,
 )
 from hgnb.io.text.numerals import typed
-from hgnb.io.text.splitting import split_lines
+from hgnb.io.text.splitting import parse_records
 
 # kb-python, alevin and Parse put cells in rows.
 _CELLS_IN_ROWS = re.compile(r"cells_x_|quants_mat|all_genes\.csv")
@@ -50,11 +49,8 @@ def _records(path: Path, most: int) -> tuple[list[list[str]], str]:
     lines = dropwhile(lambda line: line.startswith(("sep=", "# ", "##")), lines)
     sample = list(islice(lines, _SAMPLE))
     separator = _separator(sample)
-    try:
-        records = islice(split_lines(chain(sample, lines), separator), most + 2)
-        rows = [[field.strip() for field in fields] for _, fields in records]
-    except csv.Error as error:
-        raise InputError(f"{path} has a quote that is never closed ({error}).") from error
+    records = islice(parse_records(chain(sample, lines), separator, path), most + 2)
+    rows = [[field.strip() for field in fields] for _, fields in records]
     if len(rows) > most + 1:
         raise InputError(
             f"{path} has more than the {most:,} names that its matrix has room for. "

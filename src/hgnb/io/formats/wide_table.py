@@ -17,10 +17,7 @@ from hgnb.io.formats.table_rows import (
     parse_counts,
     stack_rows,
 )
-from hgnb.io.names.evidence import (
-    heading_kind,
-    is_word,
-)
+from hgnb.io.names.evidence import heading_kind, is_word
 from hgnb.io.text.numerals import typed
 from hgnb.io.text.splitting import Table
 

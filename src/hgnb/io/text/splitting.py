@@ -26,7 +26,7 @@ class Table(NamedTuple):
     header_line: int
 
 
-def split_lines(lines: Iterable[str], separator: str) -> Iterator[Record]:
+def _split_lines(lines: Iterable[str], separator: str) -> Iterator[Record]:
     if separator == " ":
         lines = (line.strip() + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -64,7 +64,7 @@ def _layout(sample: list[str]) -> tuple[str, int]:
         if not any(separator in line for line in sample):
             continue
         try:
-            widths = [len(fields) for _, fields in split_lines(sample, separator)]
+            widths = [len(fields) for _, fields in _split_lines(sample, separator)]
         except csv.Error:
             continue
         # The last lines come first, so that in a tie the rows count for more than a title.
@@ -81,7 +81,7 @@ def is_data(fields: list[str]) -> bool:
 
 def _fields(line: str, separator: str) -> list[str]:
     try:
-        return next(split_lines([line], separator), (0, []))[1]
+        return next(_split_lines([line], separator), (0, []))[1]
     except csv.Error:
         return []
 
@@ -129,9 +129,9 @@ def _is_title(fields: list[str], following: list[str], width: int, separator: st
     return is_short and not is_data(following) and not is_id_heading(fields[0])
 
 
-def _checked(records: Iterator[Record], path: object) -> Iterator[Record]:
+def parse_records(lines: Iterable[str], separator: str, path: object) -> Iterator[Record]:
     try:
-        yield from records
+        yield from _split_lines(lines, separator)
     except csv.Error as error:
         raise InputError(f"{path} has a quote that is never closed ({error}).") from error
 
@@ -154,7 +154,7 @@ def split_table(lines: Iterator[str], path: object) -> Table:
         raise InputError(f"{path} is empty.")
     separator, width = _layout(body)
     start = _without_comments(comments, body, separator)
-    records = _checked(split_lines(chain(start, lines), separator), path)
+    records = parse_records(chain(start, lines), separator, path)
     sample = []
     for record in records:
         sample.append(record)

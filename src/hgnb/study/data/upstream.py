@@ -1,10 +1,6 @@
 """Readers of the data sets as their authors published them."""
 
 import io
-import re
-import shutil
-import tarfile
-import tempfile
 import zipfile
 from itertools import islice
 from pathlib import Path
@@ -18,6 +14,7 @@ from scipy.io import loadmat
 from hgnb.errors import InputError, first_few
 from hgnb.io.counts.assemble import assemble
 from hgnb.io.counts.reading import read_counts
+from hgnb.io.files.archives import extracted, untar
 from hgnb.io.files.lines import read_lines
 from hgnb.io.formats.stored import Stored
 from hgnb.io.formats.table_rows import parse_counts, stack_rows
@@ -106,19 +103,15 @@ def read_summarized_experiment(path: Path, columns: list[str]) -> AnnData:
 
 def read_v1(path: Path, *, ledger: Ledger) -> AnnData:
     member = "scRNAseq/data/allen.rda"
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(path) as archive:
-        entry = next((each for each in archive if each.name == member and each.isfile()), None)
-        stream = archive.extractfile(entry) if entry else None
-        if stream is None:
+    with extracted(path, untar) as folder:
+        if not (allen := folder / member).is_file():
             raise InputError(f"{path} does not hold {member}.")
-        with (unpacked := Path(folder) / "allen.rda").open("wb") as file:
-            shutil.copyfileobj(stream, file)
-        return read_summarized_experiment(unpacked, ["Core.Type", "Primary.Type", "driver_1_s"])
+        return read_summarized_experiment(allen, ["Core.Type", "Primary.Type", "driver_1_s"])
 
 
 def cortical_layers(primary_types: pd.Series) -> pd.Series:
     """Risso et al.'s labels of V1. The interneurons have none."""
-    return primary_types.astype(object).str.extract(re.compile(r"^(L\d[ab]?)\b"), expand=False)
+    return primary_types.astype(object).str.extract(r"^(L\d[ab]?)\b", expand=False)
 
 
 def read_oe(path: Path, labels: Path, housekeeping: Path, *, ledger: Ledger) -> AnnData:
