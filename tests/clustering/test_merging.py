@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score
 
-from hgnb.clustering.merging import merged
+from hgnb.clustering.merging import merge_rsec_clusters
 from hgnb.io.results import read_result
 
 
@@ -20,7 +20,7 @@ def test_the_pieces_of_round_clouds_are_joined_and_the_clouds_are_not(dimensions
     points = rng.normal(size=(490, dimensions))
     points[:, 0] += 8 * truth
     fine = np.where(rng.random(490) < 0.25, -1, pieces(points, 12))
-    assert adjusted_rand_score(truth, merged(points, fine)) > 0.98
+    assert adjusted_rand_score(truth, merge_rsec_clusters(points, fine)) > 0.98
 
 
 def test_a_small_type_is_not_absorbed_by_a_large_one():
@@ -28,7 +28,7 @@ def test_a_small_type_is_not_absorbed_by_a_large_one():
     for seed in range(20):
         points = np.random.default_rng(seed).normal(size=(515, 10))
         points[500:, 0] += 6
-        kept += (merged(points, labels) == labels).all()
+        kept += (merge_rsec_clusters(points, labels) == labels).all()
     assert kept >= 19
 
 
@@ -38,7 +38,7 @@ def test_cells_between_clusters_or_far_from_all_stay_unassigned():
     between = np.column_stack([np.linspace(1.95, 2.05, 8), np.zeros(8)])
     far = np.random.default_rng(0).normal([0, 30], 0.1, (12, 2))
     points = np.vstack([points, [[0.1, 0.1]], between, far])
-    found = merged(points, np.r_[labels + 1, [-1] * 21])
+    found = merge_rsec_clusters(points, np.r_[labels + 1, [-1] * 21])
     assert found[120] == found[0] != found[60]
     assert (found[121:] == -1).all()
 
@@ -49,7 +49,7 @@ def test_clusters_stay_whole_and_are_numbered_by_size(seed, k, spread, unassigne
     labels = rng.integers(1, k + 1, 40)
     points = rng.integers(3, size=(k + 1, 3))[labels] + spread * rng.normal(size=(40, 3))
     labels[rng.random(40) < unassigned] = -1
-    found = merged(points, labels)
+    found = merge_rsec_clusters(points, labels)
     assert (found[labels > 0] > 0).all()
     assert all(len(set(found[labels == name])) == 1 for name in set(labels) - {-1})
     assert (np.diff(np.bincount(found[found > 0])[1:]) <= 0).all()

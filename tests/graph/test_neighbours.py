@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from support.scanpy_graph import with_scanpys_neighbours
 
 from hgnb.graph import neighbours
-from hgnb.graph.weights import memberships, weighted_graph
+from hgnb.graph.connectivities import fuzzy_knn_graph, memberships
 from hgnb.threads import Workers
 
 
@@ -72,6 +72,6 @@ def test_the_graph_is_scanpys(tmp_path):
     cells = AnnData(np.random.default_rng(0).normal(size=(400, 10)))
     cells = with_scanpys_neighbours(cells, tmp_path, n_neighbors=15)
     with Workers(1) as workers:
-        ours = weighted_graph(cells.X, search(cells.X, 14), workers)
+        ours = fuzzy_knn_graph(cells.X, search(cells.X, 14), workers)
     for matrix, key in zip(ours, ("distances", "connectivities"), strict=True):
         np.testing.assert_allclose(matrix.toarray(), cells.obsp[key].toarray(), atol=1e-4)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-_LIFT = 1 / 3  # of the typical cell's distance from the middle
+_LIFT = 1 / 3  # of the typical cell's distance from the centre
 
 
 def balanced(scores: np.ndarray) -> np.ndarray:
-    """Each factor that varies, over the root of its SD.
+    """Half-whitened scores: each factor that varies is centred, and divided by the root of its SD.
 
     As they are, the first factors swamp a rare type's. Fully whitened, the noise of the last does.
     """
@@ -18,8 +18,8 @@ def balanced(scores: np.ndarray) -> np.ndarray:
 def directions(points: np.ndarray) -> np.ndarray:
     """Unit vectors, whose distances order the cells as the cosine does.
 
-    A shallow cell is shrunk towards the middle, but keeps its direction. The added coordinate
-    keeps cells near the middle together, and a single factor from collapsing to two points.
+    A shallow cell is shrunk towards the centre, but keeps its direction. The added coordinate
+    keeps cells near the centre together, and a single factor from collapsing to two points.
     """
     lift = _LIFT * np.median(np.linalg.norm(points, axis=1)) or 1.0
     lifted = np.column_stack([points, np.full(len(points), lift)])

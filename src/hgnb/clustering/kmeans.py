@@ -66,12 +66,9 @@ def _change(points: np.ndarray, i: int, clusters: _Clusters, cluster: int, sign:
     store(clusters.joining, group, where(chosen, size / (size + 1), load(clusters.joining, group)))
     rate = where(chosen, sign / size, 0.0)
     for k in range(dimensions):
-        centre = load(clusters.centres, group * dimensions + k)
-        store(
-            clusters.centres,
-            group * dimensions + k,
-            centre + rate * (element(points, i, k) - centre),
-        )
+        row = group * dimensions + k
+        centre = load(clusters.centres, row)
+        store(clusters.centres, row, centre + rate * (element(points, i, k) - centre))
 
 
 @routine
@@ -93,9 +90,8 @@ def _descend(points: np.ndarray, clusters: _Clusters, k: int) -> float:
         quiet, total = quiet + 1, total + distance
         least = 0.99999 * distance * size / (size - 1) if size > 1 else 0.0
         for group in range(len(clusters.sizes)):
-            bits = lane_bits(
-                load(clusters.distances, group) * load(clusters.joining, group) < least
-            )
+            costs = load(clusters.distances, group) * load(clusters.joining, group)
+            bits = lane_bits(costs < least)
             while bits:
                 c = group * LANES + lowest_bit(bits)
                 cost = element(clusters.distances, 0, c) * element(clusters.joining, 0, c)
@@ -130,10 +126,9 @@ def _label_all(points: np.ndarray, samples: np.ndarray, starts: np.ndarray) -> n
         sample, least = points[samples[draw]], np.inf
         for start in starts[draw]:
             for c in range(k):
+                top, lane = c // LANES * dimensions, c % LANES
                 for dimension in range(dimensions):
-                    centres[c // LANES * dimensions + dimension, c % LANES] = sample[
-                        start[c], dimension
-                    ]
+                    centres[top + dimension, lane] = sample[start[c], dimension]
             squares = _descend(sample, clusters, k)
             if squares < least:
                 least = squares

@@ -1,50 +1,51 @@
-"""How far apart two groups of cells are, and whether a gap parts them."""
+"""How far apart two groups of cells are, and whether a density valley lies between them."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-LEAST_SEPARATION = 1.7  # the halves of a normal cloud have 1.3, and those of an even one 1.73
+LEAST_SEPARATION = 1.7  # the halves of a Gaussian have 1.3, and those of a uniform 1.73
 _MOST_CELLS = 2000  # of a group; more would add nothing but time
-_HALF_WINDOW = 0.2  # of the way from one median to the other
-_SHALLOWEST_VALLEY = 0.8  # of the lower peak; among many cells, any dent is beyond chance
+_HALF_WINDOW = 0.2  # of the distance between the medians
+_SHALLOWEST_VALLEY = 0.8  # of the lower peak; among many cells, any dip is significant
 
 
-class Gap(NamedTuple):
-    separation: float  # the way between the medians, over the sum of the two inner half-SDs
-    deviations: float  # that way, in the first group's inner half-SDs
-    valley: float  # how far the cells thin out between the medians, in standard errors
+class Boundary(NamedTuple):
+    separation: float  # the distance between the medians, over the sum of the two inner half-SDs
+    deviations: float  # that distance, in the first group's inner half-SDs
+    valley: float  # the depth of the density valley between the medians, in standard errors
 
 
 def evenly(rows: np.ndarray, most: int) -> np.ndarray:
+    """A systematic sample of at most `most`."""
     return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).astype(int)]
 
 
-def held_out_places(first: np.ndarray, second: np.ndarray) -> list[np.ndarray]:
-    """Each cell's place on Fisher's axis, as fitted without it. The means lie at 0 and 1.
+def leave_one_out_positions(first: np.ndarray, second: np.ndarray) -> list[np.ndarray]:
+    """Each cell's position on Fisher's discriminant, fitted without it. The means lie at 0 and 1.
 
-    In 30 dimensions, an axis that had seen the cells would find a gap between any two groups.
+    In 30 dimensions, an axis that had seen the cells would separate any two groups.
     Leaving one out changes the scatter by rank one, so Sherman and Morrison give each axis.
     """
     sizes = np.array([len(first), len(second)])
     side, means = np.repeat([0, 1], sizes), np.array([first.mean(axis=0), second.mean(axis=0)])
-    residuals, gap = np.vstack([first, second]) - means[side], means[1] - means[0]
+    residuals, step = np.vstack([first, second]) - means[side], means[1] - means[0]
     scatter = residuals.T @ residuals
-    ridge = np.trace(scatter) / len(side) + 1e-9 * (gap @ gap or 1.0)  # a cell for each dimension
-    whiten = np.linalg.inv(np.linalg.cholesky(scatter + ridge * np.eye(len(gap)))).T
+    ridge = np.trace(scatter) / len(side) + 1e-9 * (step @ step or 1.0)  # a cell for each axis
+    whiten = np.linalg.inv(np.linalg.cholesky(scatter + ridge * np.eye(len(step)))).T
     residuals, others = residuals @ whiten, sizes[side, None] - 1
     offsets = residuals * (others + 1) / others  # from the mean of the others
-    gaps = gap @ whiten - (2 * side[:, None] - 1) * residuals / others
+    steps = step @ whiten - (2 * side[:, None] - 1) * residuals / others
     leverage = (offsets * residuals).sum(axis=1, keepdims=True)
-    axes = gaps + offsets * (residuals * gaps).sum(axis=1, keepdims=True) / (1 - leverage)
-    lengths = np.maximum((axes * gaps).sum(axis=1), 1e-100)
+    axes = steps + offsets * (residuals * steps).sum(axis=1, keepdims=True) / (1 - leverage)
+    lengths = np.maximum((axes * steps).sum(axis=1), 1e-100)
     return np.split(side + (axes * offsets).sum(axis=1) / lengths, sizes[:1])
 
 
-def _valley(places: list[np.ndarray], sizes: list[int]) -> float:
-    """`places` are of a sample from each group, and stand for all of its `sizes` cells."""
+def _valley(positions: list[np.ndarray], sizes: list[int]) -> float:
+    """`positions` are of a sample from each group, and stand for all of its `sizes` cells."""
     grid, counts, variances = np.linspace(0, 1, 21), np.zeros(21), np.zeros(21)
-    for own, size in zip(map(np.sort, places), sizes, strict=True):
+    for own, size in zip(map(np.sort, positions), sizes, strict=True):
         seen = own.searchsorted(grid + _HALF_WINDOW) - own.searchsorted(grid - _HALF_WINDOW)
         counts += seen * size / len(own)
         variances += seen * (size / len(own)) ** 2
@@ -55,15 +56,16 @@ def _valley(places: list[np.ndarray], sizes: list[int]) -> float:
     return float(depths[counts <= _SHALLOWEST_VALLEY * counts[peak]].max(initial=0))
 
 
-def gap_between(points: np.ndarray, first: np.ndarray, second: np.ndarray) -> Gap:
+def measure_separation(points: np.ndarray, first: np.ndarray, second: np.ndarray) -> Boundary:
     """`first` and `second` are rows of `points`."""
     if min(len(first), len(second)) < 3:
-        return Gap(0.0, 0.0, 0.0)
-    low, high = held_out_places(*(points[evenly(rows, _MOST_CELLS)] for rows in (first, second)))
+        return Boundary(0.0, 0.0, 0.0)
+    samples = (points[evenly(rows, _MOST_CELLS)] for rows in (first, second))
+    low, high = leave_one_out_positions(*samples)
     start, end = np.median(low), np.median(high)
     if end <= start:
-        return Gap(0.0, 0.0, 0.0)
+        return Boundary(0.0, 0.0, 0.0)
     inward = low[low >= start] - start, end - high[high <= end]
     spreads = [np.sqrt(np.mean((steps / (end - start)) ** 2)) + 1e-6 for steps in inward]
-    places = [(own - start) / (end - start) for own in (low, high)]
-    return Gap(1 / sum(spreads), 1 / spreads[0], _valley(places, [len(first), len(second)]))
+    positions = [(own - start) / (end - start) for own in (low, high)]
+    return Boundary(1 / sum(spreads), 1 / spreads[0], _valley(positions, [len(first), len(second)]))

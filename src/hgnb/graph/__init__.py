@@ -1,1 +1,1 @@
-"""Each cell's nearest neighbours, their weighted graph, and its layout on a map."""
+"""The k nearest neighbours (kNN) of each cell, the kNN graph, and UMAP."""

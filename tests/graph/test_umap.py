@@ -8,16 +8,16 @@ from sklearn.manifold import trustworthiness
 from sklearn.model_selection import cross_val_score
 from sklearn.neighbors import KNeighborsClassifier
 
-from hgnb.graph.layout import lay_out
+from hgnb.graph.connectivities import fuzzy_knn_graph
 from hgnb.graph.neighbours import nearest_neighbours
-from hgnb.graph.weights import weighted_graph
+from hgnb.graph.umap import umap_layout
 from hgnb.threads import Workers
 
 
 def map_of(points, seed=0, threads=2):
     with Workers(threads) as workers:
         nearest = nearest_neighbours(points, min(14, len(points) - 1), workers)
-        return lay_out(weighted_graph(points, nearest, workers)[1], points, seed, workers)
+        return umap_layout(fuzzy_knn_graph(points, nearest, workers)[1], points, seed, workers)
 
 
 def test_handwritten_digits_keep_their_neighbours_and_classes():

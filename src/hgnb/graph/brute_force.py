@@ -1,4 +1,4 @@
-"""The closest of some candidates to each query, by comparing sixteen queries with all at once."""
+"""Brute-force kNN search: sixteen queries at a time are compared with every candidate."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from hgnb.compiled.functions import maximum, minimum
 from hgnb.compiled.panels import gather_rows, new_panel, set_product
 from hgnb.compiled.simd import LANES, Vector, lane_bits, load, lowest_bit, singles, store, where
 
-_GROUPS_FOR_A_NEIGHBOUR, _HALVINGS = 4, 12
+_GROUPS_FOR_A_NEIGHBOUR, _BISECTIONS = 4, 12
 _QUERIES_FOR_A_CENTRE = 32
 
 
@@ -24,7 +24,7 @@ def _bound(values: np.ndarray, number: int, minima: np.ndarray) -> Vector:
             least = minimum(load(values, row), least)
         store(minima, group, least)
         low, high = minimum(least, low), maximum(least, high)
-    for _ in range(_HALVINGS):
+    for _ in range(_BISECTIONS):
         middle, reached = 0.5 * (low + high), singles(0.0)
         for group in range(len(minima)):
             reached += where(load(minima, group) <= middle, 1.0, 0.0)
@@ -81,10 +81,10 @@ def _search(
                 bits &= bits - 1
 
 
-def closest(
+def brute_force_knn(
     queries: np.ndarray, points: np.ndarray, candidates: np.ndarray, number: int
 ) -> np.ndarray:
-    """For each query, so many of the `candidates`, the nearest first. They are rows of `points`.
+    """Each query's `number` nearest `candidates`, in order. They are rows of `points`.
 
     Both arrays of coordinates are float32, and there are at least `number` candidates.
     """

@@ -1,4 +1,4 @@
-"""Clusters at gaps: what must be found, and clouds in which nothing may be."""
+"""Over-clustering and merging: what must be found, and nulls in which nothing may be."""
 
 import numpy as np
 import pytest
@@ -9,10 +9,10 @@ from scipy.stats import spearmanr
 from sklearn.metrics import adjusted_rand_score
 from sklearn.neighbors import NearestNeighbors
 
-from hgnb.clustering.communities import communities
 from hgnb.clustering.distance import balanced, directions
-from hgnb.clustering.separated import NEIGHBOURS, separated_clusters
-from hgnb.clustering.separation import gap_between, held_out_places
+from hgnb.clustering.leiden import snn_leiden
+from hgnb.clustering.overclustering import NEIGHBOURS, overcluster_and_merge
+from hgnb.clustering.separation import leave_one_out_positions, measure_separation
 
 
 def nearest_of(scores):
@@ -21,14 +21,14 @@ def nearest_of(scores):
 
 
 def clusters_of(scores):
-    return separated_clusters(scores, nearest_of(scores), 0)
+    return overcluster_and_merge(scores, nearest_of(scores), 0)
 
 
 def test_each_place_is_that_of_a_fit_without_the_cell():
     rng = np.random.default_rng(0)
     groups = [rng.normal(size=(9, 4)), rng.normal(1, 2, size=(14, 4))]
     ridge = sum(np.var(group, axis=0).sum() * len(group) for group in groups) / 23
-    for side, places in enumerate(held_out_places(*groups)):
+    for side, places in enumerate(leave_one_out_positions(*groups)):
         for cell, place in enumerate(places):
             rest = [np.delete(g, cell, 0) if n == side else g for n, g in enumerate(groups)]
             scatter = sum(np.cov(group.T, ddof=0) * len(group) for group in rest)
@@ -40,24 +40,24 @@ def test_each_place_is_that_of_a_fit_without_the_cell():
 def test_separation_has_its_exact_values():
     rng = np.random.default_rng(0)
     even, normal = rng.uniform(-1, 1, (4000, 1)), rng.normal(size=(4000, 1))
-    halves = gap_between(even, *(np.flatnonzero(side) for side in (even < 0, even > 0)))
+    halves = measure_separation(even, *(np.flatnonzero(side) for side in (even < 0, even > 0)))
     assert (halves.separation, halves.valley) == (pytest.approx(np.sqrt(3), abs=0.08), 0)
     normal[2000:] += 6
-    apart = gap_between(normal, np.arange(2000), np.arange(2000, 4000))
+    apart = measure_separation(normal, np.arange(2000), np.arange(2000, 4000))
     assert apart[:2] == pytest.approx((3, 6), rel=0.06)
 
 
-def test_the_tail_of_a_large_cloud_has_no_valley_but_a_small_group_beyond_it_has():
+def test_the_tail_of_a_large_gaussian_has_no_valley_but_a_small_group_beyond_it_has():
     points = np.sort(np.random.default_rng(0).normal(size=(20_000, 1)), axis=0)
-    cloud, tail = np.arange(19_100), np.arange(19_100, 20_000)
-    assert gap_between(points, cloud, tail).valley == 0
+    body, tail = np.arange(19_100), np.arange(19_100, 20_000)
+    assert measure_separation(points, body, tail).valley == 0
     points[tail] += 2
-    assert gap_between(points, cloud, tail).valley > 10
+    assert measure_separation(points, body, tail).valley > 10
 
 
 def test_a_random_split_in_many_dimensions_has_no_separation():
     points = np.random.default_rng(0).normal(size=(50, 30))
-    assert gap_between(points, np.arange(25), np.arange(25, 50)).separation < 0.5
+    assert measure_separation(points, np.arange(25), np.arange(25, 50)).separation < 0.5
 
 
 def test_directions_follow_the_cosine_and_keep_a_single_factor_in_order():
@@ -69,12 +69,12 @@ def test_directions_follow_the_cosine_and_keep_a_single_factor_in_order():
 
 
 @pytest.mark.parametrize("shape", ["normal", "uniform", "logistic"])
-def test_19_in_20_clouds_with_no_gap_are_one_cluster_although_leiden_cuts_them(shape):
+def test_19_in_20_unimodal_nulls_are_one_cluster_although_leiden_cuts_them(shape):
     whole = 0
     for seed, dimensions in enumerate([1, 2, 3, 5, 10] * 4):
         draw = getattr(np.random.default_rng(seed), shape)
         found = clusters_of(draw(size=(600, dimensions)) / np.arange(1, dimensions + 1))
-        assert len(set(found.pieces)) > 2
+        assert len(set(found.subclusters)) > 2
         whole += len(set(found.labels)) == 1
     assert whole >= 19
 
@@ -86,7 +86,7 @@ def test_twelve_cells_get_a_cluster_that_leiden_does_not_give_them():
         truth = np.repeat([0, 1, 2], [1200, 800, 12])
         scores[truth == 1, 0] += 8
         scores[truth == 2, 1] += 5.5
-        plain = communities(nearest_of(scores), "modularity", 0.2, 0)
+        plain = snn_leiden(nearest_of(scores), "modularity", 0.2, 0)
         labels = clusters_of(scores).labels
         assert adjusted_rand_score(truth, labels) > 0.98
         for results, each in (found, labels), (by_leiden, plain):
@@ -96,9 +96,12 @@ def test_twelve_cells_get_a_cluster_that_leiden_does_not_give_them():
 
 
 @given(st.integers(0, 1000), st.integers(1, 5), st.sampled_from([0, 1e-3, 1]))
-def test_pieces_lie_within_clusters_which_are_all_separated(seed, k, spread):
+def test_subclusters_lie_within_clusters_which_are_all_separated(seed, k, spread):
     rng = np.random.default_rng(seed)
     centres = rng.normal(0, 5, (k, 3))
     found = clusters_of(centres[rng.integers(k, size=150)] + spread * rng.normal(size=(150, 3)))
-    assert all(len(set(found.labels[found.pieces == piece])) == 1 for piece in set(found.pieces))
+    assert all(
+        len(set(found.labels[found.subclusters == subcluster])) == 1
+        for subcluster in set(found.subclusters)
+    )
     assert min(found.separations.values(), default=2) >= 1.7

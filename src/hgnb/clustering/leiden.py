@@ -1,4 +1,4 @@
-"""Leiden's communities of cells that share their neighbours."""
+"""The Leiden algorithm (Traag et al. 2019) on the shared nearest neighbour (SNN) graph."""
 
 import random
 from itertools import chain
@@ -30,24 +30,22 @@ def _count_shared(
 
 
 def _jaccard(nearest: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Of the neighbourhoods at the two ends of each edge."""
+    """The SNN weights: the Jaccard index of the neighbourhoods at each edge's two ends."""
     members = np.column_stack([np.arange(len(nearest)), nearest]).astype(np.int32, order="C")
     shared = np.zeros(edges.shape[1], int)
     _count_shared(members, edges, np.full(len(nearest), -1), shared)
     return shared / (2 * members.shape[1] - shared)
 
 
-def communities(
+def snn_leiden(
     nearest: np.ndarray, objective: Literal["modularity", "CPM"], resolution: float, seed: int
 ) -> np.ndarray:
     """Each cell's community. `nearest` is cells x neighbours, without the cell itself."""
     edges = _edges(nearest)
     # igraph reads Python's pairs four times as fast as an array.
     pairs = (zip(*edges[:, part].tolist(), strict=True) for part in blocks(edges.shape[1], 50_000))
-    graph, weights = (
-        igraph.Graph(len(nearest), chain.from_iterable(pairs)),
-        _jaccard(nearest, edges),
-    )
+    graph = igraph.Graph(len(nearest), chain.from_iterable(pairs))
+    weights = _jaccard(nearest, edges)
     igraph.set_random_number_generator(random.Random(int(seed)))
     try:
         found = graph.community_leiden(objective, weights, resolution, n_iterations=2)

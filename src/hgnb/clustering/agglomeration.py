@@ -1,0 +1,63 @@
+"""Merge subclusters until a density valley lies between every pair of clusters."""
+
+from itertools import combinations
+from math import comb
+
+import numpy as np
+
+from hgnb.clustering.distance import balanced, directions
+from hgnb.clustering.separation import LEAST_SEPARATION, measure_separation
+from hgnb.progress import tracked
+
+SURROUNDING_CELLS = 400
+FEWEST_DEVIATIONS = 4  # 1 cell in 30,000 of a Gaussian lies so far out
+LARGEST_SMALL_GROUP = 50  # a larger one has enough cells to show a valley
+
+
+class ScaledScores:
+    """Valleys are sought among the `points`, since unit vectors would make a line bimodal."""
+
+    def __init__(self, scores: np.ndarray) -> None:
+        self.points = balanced(scores)
+        self.directions = directions(self.points)
+
+    def is_outlying(self, group: np.ndarray) -> bool:
+        """Whether these few cells lie far beyond the cells around them."""
+        number = min(SURROUNDING_CELLS, len(self.points) - len(group))
+        if len(group) > min(LARGEST_SMALL_GROUP, number):
+            return False
+        closeness = self.directions @ self.directions[group].mean(axis=0)
+        closeness[group] = -np.inf
+        around = np.argpartition(-closeness, number - 1)[:number]
+        boundary = measure_separation(self.points, around, group)
+        return boundary.separation >= LEAST_SEPARATION and boundary.deviations >= FEWEST_DEVIATIONS
+
+
+def merge_subclusters(
+    scaled: ScaledScores, labels: np.ndarray
+) -> tuple[np.ndarray, dict[tuple[int, int], float]]:
+    """The new labels, and each pair's separation. The least separated pair is merged first.
+
+    Two groups are apart if they are well separated, and either a density valley lies between them,
+    or one is too small to show a valley and is outlying.
+    """
+    groups = {int(name): np.flatnonzero(labels == name) for name in np.unique(labels)}
+    is_outlying = {name: scaled.is_outlying(rows) for name, rows in groups.items()}
+    # In few dimensions, Leiden follows chance dips along the very axis that is then tested.
+    least_valley = 1 + 2.5 / np.sqrt(scaled.points.shape[1])
+
+    def judge(pair: tuple[int, int]) -> tuple[bool, float]:
+        small, large = sorted(pair, key=lambda name: len(groups[name]))
+        boundary = measure_separation(scaled.points, groups[large], groups[small])
+        is_clear = boundary.valley > least_valley or is_outlying[small]
+        return is_clear and boundary.separation >= LEAST_SEPARATION, boundary.separation
+
+    every_pair = tracked("Merging subclusters", combinations(groups, 2), comb(len(groups), 2))
+    pairs, labels = {pair: judge(pair) for pair in every_pair}, labels.copy()
+    while not all(is_apart for is_apart, _ in pairs.values()):
+        kept, gone = min(pairs, key=pairs.__getitem__)
+        labels[groups[gone]] = kept
+        groups[kept] = np.union1d(groups[kept], groups.pop(gone))
+        is_outlying[kept] = scaled.is_outlying(groups[kept])
+        pairs = {p: judge(p) if kept in p else known for p, known in pairs.items() if gone not in p}
+    return labels, {pair: separation for pair, (_, separation) in pairs.items()}
