@@ -11,7 +11,7 @@ import hgnb
 from hgnb.io.lineages import firm_parts, support_of
 from hgnb.io.results import read_result, write_result
 from hgnb.plots.trajectories import lineage_figure
-from hgnb.trajectory.chance import normal_cloud
+from hgnb.trajectory.null import gaussian_null
 
 TRUE_EDGES = {("1", "0"), ("2", "1"), ("0", "3"), ("3", "4"), ("0", "5"), ("5", "6")}
 
@@ -42,7 +42,7 @@ def test_a_true_tree_is_supported(dimensions):
 @pytest.mark.slow
 @pytest.mark.parametrize("dimensions", [2, 50])
 @pytest.mark.parametrize("stretch", [1, 5])
-def test_under_a_tenth_of_a_clouds_ends_and_edges_are_firm(dimensions, stretch):
+def test_under_a_tenth_of_a_gaussians_ends_and_edges_are_firm(dimensions, stretch):
     found = []
     for k in 3, 5, 7, 9, 12:
         points = np.random.default_rng(k).normal(size=(300, dimensions))
@@ -57,12 +57,12 @@ def test_under_a_tenth_of_a_clouds_ends_and_edges_are_firm(dimensions, stretch):
 
 
 @pytest.mark.parametrize("shape", [(200, 5), (4, 9)])
-def test_the_cloud_has_the_cells_own_mean_and_covariance(shape):
+def test_the_null_has_the_cells_own_mean_and_covariance(shape):
     rng = np.random.default_rng(0)
     points = rng.exponential(size=shape) @ rng.normal(size=(shape[1], shape[1]))
-    cloud = normal_cloud(points, rng)
-    np.testing.assert_allclose(cloud.mean(axis=0), points.mean(axis=0), atol=1e-6)
-    np.testing.assert_allclose(np.cov(cloud.T), np.cov(points.T), atol=1e-6)
+    null = gaussian_null(points, rng)
+    np.testing.assert_allclose(null.mean(axis=0), points.mean(axis=0), atol=1e-6)
+    np.testing.assert_allclose(np.cov(null.T), np.cov(points.T), atol=1e-6)
 
 
 def test_no_two_labels_of_a_crowded_tree_overlap():

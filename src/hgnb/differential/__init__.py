@@ -1,1 +1,1 @@
-"""Tests between conditions, on arrays whose rows are samples."""
+"""Differential expression and abundance between conditions, on arrays whose rows are samples."""

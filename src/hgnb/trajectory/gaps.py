@@ -1,4 +1,4 @@
-"""Edges that join clusters with next to no cell between them.
+"""Edges that cross a nearly empty density valley. Results mark each one as a `gap`.
 
 A spanning tree must reach every cluster, so it joins separate types too. Such an edge comes back
 in every resample, although no cell lies along it.
@@ -10,23 +10,23 @@ import numpy as np
 from sklearn.metrics import pairwise_distances_argmin
 
 from hgnb.clustering.consensus import UNASSIGNED
-from hgnb.clustering.separation import evenly, held_out_places
+from hgnb.clustering.separation import evenly, leave_one_out_positions
 from hgnb.trajectory.support import MOST_DRAWN, Edge
 from hgnb.trajectory.tree import cluster_centres
 
-_HALF_WINDOW = 0.15  # of the way from one median to the other
-_EMPTY = 0.1  # of the lower peak. Between normal clusters, that takes about 5 SDs
+_HALF_WINDOW = 0.15  # of the distance between the medians
+_EMPTY = 0.1  # of the lower peak. Between Gaussian clusters, that takes about 5 SDs
 _FEWEST_AT_A_PEAK = 5  # among fewer cells, an empty window is chance
 
 
 def _has_gap(first: np.ndarray, second: np.ndarray) -> bool:
     if min(len(first), len(second)) < _FEWEST_AT_A_PEAK:
         return False
-    low, high = held_out_places(first, second)
+    low, high = leave_one_out_positions(first, second)
     start, end = np.median(low), np.median(high)
-    places, grid = np.sort(np.append(low, high)), np.linspace(start, end, 41)
+    positions, grid = np.sort(np.append(low, high)), np.linspace(start, end, 41)
     reach = _HALF_WINDOW * (end - start)
-    counts = places.searchsorted(grid + reach) - places.searchsorted(grid - reach)
+    counts = positions.searchsorted(grid + reach) - positions.searchsorted(grid - reach)
     valley = counts.argmin()
     peak = min(counts[: valley + 1].max(), counts[valley:].max())
     return bool(peak >= _FEWEST_AT_A_PEAK and counts[valley] <= _EMPTY * peak)

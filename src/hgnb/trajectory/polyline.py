@@ -43,11 +43,12 @@ def project(points: np.ndarray, vertices: np.ndarray, stretch: float = 2.0) -> C
     for rows in blocks(len(points), 1024):
         offsets = points[rows, None] - line[:-1]
         along = np.einsum("isd,sd->is", offsets, steps)
-        shares = np.clip(along / np.maximum(squares, 1e-300), 0, 1)
-        gaps = np.einsum("isd,isd->is", offsets, offsets) - shares * (2 * along - shares * squares)
-        nearest = np.arange(len(gaps)), gaps.argmin(axis=1)
-        times[rows] = arc[nearest[1]] + shares[nearest] * np.sqrt(squares[nearest[1]])
-        distances[rows] = np.maximum(gaps[nearest], 0)
+        fractions = np.clip(along / np.maximum(squares, 1e-300), 0, 1)
+        squared = np.einsum("isd,isd->is", offsets, offsets)
+        squared -= fractions * (2 * along - fractions * squares)
+        nearest = np.arange(len(squared)), squared.argmin(axis=1)
+        times[rows] = arc[nearest[1]] + fractions[nearest] * np.sqrt(squares[nearest[1]])
+        distances[rows] = np.maximum(squared[nearest], 0)
     grid = np.linspace(times.min(), times.max(), VERTICES)
     return Curve(_interpolate(grid, arc, line), times - times.min(), distances)
 

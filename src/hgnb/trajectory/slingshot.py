@@ -89,13 +89,14 @@ def _branches(
 
 
 def _shrink(points: np.ndarray, branch: _Branch, weights: np.ndarray, curves: list[Curve]) -> None:
-    """From the root outwards, pull each branch towards its parent where they share cells."""
+    """From the root outwards, shrink each branch towards its parent where they share cells."""
     if not branch.children:
         curves[branch.lineages[0]] = branch.curve
     shared = weights[:, branch.lineages].min(axis=1) > 0
     for child in branch.children:
-        pull, target = _shrinkage(child.curve, shared)[:, None], branch.curve.at(child.curve.grid())
-        child.curve = project(points, pull * target + (1 - pull) * child.curve.vertices)
+        weight = _shrinkage(child.curve, shared)[:, None]
+        target = branch.curve.at(child.curve.grid())
+        child.curve = project(points, weight * target + (1 - weight) * child.curve.vertices)
         _shrink(points, child, weights, curves)
 
 

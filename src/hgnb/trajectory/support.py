@@ -1,6 +1,6 @@
-"""How often a tree's edges and ends come back when cells are resampled and clustered afresh.
+"""Bootstrap support: how often a tree's edges and ends recur in reclustered resamples of cells.
 
-A replicate has other clusters than the tree, so each of the tree's clusters is given a home: the
+A replicate has other clusters than the tree, so each of the tree's clusters is given a match: the
 replicate's cluster that holds most of its cells.
 """
 
@@ -21,7 +21,7 @@ from hgnb.trajectory.tree import cluster_distances, lineage_paths
 Edge = tuple[int, int]
 
 MOST_DRAWN = 10_000
-# With the same number each time, k-means would cut even a round cloud in the same places.
+# With the same number each time, k-means would cut even one Gaussian in the same places.
 _MOST_CLUSTERS_FOR_ONE = 1.5
 _STARTS = 3
 
@@ -32,29 +32,29 @@ class Support(NamedTuple):
 
 
 class _Replicate(NamedTuple):
-    homes: np.ndarray  # of the tree's clusters
+    matches: np.ndarray  # of the tree's clusters
     owners: np.ndarray  # for each of its own clusters, the commonest label there
-    routes: dict[int, list[int]]  # from the start's home to each of its clusters
+    routes: dict[int, list[int]]  # from the start's match to each of its clusters
 
     def _span(self, clusters: Collection[int]) -> set[int]:
-        """The least part of its tree that joins their homes."""
-        routes = [self.routes[self.homes[cluster]] for cluster in clusters]
+        """The least part of its tree that joins their matches."""
+        routes = [self.routes[self.matches[cluster]] for cluster in clusters]
         stem = [step for step in routes[0] if all(step in route for route in routes)]
         return set().union(*routes) - set(stem[:-1])
 
     def has_edge(self, first: int, second: int, beyond: set[int]) -> bool:
         """Whether the two are neighbours, and part the clusters `beyond` from the rest."""
-        homes = {self.homes[first], self.homes[second]}
-        between = self.owners[list(self._span([first, second]) - homes)]
-        crossings = self._span(beyond) & self._span(set(range(len(self.homes))) - beyond)
-        is_split = not crossings or (len(homes) == 1 and crossings == homes)
+        matches = {self.matches[first], self.matches[second]}
+        between = self.owners[list(self._span([first, second]) - matches)]
+        crossings = self._span(beyond) & self._span(set(range(len(self.matches))) - beyond)
+        is_split = not crossings or (len(matches) == 1 and crossings == matches)
         return is_split and bool(np.isin(between, [first, second, UNASSIGNED]).all())
 
     def has_end(self, end: int) -> bool:
-        """Whether no other cluster lies at its home, or beyond it."""
-        home = self.homes[end]
-        beyond = [cluster for cluster, route in self.routes.items() if home in route]
-        is_alone = np.isin(self.homes, beyond).sum() == 1
+        """Whether no other cluster lies at its match, or beyond it."""
+        match = self.matches[end]
+        beyond = [cluster for cluster, route in self.routes.items() if match in route]
+        is_alone = np.isin(self.matches, beyond).sum() == 1
         return bool(is_alone and np.isin(self.owners[beyond], [end, UNASSIGNED]).all())
 
 
@@ -83,13 +83,13 @@ def _replicate(
     found = pairwise_distances_argmin(points, centres)
     shared = np.zeros((n_clusters + 1, len(centres)))  # the unassigned, at -1, are the last row
     np.add.at(shared, (labels, found), 1)
-    homes, owners = shared[:-1].argmax(axis=1), shared.argmax(axis=0)
+    matches, owners = shared[:-1].argmax(axis=1), shared.argmax(axis=0)
 
     axes = mds_axes(points[drawn], np.ones(len(drawn), bool), dimensions)
-    forced = set(homes[list(ends)]) - {homes[start]}
-    paths = lineage_paths(cluster_distances(axes, found[drawn]), homes[start], forced)
+    forced = set(matches[list(ends)]) - {matches[start]}
+    paths = lineage_paths(cluster_distances(axes, found[drawn]), matches[start], forced)
     routes = {step: path[: place + 1] for path in paths for place, step in enumerate(path)}
-    return _Replicate(homes, np.where(owners == n_clusters, UNASSIGNED, owners), routes)
+    return _Replicate(matches, np.where(owners == n_clusters, UNASSIGNED, owners), routes)
 
 
 def tree_support(
@@ -103,7 +103,7 @@ def tree_support(
 ) -> Support:
     """A replicate for each of `turns`. `labels` are as for `slingshot`, with -1 for unassigned.
 
-    Those cells take part: without them, the gaps that they leave would look like structure.
+    Those cells take part: without them, the holes that they leave would look like structure.
     """
     replicates = [_replicate(points, labels, paths[0][0], ends, dimensions, rng) for _ in turns]
     beyond: dict[Edge, set[int]] = {}

@@ -22,9 +22,9 @@ def cluster_distances(points: np.ndarray, labels: np.ndarray) -> np.ndarray:
     covariances += 1e-9 * (points.var(axis=0).mean() or 1.0) * identity
     distances = np.zeros((len(centres), len(centres)))
     for c, centre in enumerate(centres):
-        gaps = centres - centre
-        scaled = np.linalg.solve(covariances + covariances[c], gaps[..., None])[..., 0]
-        distances[c] = np.sqrt(np.maximum((gaps * scaled).sum(axis=1), 0))
+        offsets = centres - centre
+        scaled = np.linalg.solve(covariances + covariances[c], offsets[..., None])[..., 0]
+        distances[c] = np.sqrt(np.maximum((offsets * scaled).sum(axis=1), 0))
     return distances
 
 
@@ -33,9 +33,8 @@ def lineage_paths(distances: np.ndarray, start: int, ends: Collection[int] = ())
     inner = np.setdiff1d(np.arange(len(distances)), list(ends))
     edges = np.zeros_like(distances)
     # SciPy reads 0 as no edge; adding 1 to every edge leaves the tree the same.
-    edges[np.ix_(inner, inner)] = minimum_spanning_tree(
-        distances[np.ix_(inner, inner)] + 1
-    ).toarray()
+    block = np.ix_(inner, inner)
+    edges[block] = minimum_spanning_tree(distances[block] + 1).toarray()
     for end in ends:
         edges[end, inner[distances[end, inner].argmin()]] = 1
     parents = breadth_first_order(edges, start, directed=False)[1]
