@@ -1,7 +1,7 @@
 import numpy as np
 from scipy.stats import ortho_group
 
-from hgnb.model.gauge import best_rotation
+from hgnb.model.gauge import procrustes_rotation
 
 
 def test_a_rotation_is_found_when_numpys_svd_gives_up(monkeypatch):
@@ -10,4 +10,4 @@ def test_a_rotation_is_found_when_numpys_svd_gives_up(monkeypatch):
 
     points, turn = np.random.default_rng(0).normal(size=(30, 5)), ortho_group.rvs(5, random_state=0)
     monkeypatch.setattr(np.linalg, "svd", gives_up)
-    np.testing.assert_allclose(best_rotation(points, points @ turn), turn, atol=1e-12)
+    np.testing.assert_allclose(procrustes_rotation(points, points @ turn), turn, atol=1e-12)

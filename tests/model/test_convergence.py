@@ -151,7 +151,7 @@ def test_a_restless_likelihood_is_excused_only_while_the_embedding_stays(
         return draw, log_likelihood + 1000 * is_on
 
     monkeypatch.setattr(chains.HamiltonianSampler, "step", switching)
-    monkeypatch.setattr(chains.Watched, "log_means", lambda *_: noise.normal(size=200))
+    monkeypatch.setattr(chains.Monitored, "log_means", lambda *_: noise.normal(size=200))
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         model = HGNB(2, n_iterations=1000, burn_in=100).fit(cells)
     assert model.diagnostics_["log_likelihood"]["rhat"] > 1.1

@@ -72,7 +72,7 @@ def test_neither_the_threads_nor_a_restart_changes_it(counts, small_samples, tmp
         patch.setattr(VariationalRun, "advance", advance_once)
         fitted(counts, checkpoint_dir=tmp_path, n_threads=3)
     straight = fitted(counts, n_threads=1)
-    monkeypatch.delattr(growth, "head_start")
+    monkeypatch.delattr(growth, "warm_start")
     resumed = fitted(counts, checkpoint_dir=tmp_path)
     np.testing.assert_array_equal(resumed.embedding_, straight.embedding_)
 
@@ -90,6 +90,6 @@ def test_one_compiled_kernel_serves_all_its_steps(counts, small_samples, monkeyp
 
 
 def test_if_the_sample_overflows_the_fit_uses_every_cell(counts, small_samples, monkeypatch):
-    monkeypatch.setattr(growth, "head_start", lambda *_: 1 / 0)
+    monkeypatch.setattr(growth, "warm_start", lambda *_: 1 / 0)
     model = fitted(counts)
     assert model.converged_ and model.n_iter_ >= 6

@@ -1,8 +1,8 @@
 """Zero-inflated factor analysis (Pierson and Yau 2015), by exact EM.
 
-x = A z + mu + noise is seen as 0 with chance exp(-lambda x^2). A zero therefore acts as an
+x = A z + mu + noise drops out with probability exp(-lambda x^2). A zero therefore acts as an
 observation of 0 with the extra variance 1 / (2 lambda). Sums over the zeros are taken as sums over
-everything less sums over the rest, so the data stay sparse.
+everything minus sums over the rest, so the data stay sparse.
 """
 
 from dataclasses import dataclass
@@ -31,43 +31,42 @@ class ZifaFit:
 
 class _Em:
     def __init__(self, values: sparse.csr_array) -> None:
-        self.values, self.seen = values, pattern(values)
+        self.values, self.nonzero = values, pattern(values)
         self.squares = values.power(2).sum(axis=0)
-        self.zeros = values.shape[0] - self.seen.sum(axis=0)
+        self.zeros = values.shape[0] - self.nonzero.sum(axis=0)
         self.levels, self.frequencies = np.unique(values.data**2, return_counts=True)
 
-    def expect(self, fit: ZifaFit, blur: float) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and covariance of each cell's z, when a zero has the extra variance `blur`."""
-        a, on_zero = fit.loadings, 1 / (fit.variances + blur)
+    def expect(self, fit: ZifaFit, nugget: float) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and covariance of each cell's z, when a zero has the extra variance `nugget`."""
+        a, on_zero = fit.loadings, 1 / (fit.variances + nugget)
         extra = (1 / fit.variances - on_zero)[:, None]
         shared = np.eye(a.shape[1]) + (a.T * on_zero) @ a
-        covariance = np.linalg.inv(shared + weighted_grams(self.seen, a * extra, a))
-        pull = self.values @ (a / fit.variances[:, None]) - (fit.means * on_zero) @ a
-        pull -= self.seen @ (a * extra * fit.means[:, None])
-        return np.einsum("jab,jb->ja", covariance, pull), covariance
+        covariance = np.linalg.inv(shared + weighted_grams(self.nonzero, a * extra, a))
+        linear = self.values @ (a / fit.variances[:, None]) - (fit.means * on_zero) @ a
+        linear -= self.nonzero @ (a * extra * fit.means[:, None])
+        return np.einsum("jab,jb->ja", covariance, linear), covariance
 
     def step(self, fit: ZifaFit, inflated: bool) -> ZifaFit:
         """One round. Without `inflated`, it is a round of plain factor analysis."""
-        blur = 0.5 / fit.decay if inflated else 0.0
-        scores, covariance = self.expect(fit, blur)
+        nugget = 0.5 / fit.decay if inflated else 0.0
+        scores, covariance = self.expect(fit, nugget)
         n_cells, size = len(scores), scores.shape[1] + 1
         u = np.column_stack([scores, np.ones(n_cells)])
         moments = outer_rows(u, u).reshape(n_cells, size, size)
         moments[:, :-1, :-1] += covariance
         total = moments.sum(axis=0)
-        at_zeros = total - (self.seen.T @ moments.reshape(n_cells, -1)).reshape(-1, size, size)
+        at_zeros = total - (self.nonzero.T @ moments.reshape(n_cells, -1)).reshape(-1, size, size)
 
         old = np.column_stack([fit.loadings, fit.means])
-        kept = blur / (fit.variances + blur)  # a hidden x is this share of A z + mu, on average
+        kept = nugget / (fit.variances + nugget)  # a hidden x is this share of A z + mu, on average
         hidden_cross = kept[:, None] * np.einsum("gab,gb->ga", at_zeros, old)
         hidden_squares = kept * ((hidden_cross * old).sum(axis=1) + self.zeros * fit.variances)
         cross = self.values.T @ u + hidden_cross
         new = np.linalg.solve(total, cross.T).T
         variances = (self.squares + hidden_squares - (new * cross).sum(axis=1)) / n_cells
         decay = self.best_decay(hidden_squares.sum(), fit.decay) if inflated else fit.decay
-        return ZifaFit(
-            scores, new[:, :-1], new[:, -1], np.maximum(variances, _LEAST_VARIANCE), decay
-        )
+        variances = np.maximum(variances, _LEAST_VARIANCE)
+        return ZifaFit(scores, new[:, :-1], new[:, -1], variances, decay)
 
     def best_decay(self, hidden_squares: float, decay: float) -> float:
         """Maximise sum log(1 - exp(-lambda y^2)) - lambda sum E[x^2], by Newton's method."""
@@ -81,7 +80,7 @@ class _Em:
         return min(decay, 1e6)
 
     def first_decay(self) -> float:
-        """Match each gene's share of zeros to exp(-lambda m^2), m its mean when it is seen."""
+        """Match each gene's share of zeros to exp(-lambda m^2), m its mean when it is nonzero."""
         n_cells = self.values.shape[0]
         level = self.values.sum(axis=0) / (n_cells - self.zeros)
         grid = np.geomspace(1e-3, 1e2, 500)

@@ -72,11 +72,6 @@ def _common(*kinds: Any) -> VectorType | None:
     return vectors.pop() if len(vectors) == 1 else None
 
 
-def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
-    signature = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
-
-
 def _binary(functions: list[Any], real: Any, whole: Any, gives_mask: bool = False) -> None:
     def typer(left, right):  # type: ignore[no-untyped-def]  # numba rejects annotations here
         vector = _common(left, right)
@@ -132,9 +127,9 @@ def _unary(function: Any, emit: Callable[..., Any]) -> None:
 
 def _llvm_math(name: str) -> Callable[..., Any]:
     def emit(builder: Any, x: Any) -> Any:
-        return _call(
-            builder, f"llvm.{name}.v{x.type.count}{x.type.element.intrinsic_name}", x.type, x
-        )
+        symbol = f"llvm.{name}.v{x.type.count}{x.type.element.intrinsic_name}"
+        signature = ir.FunctionType(x.type, [x.type])
+        return builder.call(cgutils.get_or_insert_function(builder.module, signature, symbol), [x])
 
     return emit
 
@@ -153,27 +148,24 @@ def sqrt(_: Any, x: Any) -> Any:
 _ESTIMATED = "arcp", "afn", "ninf", "nsz", "contract"
 
 
+def _estimated_reciprocal(builder: Any, x: Any) -> Any:
+    return builder.fdiv(ir.Constant(x.type, [1.0] * x.type.count), x, flags=_ESTIMATED)
+
+
 @intrinsic
 def reciprocal(_: Any, x: Any) -> Any:
     """1 / x, for finite x other than 0."""
-
-    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        one = _broadcast(context, builder, ir.Constant(ir.FloatType(), 1), types.float32, x)
-        return builder.fdiv(one, values[0], flags=_ESTIMATED)
-
-    return x(x), emit
+    return x(x), lambda _, builder, __, values: _estimated_reciprocal(builder, values[0])
 
 
 @intrinsic
 def inverse_root(_: Any, x: Any) -> Any:
     """1 / sqrt(x), for finite, positive x."""
 
-    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        one = _broadcast(context, builder, ir.Constant(ir.FloatType(), 1), types.float32, x)
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
         root = _llvm_math("sqrt")(builder, values[0])
-        for flag in _ESTIMATED:
-            root.fastmath.add(flag)
-        return builder.fdiv(one, root, flags=_ESTIMATED)
+        root.fastmath.update(_ESTIMATED)
+        return _estimated_reciprocal(builder, root)
 
     return x(x), emit
 
@@ -184,9 +176,8 @@ def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         chosen = _broadcast(context, builder, values[1], yes, vector)
-        return builder.select(
-            values[0], chosen, _broadcast(context, builder, values[2], no, vector)
-        )
+        other = _broadcast(context, builder, values[2], no, vector)
+        return builder.select(values[0], chosen, other)
 
     return vector(mask, yes, no), emit
 
@@ -258,35 +249,38 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, *index: Any) -> 
 def _row(context: Any, builder: Any, kind: Any, panel: Any, row: Any, lanes: int = LANES) -> Any:
     data = context.make_array(kind)(context, builder, panel).data
     start = builder.gep(data, [builder.mul(row, row.type(LANES))])
-    return builder.bitcast(
-        start, context.get_value_type(VectorType(kind.dtype, lanes)).as_pointer()
-    )
+    vector = context.get_value_type(VectorType(kind.dtype, lanes))
+    return builder.bitcast(start, vector.as_pointer())
 
 
 @intrinsic
 def element(_: Any, matrix: Any, row: Any, column: Any) -> Any:
     """`matrix[row, column]`, without the test for negative indices."""
-    return matrix.dtype(
-        matrix, types.intp, types.intp
-    ), lambda context, builder, _, values: builder.load(_address(context, builder, matrix, *values))
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, matrix, *values))
+
+    return matrix.dtype(matrix, types.intp, types.intp), emit
+
+
+def _load(panel: Any, lanes: int) -> Any:
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.load(_row(context, builder, panel, values[0], values[1], lanes), align=4)
+
+    return VectorType(panel.dtype, lanes)(panel, types.intp), emit
 
 
 @intrinsic
 def load(_: Any, panel: Any, row: Any) -> Any:
-    return VectorType(panel.dtype)(
-        panel, types.intp
-    ), lambda context, builder, _, values: builder.load(
-        _row(context, builder, panel, *values), align=4
-    )
+    return _load(panel, LANES)
 
 
 @intrinsic
 def store(_: Any, panel: Any, row: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
         value = _broadcast(context, builder, values[2], vector, VectorType(panel.dtype))
-        builder.store(
-            value, _row(context, builder, panel, values[0], values[1], value.type.count), align=4
-        )
+        target = _row(context, builder, panel, values[0], values[1], value.type.count)
+        builder.store(value, target, align=4)
 
     return types.void(panel, types.intp, vector), emit
 
@@ -294,9 +288,7 @@ def store(_: Any, panel: Any, row: Any, vector: Any) -> Any:
 @intrinsic
 def load_wide(_: Any, panel: Any, row: Any) -> Any:
     """ROWS rows of a float32 panel. `store` puts them back."""
-    return _WIDE(panel, types.intp), lambda context, builder, _, values: builder.load(
-        _row(context, builder, panel, values[0], values[1], _WIDE.lanes), align=4
-    )
+    return _load(panel, _WIDE.lanes)
 
 
 @intrinsic

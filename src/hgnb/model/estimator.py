@@ -49,6 +49,9 @@ def sampler_data(problem: Problem, noise: str) -> tuple[Data, np.ndarray, np.nda
 class HGNB(TransformerMixin, BaseEstimator):
     """The hierarchical gamma-negative binomial factor model of raw counts (cells x genes).
 
+    The count of gene v in cell j is negative binomial, with the dispersion r_j and the mean
+    ``r_j exp(beta_v . x_j + delta_j . z_v + phi_v . theta_j)``. x and z are the covariates.
+
     Parameters
     ----------
     n_components : int
@@ -157,9 +160,8 @@ class HGNB(TransformerMixin, BaseEstimator):
         Covariates are a matrix, a data frame, or a formula such as "~ batch" over the metadata
         (for an AnnData, `obs` and `var`). The intercepts are added for you.
         """
-        return self._fit(
-            prepare_problem(counts, cell_covariates, gene_covariates, cell_metadata, gene_metadata)
-        )
+        covariates = cell_covariates, gene_covariates, cell_metadata, gene_metadata
+        return self._fit(prepare_problem(counts, *covariates))
 
     def fit_transform(self, counts: Counts, y: None = None, **covariates: Any) -> np.ndarray:
         """Fit the counts as `fit` does, and return their scores (cells x K)."""
@@ -214,9 +216,8 @@ class HGNB(TransformerMixin, BaseEstimator):
         """The "pearson" or "deviance" residuals (cells x genes) of the fitted counts."""
         check_is_fitted(self)
         check_choice("kind of residual", kind, ["pearson", "deviance"])
-        matrix = fitted_rows(
-            counts, self._own_genes(counts), self._cell_names, len(self.embedding_)
-        )
+        own = self._own_genes(counts)
+        matrix = fitted_rows(counts, own, self._cell_names, len(self.embedding_))
         residuals, noise = self._dense_output(), self._noise
         for rows, fitted, dispersion in self._predictions(self._cells(), self._cell_design):
             n = matrix[rows].toarray().astype(float)

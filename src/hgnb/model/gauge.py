@@ -33,12 +33,12 @@ def _trade(
 
     row_values, rows = axes(left_direction, right_precision)
     column_values, columns = axes(right_direction, left_precision)
-    pull = right_precision[:, None] * (right.T @ right_direction)
-    pull -= (left_direction.T @ left) * left_precision
+    gradient = right_precision[:, None] * (right.T @ right_direction)
+    gradient -= (left_direction.T @ left) * left_precision
     precision = row_values[:, None] + column_values
     # Where both directions are degenerate, the trade changes nothing.
     precision[precision < 1e-12 * precision.max(initial=0)] = np.inf
-    whitened = rows.T @ pull @ columns / precision
+    whitened = rows.T @ gradient @ columns / precision
     if rng is not None:
         whitened += rng.standard_normal(precision.shape) / np.sqrt(precision)
     change = rows @ whitened @ columns.T
@@ -100,8 +100,8 @@ def centred(state: State, rho_in_size_factor: bool = True) -> State:
     return new
 
 
-def best_rotation(points: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """The orthogonal matrix that takes `points` closest to `target`."""
+def procrustes_rotation(points: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """The orthogonal Procrustes solution: the matrix that takes `points` closest to `target`."""
     left, _, right = svd((points.T @ target).astype(float))
     return left @ right
 

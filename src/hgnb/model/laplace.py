@@ -40,9 +40,13 @@ def mean_covariances(laplace: Laplace, units: int, size: int) -> tuple[np.ndarra
     return plain, weighted
 
 
+def quadratic_weights(combinations: np.ndarray) -> np.ndarray:
+    """What multiplies a packed matrix S to give c' S c, for each column c of `combinations`."""
+    i, j = np.tril_indices(len(combinations))
+    return (combinations[i] * combinations[j] * np.where(i == j, 1, 2)[:, None]).astype(np.float32)
+
+
 def variances(laplace: Laplace, units: int, combinations: np.ndarray) -> np.ndarray:
     """Units x columns: the variance of each unit's `coordinates @ combinations`."""
-    i, j = np.tril_indices(len(combinations))
-    weights = combinations[i] * combinations[j] * np.where(i == j, 1, 2)[:, None]
-    tiled = laplace.covariance.transpose(0, 2, 1) @ weights.astype(np.float32)
+    tiled = laplace.covariance.transpose(0, 2, 1) @ quadratic_weights(combinations)
     return np.maximum(tiled.reshape(-1, combinations.shape[1])[:units], 0).astype(float)

@@ -23,9 +23,8 @@ def _gene_offsets(
 ) -> np.ndarray:
     """What each gene gains in all these cells, given their scores, under a normal prior."""
     coordinates = np.column_stack([start, genes.effects, genes.loadings, data.gene_design])
-    features = np.column_stack(
-        [np.ones(data.n_cells), data.cell_design, cells.scores, cells.effects]
-    )
+    intercept = np.ones(data.n_cells)
+    features = np.column_stack([intercept, data.cell_design, cells.scores, cells.effects])
     mean, precision = np.zeros(1), np.array([1 / variance])
     if genes.dispersion is None:
         assert cells.dispersion is not None

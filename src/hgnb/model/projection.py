@@ -1,4 +1,4 @@
-"""Place new cells in a fit, with its genes held fixed."""
+"""Project new cells on a fit, with its genes held fixed."""
 
 from typing import NamedTuple, Self
 
@@ -47,7 +47,7 @@ class Population(NamedTuple):
 
 class Projection(NamedTuple):
     cells: Cells
-    occam_factors: np.ndarray  # each cell's log marginal likelihood, less that at its mode
+    occam_factors: np.ndarray  # each cell's log marginal likelihood, minus that at its mode
 
 
 def _cell_regressions(data: Data, genes: Genes, prior: Population, start: Cells) -> Side:
@@ -89,9 +89,8 @@ def project(
             workers.share(newton, side, known_others(side), stepping, laplace)
         found = side.coordinates[:, : side.size]
         distances = (((found - mean) @ np.linalg.inv(covariance)) * (found - mean)).sum(axis=1)
-        shrinkage = (
-            by_unit(laplace.log_determinant, data.n_cells) - np.linalg.slogdet(covariance)[1]
-        )
+        log_determinants = by_unit(laplace.log_determinant, data.n_cells)
+        shrinkage = log_determinants - np.linalg.slogdet(covariance)[1]
     return Projection(_as_cells(found, data), (shrinkage - distances) / 2)
 
 

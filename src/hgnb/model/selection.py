@@ -1,4 +1,4 @@
-"""Choose K by the likelihood of entries that the fit has not seen."""
+"""Choose K by cross-validation: the likelihood of held-out entries."""
 
 from collections.abc import Sequence
 
@@ -21,12 +21,12 @@ _BLOCK = 1024
 def hold_out(counts: sparse.csr_array, seed: int) -> sparse.csr_array:
     """Mark a random share of all entries, whatever their values."""
     rng = np.random.default_rng(seed)
-    pieces = []
+    parts = []
     for rows in blocks(counts.shape[0], _BLOCK):
         block = counts[rows].toarray()
         hidden = rng.random(block.shape) < HELD_OUT_SHARE
-        pieces.append(sparse.csr_array(np.where(hidden, np.float32(HELD_OUT), block)))
-    return sparse.vstack(pieces, format="csr")
+        parts.append(sparse.csr_array(np.where(hidden, np.float32(HELD_OUT), block)))
+    return sparse.vstack(parts, format="csr")
 
 
 def _held_out_likelihood(result: Fit, whole: Data, masked: Data) -> np.ndarray:

@@ -51,7 +51,7 @@ def _conditional(
     if data.noise.per == per:
         mean = np.append(prior.log_mean, mean)
         matrix = np.diag(np.append(prior.log_precision, precision))
-        if data.noise.in_size_factor:  # the prior is on the log size factor less rho
+        if data.noise.in_size_factor:  # the prior is on the log size factor minus rho
             matrix[0, :2] += precision[0], -precision[0]
             matrix[1, 0] = matrix[0, 1]
     return regressions(data, per, *terms, state.log_dispersion, mean, matrix, prior)

@@ -29,7 +29,7 @@ _SPIKE_IN = re.compile(r"ERCC[-_.]\d{5}|SIRV\d+", re.I)
 _MARKS = re.compile(r"(is[_.]?)?(mt|mito|mitochondrial)", re.I)
 _RIBOSOMAL = re.compile(r"(?:^|_)RP(?:[LS]\d+[AXYL]?\d?|LP\d|SA)$", re.I)
 # Stress raises these, or they stay in the nucleus when a cell bursts. So they mark no type.
-_DAMAGE = re.compile(
+_STRESS_OR_NUCLEAR = re.compile(
     r"FOSB?|JUN[BD]?|EGR1|ATF3|IER[23]|DUSP1|ZFP36|HSP\w+|DNAJ\w+"
     r"|MALAT1|NEAT1|XIST|SNHG\d+|Gm\d+|A[CLP]\d{6}\.\d+",
     re.I,
@@ -54,13 +54,13 @@ def symbols_of(genes: pd.DataFrame) -> pd.Index:
     return names
 
 
-def says_little(symbol: str) -> bool:
-    """Ribosomal proteins and mitochondrial genes differ between most clusters, and name none."""
+def is_ribosomal_or_mitochondrial(symbol: str) -> bool:
+    """Such genes differ between most clusters, and so are poor markers."""
     return bool(_RIBOSOMAL.search(symbol) or _MITOCHONDRIAL.search(symbol))
 
 
-def follows_damage(symbol: str) -> bool:
-    return bool(_DAMAGE.fullmatch(symbol))
+def is_stress_or_nuclear(symbol: str) -> bool:
+    return bool(_STRESS_OR_NUCLEAR.fullmatch(symbol))
 
 
 def marked_mitochondrial(genes: pd.DataFrame) -> np.ndarray | None:

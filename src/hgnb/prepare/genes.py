@@ -1,4 +1,4 @@
-"""Gene filters, library sizes and the choice of variable genes, all on sparse counts."""
+"""Gene filters, library sizes and highly variable genes, all on sparse counts."""
 
 from functools import partial
 
@@ -18,9 +18,8 @@ def library_sizes(counts: sparse.csr_array) -> np.ndarray:
     sizes, filled = np.zeros(counts.shape[0]), np.flatnonzero(np.diff(counts.indptr))
     for rows in (filled[part] for part in blocks(len(filled), 256)):  # float64 takes room
         starts, stop = counts.indptr[rows], counts.indptr[rows[-1] + 1]
-        sizes[rows] = np.add.reduceat(
-            counts.data[starts[0] : stop].astype(float), starts - starts[0]
-        )
+        values = counts.data[starts[0] : stop].astype(float)
+        sizes[rows] = np.add.reduceat(values, starts - starts[0])
     return sizes
 
 
@@ -51,7 +50,7 @@ def _largest(values: np.ndarray, number: int) -> np.ndarray:
 
 
 def most_variable(counts: sparse.csr_array, number: int, *, scaled: bool = True) -> np.ndarray:
-    """A mask of the genes whose `log1p` varies most, after total-count scaling if `scaled`."""
+    """A mask of the genes with the highest variance of `log1p`, scaled to equal totals or not."""
     n_cells, n_genes = counts.shape
     scale = total_count_scale(library_sizes(counts)) if scaled else np.ones(n_cells)
     total, squares = np.zeros(n_genes), np.zeros(n_genes)
@@ -65,10 +64,11 @@ def most_variable(counts: sparse.csr_array, number: int, *, scaled: bool = True)
 def residual_variances(
     counts: sparse.csr_array, batches: np.ndarray, threads: int | None = 1
 ) -> np.ndarray:
-    """Each gene's variance of Pearson residuals, about a constant share of a batch's counts.
+    """Each gene's variance of analytic Pearson residuals (Lause et al. 2021), within batches.
 
-    Residuals are cut at the root of the number of cells (Lause et al. 2021). Totals are rounded
-    to 2%, so that the zeros are summed by size and nothing dense is made.
+    A residual is (n - mu) / sqrt(mu + mu^2 / 100), clipped at the root of the number of cells. mu
+    is the cell's total times the gene's proportion of its batch's counts. Totals are rounded to
+    2%, so that the zeros are summed by size and nothing dense is made.
     """
     (n_cells, n_genes), limit = counts.shape, np.sqrt(counts.shape[0])
     steps = np.round(np.log(np.maximum(library_sizes(counts), 1)) / _SIZE_STEP)
@@ -80,12 +80,12 @@ def residual_variances(
         of_zero = -means * scale
         return (observed * scale + of_zero).clip(-limit, limit), np.maximum(of_zero, -limit)
 
-    def beyond_zeros(shares: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    def beyond_zeros(proportions: np.ndarray, cells: np.ndarray) -> np.ndarray:
         sums = np.zeros((2, n_genes))
         for rows in (cells[part] for part in blocks(len(cells), _ROWS_IN_CACHE)):
             block = counts[rows]
             genes = block.indices.astype(np.intp)
-            means = np.repeat(sizes[rows], np.diff(block.indptr)) * shares[genes]
+            means = np.repeat(sizes[rows], np.diff(block.indptr)) * proportions[genes]
             own, of_zero = residuals(block.data, means)
             sums[0] += np.bincount(genes, own - of_zero, n_genes)
             sums[1] += np.bincount(genes, own * own - of_zero * of_zero, n_genes)
@@ -95,15 +95,16 @@ def residual_variances(
         for cells in (np.flatnonzero(batches == batch) for batch in np.unique(batches)):
             parts = [cells[rows] for rows in blocks(len(cells), 2048)]
             totals = workers.map(lambda rows: counts[rows].sum(axis=0, dtype=float), parts)
-            shares = sum(totals) / sizes[cells].sum()
+            proportions = sum(totals) / sizes[cells].sum()
             for size, number in zip(*np.unique(sizes[cells], return_counts=True), strict=True):
-                of_zero = residuals(0, size * shares)[1]
+                of_zero = residuals(0, size * proportions)[1]
                 moments += number * of_zero, number * of_zero**2
-            moments += sum(workers.map(partial(beyond_zeros, shares), parts, "Ranking genes"))
+            task = partial(beyond_zeros, proportions)
+            moments += sum(workers.map(task, parts, "Finding highly variable genes"))
     return moments[1] / n_cells - (moments[0] / n_cells) ** 2
 
 
-def choose_genes(
+def select_highly_variable(
     counts: sparse.csr_array,
     number: int,
     selection: str,

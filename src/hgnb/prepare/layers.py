@@ -45,7 +45,7 @@ def layer_of(adata: AnnData, layer: str | None) -> Any:
 
 
 def _raw_has_more(adata: AnnData) -> bool:
-    """As after scanpy's cut to the variable genes."""
+    """As after scanpy's subsetting to the highly variable genes."""
     return adata.raw is not None and "raw" not in adata.layers and adata.raw.n_vars > adata.n_vars
 
 

@@ -12,7 +12,7 @@ from hgnb.errors import InputError, first_few, note
 from hgnb.io.names.evidence import kind_of
 from hgnb.io.names.features import find_genes, note_if_no_genes
 from hgnb.prepare.design import Covariates, Recipe, check_aliasing
-from hgnb.prepare.genes import choose_genes
+from hgnb.prepare.genes import select_highly_variable
 from hgnb.prepare.layers import counts_of, note_genes_only_in_raw
 from hgnb.prepare.submatrix import submatrix
 from hgnb.prepare.validation import check_components, validate_counts
@@ -118,7 +118,7 @@ def prepare_problem(
         detected[matrix.indices[part]] = True
     cell_recipe, x = Recipe.learn(cell_covariates, cell_metadata, cell_names, "cell")
     if chosen is None and top_genes is not None:
-        chosen = choose_genes(matrix, top_genes, gene_selection, x)
+        chosen = select_highly_variable(matrix, top_genes, gene_selection, x)
     elif chosen is None and gene_selection != "variance":
         raise InputError("--gene-selection ranks the genes, so give --top-genes too, such as 2000.")
     genes = detected if chosen is None else detected & chosen

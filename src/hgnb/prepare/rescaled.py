@@ -39,9 +39,8 @@ def how_rescaled(values: sparse.csr_array, is_marked_as_log: bool = False) -> st
         for base in np.e, 2, 10:
             undone = [np.expm1(cell * np.log(base)) for cell in cells]
             # Any cell's huge values are near whole multiples, in floating point.
-            if _have_one_total(undone) or _units(
-                [cell[cell < 1000 * cell.min()] for cell in undone]
-            ):
+            small = [cell[cell < 1000 * cell.min()] for cell in undone]
+            if _have_one_total(undone) or _units(small):
                 return "logged"
     # Reads shared among genes give halves and thirds in all cells, where a scale is a cell's own.
     units = _units(cells)

@@ -16,6 +16,7 @@ from hgnb.errors import InputError
 
 _SUBJECT = "The formula"
 _WORK_FOR_A_TERM = 50  # a power makes each of its terms many times over
+_PARSER_ERRORS = FormulaicError, SyntaxError, ValueError, LookupError, TypeError, AttributeError
 
 
 def _size(node: ASTNode, sizes: list[int]) -> int:
@@ -42,15 +43,14 @@ def _check_expansion(root: Any) -> None:
     sizes: dict[int, int] = {}
     for node in reversed(nodes):
         sizes[id(node)] = _size(node, [sizes.get(id(operand), 1) for operand in node.args])
-        limits.FORMULA_TERMS.check(sizes[id(node)] - 1, _SUBJECT)  # less the intercept
+        limits.FORMULA_TERMS.check(sizes[id(node)] - 1, _SUBJECT)  # without the intercept
 
 
 def _parse(formula: str) -> Any:
     for token in tokenize(formula):
         if token.kind is Token.Kind.PYTHON:
-            operations = re.findall(
-                r"\*\*|[^\w\s),]|\b(?:not|if|lambda)\b", re.sub("`[^`]*`", "", token.token)
-            )
+            code = re.sub("`[^`]*`", "", token.token)
+            operations = re.findall(r"\*\*|[^\w\s),]|\b(?:not|if|lambda)\b", code)
             limits.TERM_OPERATIONS.check(len(operations), _SUBJECT)
     _check_expansion(DefaultFormulaParser().get_ast(formula))
     return Formula(formula)
@@ -63,14 +63,7 @@ def parse_terms(formula: str) -> list[Term]:
             parsed = _parse(formula)
     except InputError:
         raise
-    except (
-        FormulaicError,
-        SyntaxError,
-        ValueError,
-        LookupError,
-        TypeError,
-        AttributeError,
-    ) as error:
+    except _PARSER_ERRORS as error:
         reason = str(error).partition("\n")[0]
         raise InputError(
             f"Cannot read the formula {formula[:200]!r} ({reason}). Put odd names in `backticks`."

@@ -98,12 +98,11 @@ def validate_counts(
         return rows.astype(np.float32, copy=False)
     kind, places = found[0], found[1][:3]
     cells, columns = np.searchsorted(rows.indptr, places, side="right") - 1, rows.indices[places]
+    entries = zip(rows.data[places], cells.tolist(), columns.tolist(), strict=True)
     examples = ", ".join(
         f"{value:.8g} for gene {gene if gene_names is None else gene_names[gene]!r} "
         f"in cell {cell if cell_names is None else cell_names[cell]!r}"
-        for value, cell, gene in zip(
-            rows.data[places], cells.tolist(), columns.tolist(), strict=True
-        )
+        for value, cell, gene in entries
     )
     remedy = "" if advice is None else advice(rows)
     if kind == "fractional" and not remedy:

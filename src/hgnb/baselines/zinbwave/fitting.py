@@ -26,7 +26,7 @@ class ZinbFit(NamedTuple):
     converged: bool
 
 
-def _single(array: np.ndarray) -> np.ndarray:
+def _float32(array: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(array, np.float32)
 
 
@@ -49,13 +49,13 @@ class _Fitter:
         shared = np.hstack([model.cell_design, model.scores])
         blank = np.zeros_like(shared)
         features = np.array([np.hstack([shared, blank]), np.hstack([blank, shared])])
-        zeta = _single(model.log_inverse_dispersion[rows, None])
-        offsets = _single(model.gene_design[rows] @ model.cell_effects.transpose(0, 2, 1))
+        zeta = _float32(model.log_inverse_dispersion[rows, None])
+        offsets = _float32(model.gene_design[rows] @ model.cell_effects.transpose(0, 2, 1))
         offsets[MU] -= zeta
         ridge = np.hstack([model.gene_effect_ridge(), np.ones((2, model.scores.shape[1]))]).ravel()
         start = np.hstack([*np.dstack([model.gene_effects[:, rows], model.loadings[:, rows]])])
         counts = dense_block(self.by_gene, rows)
-        return Regressions(counts, _single(features), offsets, zeta, ridge), start
+        return Regressions(counts, _float32(features), offsets, zeta, ridge), start
 
     def update_genes(self) -> None:
         def solve(rows: slice) -> np.ndarray:
@@ -71,7 +71,7 @@ class _Fitter:
         model = self.model
         v, blank = model.gene_design, np.zeros_like(model.gene_design)
         parts = [v, blank, model.loadings[MU]], [blank, v, model.loadings[PI]]
-        features = _single(np.array([np.hstack(part) for part in parts]))
+        features = _float32(np.array([np.hstack(part) for part in parts]))
         ridge = np.append(model.cell_effect_ridge(), [model.cell_ridge] * model.scores.shape[1])
         start, zeta = np.hstack([*model.cell_effects, model.scores]), model.log_inverse_dispersion
 
@@ -79,17 +79,16 @@ class _Fitter:
             offsets = model.cell_design[rows] @ model.gene_effects.transpose(0, 2, 1)
             offsets[MU] -= zeta
             counts = dense_block(self.by_cell, rows)
-            every_zeta = np.broadcast_to(_single(zeta), counts.shape)
-            return Regressions(counts, features, _single(offsets), every_zeta, ridge).solve(
-                start[rows]
-            )
+            every_zeta = np.broadcast_to(_float32(zeta), counts.shape)
+            regressions = Regressions(counts, features, _float32(offsets), every_zeta, ridge)
+            return regressions.solve(start[rows])
 
         found = np.vstack(self.workers.map(solve, self.cell_blocks))
         model.cell_effects = np.array(np.hsplit(found[:, : 2 * v.shape[1]], 2))
         model.scores = found[:, 2 * v.shape[1] :]
 
     def gene_likelihoods(self, shifts: list[float]) -> np.ndarray:
-        """Each gene's log-likelihood, less its constant, with zeta moved by each of `shifts`."""
+        """Each gene's log-likelihood, minus its constant, with zeta moved by each of `shifts`."""
 
         def block(rows: slice) -> list[np.ndarray]:
             regressions, coefficients = self._genes(rows)
@@ -111,10 +110,8 @@ class _Fitter:
         for _ in range(4):
             zeta = self.model.log_inverse_dispersion
             below, here, above = self.gene_likelihoods([-_PROBE, 0.0, _PROBE])
-            slope, curvature = (
-                (above - below) / (2 * _PROBE),
-                (2 * here - above - below) / _PROBE**2,
-            )
+            slope = (above - below) / (2 * _PROBE)
+            curvature = (2 * here - above - below) / _PROBE**2
             if common:
                 step = slope.sum() / max(curvature.sum(), abs(slope.sum()), 1e-9)
             else:

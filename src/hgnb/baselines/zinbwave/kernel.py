@@ -26,7 +26,7 @@ def entry_terms(
 ) -> None:
     """All are panels, and psi is log mu - zeta.
 
-    `out[0]` is the log-likelihood, less its gamma functions. The rest are its slopes in log mu
+    `out[0]` is the log-likelihood, without its gamma functions. The rest are its slopes in log mu
     and logit pi, then minus its second derivatives: mu-mu, mu-pi and pi-pi.
     """
     value, by_mu, by_pi, mu_mu, mu_pi, pi_pi = out[0], out[1], out[2], out[3], out[4], out[5]
@@ -35,15 +35,15 @@ def entry_terms(
         theta = exp(load(zeta, row))
         p, p_slope, p_tail = _logistic(x)
         pi, pi_slope, pi_tail = _logistic(eta)
-        drawn = -theta * (maximum(x, 0.0) + p_tail) - y * (maximum(-x, 0.0) + p_tail)
-        dropout, doubt, tail = _logistic(eta - drawn)
-        either = where(y > 0, drawn, maximum(eta, drawn) + tail)
-        store(value, row, either - maximum(eta, 0.0) - pi_tail)
+        log_nb = -theta * (maximum(x, 0.0) + p_tail) - y * (maximum(-x, 0.0) + p_tail)
+        dropout, d_slope, tail = _logistic(eta - log_nb)
+        mixture = where(y > 0, log_nb, maximum(eta, log_nb) + tail)
+        store(value, row, mixture - maximum(eta, 0.0) - pi_tail)
         if with_derivatives:
-            dropout, doubt = where(y > 0, 0.0, dropout), where(y > 0, 0.0, doubt)
+            dropout, d_slope = where(y > 0, 0.0, dropout), where(y > 0, 0.0, d_slope)
             slope = y * where(x > 0, p_slope / p, 1 - p) - theta * p
             store(by_mu, row, (1 - dropout) * slope)
             store(by_pi, row, dropout - pi)
-            store(mu_mu, row, (1 - dropout) * (y + theta) * p_slope - doubt * slope * slope)
-            store(mu_pi, row, doubt * slope)
-            store(pi_pi, row, pi_slope - doubt)
+            store(mu_mu, row, (1 - dropout) * (y + theta) * p_slope - d_slope * slope * slope)
+            store(mu_pi, row, d_slope * slope)
+            store(pi_pi, row, pi_slope - d_slope)

@@ -1,5 +1,6 @@
 """The parameters of ZINB-WaVE, its likelihood and its penalty, in float64.
 
+A count is 0 with probability pi, and otherwise negative binomial with the mean mu.
 log mu and logit pi are each X beta' + gamma V' + W alpha'. X and V start with an intercept.
 """
 
@@ -39,10 +40,9 @@ class ZinbModel:
 
     def predictor(self, part: int, rows: slice = slice(None)) -> np.ndarray:
         """log mu or logit pi, cells x genes."""
-        cells = np.hstack(
-            [self.cell_design[rows], self.cell_effects[part, rows], self.scores[rows]]
-        )
-        return cells @ np.hstack([self.gene_effects[part], self.gene_design, self.loadings[part]]).T
+        cells = self.cell_design[rows], self.cell_effects[part, rows], self.scores[rows]
+        genes = self.gene_effects[part], self.gene_design, self.loadings[part]
+        return np.hstack(cells) @ np.hstack(genes).T
 
     def penalty(self) -> float:
         zeta = self.log_inverse_dispersion
@@ -58,10 +58,10 @@ class ZinbModel:
         for rows in blocks(counts.shape[0], 1 + 250_000 // counts.shape[1]):
             y = counts[rows].toarray().astype(float)
             psi, logit = self.predictor(MU, rows) - zeta, self.predictor(PI, rows)
-            drawn = gammaln(y + theta) - gammaln(theta) - gammaln(y + 1)
-            drawn += y * psi - (y + theta) * np.logaddexp(0, psi)
-            either = np.where(y > 0, drawn, np.logaddexp(logit, drawn))
-            total += (either - np.logaddexp(0, logit)).sum()
+            log_nb = gammaln(y + theta) - gammaln(theta) - gammaln(y + 1)
+            log_nb += y * psi - (y + theta) * np.logaddexp(0, psi)
+            mixture = np.where(y > 0, log_nb, np.logaddexp(logit, log_nb))
+            total += (mixture - np.logaddexp(0, logit)).sum()
         return float(total)
 
 

@@ -11,7 +11,7 @@ from hgnb.baselines.zinbwave.model import MU, PI
 from hgnb.compiled.simd import LANES
 
 _NEWTON_STEPS = 8
-_SETTLED = 0.01  # in log-likelihood
+_TOLERANCE = 0.01  # in log-likelihood
 _LONGEST_STEP = 3.0
 
 
@@ -51,9 +51,8 @@ class Regressions:
         hessian = np.tile(np.diag(self.ridge), (len(rows), 1, 1))
         used = [np.flatnonzero(features.any(axis=0)) for features in self.features]
         for a, b, weights in (MU, MU, mu_mu), (PI, PI, pi_pi), (MU, PI, mu_pi):
-            gram = weighted_grams(
-                weights, self.features[a][:, used[a]], self.features[b][:, used[b]]
-            )
+            left, right = self.features[a][:, used[a]], self.features[b][:, used[b]]
+            gram = weighted_grams(weights, left, right)
             hessian[:, used[a][:, None], used[b]] += gram
             if a != b:
                 hessian[:, used[b][:, None], used[a]] += gram.transpose(0, 2, 1)
@@ -72,14 +71,14 @@ class Regressions:
             before, step, gain = self._newton(coefficients[active], active)
             moved = np.zeros(len(active), bool)
             for length in 1.0, 0.3, 0.1, 0.01:
-                trying = np.flatnonzero(~moved & (gain > _SETTLED / 10))
+                trying = np.flatnonzero(~moved & (gain > _TOLERANCE / 10))
                 if not len(trying):
                     break
                 trial = coefficients[active[trying]] + length * step[trying]
                 after = self._objective(trial, self.terms(trial, active[trying], False)[0])
                 better = after > before[trying]
                 coefficients[active[trying[better]]], moved[trying[better]] = trial[better], True
-            active = active[moved & (gain > _SETTLED)]
+            active = active[moved & (gain > _TOLERANCE)]
         return coefficients
 
 

@@ -20,8 +20,8 @@ def _regress(
     ridge: np.ndarray,
 ) -> np.ndarray:
     """Each row's ridge regression on `free`, with the offset `known @ fixed.T`."""
-    pull = logs @ free - np.einsum("iab,ib->ia", weighted_grams(seen, free, fixed), known)
-    return solve_each(weighted_grams(seen, free, free) + np.diag(ridge + 1e-6), pull)
+    linear = logs @ free - np.einsum("iab,ib->ia", weighted_grams(seen, free, fixed), known)
+    return solve_each(weighted_grams(seen, free, free) + np.diag(ridge + 1e-6), linear)
 
 
 def initial_model(
@@ -38,9 +38,8 @@ def initial_model(
         log_inverse_dispersion=np.zeros(n_genes),
     )
     seen = pattern(counts)
-    logs = sparse.csr_array(
-        (np.log(counts.data, dtype=float), seen.indices, seen.indptr), seen.shape
-    )
+    logs = pattern(counts)
+    logs.data = np.log(counts.data, dtype=float)
     gene_ridge = np.append(model.gene_effect_ridge()[MU], np.ones(n_factors))
     cell_ridge = np.append(model.cell_effect_ridge()[MU], np.full(n_factors, model.cell_ridge))
 

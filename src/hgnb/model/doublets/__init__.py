@@ -1,1 +1,1 @@
-"""Find doublets by their likeness to simulated pairs of cells (McGinnis et al. 2019)."""
+"""Find doublets by their likeness to artificial ones (McGinnis et al. 2019)."""

@@ -1,4 +1,4 @@
-"""Simulate doublets from pairs of cells, and place both in a fit."""
+"""Simulate artificial doublets from pairs of cells, and project cells and pairs on a fit."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -22,7 +22,7 @@ _BLOCK = 512
 
 @dataclass
 class Fitted:
-    """The cells of a fit, and what places others among them."""
+    """The cells of a fit, and what is needed to project others."""
 
     counts: sparse.csr_array  # of all genes
     is_fitted: np.ndarray  # a mask of those
@@ -34,17 +34,17 @@ class Fitted:
     population: Population
     is_one_draw: bool  # as the paper's sampler reports, with the noise of a draw
 
-    def between(self, parents: np.ndarray, shares: np.ndarray) -> Cells:
+    def between(self, parents: np.ndarray, weights: np.ndarray) -> Cells:
         """Weighted means of the `parents`' parameters. Both arguments are 2 x droplets."""
         cells = self.cells
         scores, effects = (
-            np.einsum("pd,pdk->dk", shares, own[parents]) for own in (cells.scores, cells.effects)
+            np.einsum("pd,pdk->dk", weights, own[parents]) for own in (cells.scores, cells.effects)
         )
         if cells.dispersion is None:
             return Cells(scores, effects)
-        return Cells(scores, effects, np.exp((shares * np.log(cells.dispersion[parents])).sum(0)))
+        return Cells(scores, effects, np.exp((weights * np.log(cells.dispersion[parents])).sum(0)))
 
-    def place(self, counts: sparse.csr_array, parents: np.ndarray, start: Cells) -> Cells:
+    def project(self, counts: sparse.csr_array, parents: np.ndarray, start: Cells) -> Cells:
         design = self.cell_design[parents].mean(axis=0)
         fitted = submatrix(counts, slice(None), self.is_fitted)
         data = Data(fitted, design, self.gene_design, self.noise)
@@ -88,28 +88,28 @@ def _thinned(
     return counts
 
 
-def _described(counts: sparse.csr_array, placed: Cells) -> np.ndarray:
+def _features(counts: sparse.csr_array, projected: Cells) -> np.ndarray:
     """Each droplet's three log sizes, and then its scores."""
     totals = np.column_stack([counts.sum(axis=1, dtype=float), np.diff(counts.indptr)])
-    return np.column_stack([placed.effects[:, 0], np.log1p(totals), placed.scores])
+    return np.column_stack([projected.effects[:, 0], np.log1p(totals), projected.scores])
 
 
-def _place_cells(fit: Fitted, rows: np.ndarray) -> np.ndarray:
+def _project_cells(fit: Fitted, rows: np.ndarray) -> np.ndarray:
     """Projected as pairs are, so that they differ from pairs only by their counts."""
     counts, parents = fit.counts[rows], np.array([rows, rows])
     cells = fit.between(parents, np.full(parents.shape, 0.5))
     if fit.is_one_draw or fit.counts.shape[0] < _AMPLE_CELLS_FOR_A_GENE * len(fit.gene_design):
-        cells = fit.place(counts, parents, cells)
-    return _described(counts, cells)
+        cells = fit.project(counts, parents, cells)
+    return _features(counts, cells)
 
 
-def _place_pairs(fit: Fitted, parents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _project_pairs(fit: Fitted, parents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     yields: np.ndarray = rng.uniform(_SMALLEST_YIELD, 1, parents.shape[1:])
     counts = _thinned(fit.counts[parents[0]] + fit.counts[parents[1]], yields, rng)
     sizes = np.exp(fit.cells.effects[parents, 0])
     start = fit.between(parents, sizes / sizes.sum(axis=0))
     start.effects[:, 0] = np.log(yields * sizes.sum(axis=0))
-    return _described(counts, fit.place(counts, parents, start))
+    return _features(counts, fit.project(counts, parents, start))
 
 
 def simulate_droplets(
@@ -118,16 +118,14 @@ def simulate_droplets(
     n_cells = len(samples)
     cells, pairs = np.arange(n_cells), draw_pairs(samples, pairs_to_simulate(n_cells), rng)
     parents = np.hstack([np.array([cells, cells]), pairs]).astype(np.int32)
-    placed = workers.map(
-        lambda rows: _place_cells(fit, cells[rows]), blocks(n_cells, _BLOCK), "Measuring the cells"
-    )
+    parts = [cells[rows] for rows in blocks(n_cells, _BLOCK)]
+    projected = workers.map(lambda rows: _project_cells(fit, rows), parts, "Projecting the cells")
     parts = [pairs[:, rows] for rows in blocks(pairs.shape[1], _BLOCK)]
     jobs = zip(parts, rng.spawn(len(parts)), strict=True)
-    placed += workers.map(lambda job: _place_pairs(fit, *job), jobs, "Simulating doublets")
-    sizes, scores = np.hsplit(np.vstack(placed), [3])
+    projected += workers.map(lambda job: _project_pairs(fit, *job), jobs, "Simulating doublets")
+    sizes, scores = np.hsplit(np.vstack(projected), [3])
     # Or else the single cells of a deep sample would pass for the pairs of a shallow one.
     for sample in np.unique(samples):
-        sizes[samples[parents[0]] == sample] -= np.median(
-            sizes[:n_cells][samples == sample], axis=0
-        )
+        medians = np.median(sizes[:n_cells][samples == sample], axis=0)
+        sizes[samples[parents[0]] == sample] -= medians
     return Droplets(n_cells, parents, scores[:, :n_factors], sizes)

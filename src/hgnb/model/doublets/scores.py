@@ -12,9 +12,9 @@ from hgnb.threads import Workers, blocks
 NEIGHBOURS = 90
 _NEIGHBOURHOODS = np.array([10, 30, NEIGHBOURS])  # the small see rare types; the large vary less
 _DEPTH_WEIGHT = 3  # a unit of log size counts as this many of a typical factor's SDs
-_RIDGE = 10.0  # the features are nearly collinear, and may part the two kinds completely
+_RIDGE = 10.0  # the features are nearly collinear, and may separate the two kinds completely
 _MOST_TRAINING_PAIRS = 10_000  # ample for seven coefficients
-_CANDIDATES = 4000  # in a rough search; more would change a score far less than the seed does
+_CANDIDATES = 4000  # in an approximate search; more would change a score far less than the seed
 _JITTER = 1e-5
 _BLOCK = 2048
 
@@ -52,7 +52,7 @@ def neighbour_log_odds(
 def doublet_scores(
     droplets: Droplets, rng: np.random.Generator, workers: Workers
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For the cells, and for a sample of the pairs: the chance of being a pair, at even odds.
+    """For the cells, and for a sample of the pairs: the probability of being a pair, at even odds.
 
     This is a logistic regression. It has too few coefficients to need cross-fitting.
     """

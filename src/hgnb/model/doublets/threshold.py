@@ -1,4 +1,4 @@
-"""Choose the score above which to flag cells, from an estimate of the share of doublets."""
+"""Choose the score above which to flag cells, from an estimate of the doublet rate."""
 
 import numpy as np
 
@@ -8,12 +8,12 @@ from hgnb.threads import Workers
 
 _CLEAREST = 0.25  # the share of pairs that is taken to lie beyond the single cells
 _COST_OF_A_MISS = 5  # in single cells lost; a doublet that is kept can pass for a cell state
-_LEAST_SHARE = 0.02  # a few doublets are too few to count, and would otherwise all be missed
+_LEAST_RATE = 0.02  # a few doublets are too few to count, and would otherwise all be missed
 _MOST_QUERIES = 4000
 
 
-def doublet_share_bound(of_cells: np.ndarray, of_pairs: np.ndarray) -> float:
-    """The share of doublets, if every cell that scores as high as the clearest pairs is one.
+def doublet_rate_bound(of_cells: np.ndarray, of_pairs: np.ndarray) -> float:
+    """The doublet rate, if every cell that scores as high as the clearest pairs is one.
 
     This is Storey's (2002) estimator, with the pairs' scores as the null distribution.
     """
@@ -22,10 +22,10 @@ def doublet_share_bound(of_cells: np.ndarray, of_pairs: np.ndarray) -> float:
 
 
 def overlap(droplets: Droplets, rng: np.random.Generator, workers: Workers) -> float:
-    """That bound by expression alone: near 0 if pairs fall between types, and 1 in one cloud.
+    """That bound by expression alone: near 0 if pairs fall between types, and 1 within one type.
 
-    Pairs crowd the middle of any cloud, and the more so in many dimensions. So this looks only at
-    directions from the middle, and along the widest factor, on which a pair of two types lies.
+    Pairs crowd the centre of any one type, and the more so in many dimensions. So this looks only
+    at directions from the centre, and along the widest factor, on which a pair of two types lies.
     """
     n_cells = droplets.n_cells
     if not droplets.scores.size:
@@ -40,15 +40,15 @@ def overlap(droplets: Droplets, rng: np.random.Generator, workers: Workers) -> f
         neighbour_log_odds(droplets, view, rows, rng, workers)[:, -1]
         for view in (directions, widest)
     )
-    return min(doublet_share_bound(*np.split(view, [len(cells)])) for view in odds)
+    return min(doublet_rate_bound(*np.split(view, [len(cells)])) for view in odds)
 
 
 def choose_threshold(of_cells: np.ndarray, of_pairs: np.ndarray, overlap: float) -> float:
     """The threshold of least expected cost, from 0.5 to 1. At 1, no cell is flagged.
 
-    By Bayes' rule, a cell is a doublet with a chance of the share of doublets times its score's
-    odds. Where pairs overlap the cells, the bound on that share counts large single cells, so it
+    By Bayes' rule, a cell is a doublet with a probability of the doublet rate times its score's
+    odds. Where pairs overlap the cells, the bound on that rate counts large single cells, so it
     is discounted. The square is empirical: it keeps overlapping types from being flagged.
     """
-    share = max(doublet_share_bound(of_cells, of_pairs), _LEAST_SHARE) * (1 - overlap) ** 2
-    return max(round(1 / (1 + (1 + _COST_OF_A_MISS) * share), 3), 0.5)
+    rate = max(doublet_rate_bound(of_cells, of_pairs), _LEAST_RATE) * (1 - overlap) ** 2
+    return max(round(1 / (1 + (1 + _COST_OF_A_MISS) * rate), 3), 0.5)

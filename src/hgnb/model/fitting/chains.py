@@ -1,7 +1,6 @@
 """Markov chains, run until their diagnostics are good or they are out of sweeps."""
 
 from collections.abc import Sequence
-from typing import Protocol
 
 import numpy as np
 
@@ -14,10 +13,11 @@ from hgnb.model.fitting.hamiltonian.start import variational_start
 from hgnb.model.fitting.interface import (
     MOST_FAILURES,
     Arrays,
+    Monitored,
     Report,
-    Watched,
     attempt,
     failure_advice,
+    flattened,
 )
 from hgnb.model.fitting.migration import upgraded
 from hgnb.model.fitting.random import Randomness
@@ -26,18 +26,12 @@ from hgnb.model.settings import Settings
 from hgnb.model.state import State
 from hgnb.threads import Workers
 
+Sampler = GibbsSampler | HamiltonianSampler
+
 _DIAGNOSED = "log_likelihood", "log_means", "dispersions"
 _DRIFTING = 1.1  # an R-hat
 _DRAWS_TO_JUDGE_DRIFT = 750  # in fewer, a slow chain looks the same
 _MOVES = "acceptance", "divergences", "failures"
-
-
-class Sampler(Protocol):
-    state: State
-
-    def step(self, number: int, burn_in: int, slow: bool) -> tuple[State, float]: ...
-    def statistics(self) -> dict[str, float]: ...
-    def memory(self) -> Arrays: ...
 
 
 class Chains:
@@ -52,14 +46,14 @@ class Chains:
         saved: Arrays | None,
     ) -> None:
         self.settings, self.chains, self.summary = settings, chains, summary
-        self.watched, self.done, self.converged = Watched(data), 0, False
+        self.monitored, self.done, self.converged = Monitored(data), 0, False
         self._burn_in = np.array([settings.burn_in])
         shape = settings.chains, settings.sweeps
         self.traces: Arrays = {
             "log_likelihood": np.zeros((*shape, 1)),
-            "log_means": np.zeros((*shape, len(self.watched.cells)), np.float32),
-            "dispersions": np.zeros((*shape, len(self.watched.owners)), np.float32),
-            "distances": np.full((*shape, len(self.watched.cells)), np.nan, np.float32),
+            "log_means": np.zeros((*shape, len(self.monitored.cells)), np.float32),
+            "dispersions": np.zeros((*shape, len(self.monitored.owners)), np.float32),
+            "distances": np.full((*shape, len(self.monitored.cells)), np.nan, np.float32),
             **{name: np.zeros(shape) for name in _MOVES},
         }
         if saved:
@@ -79,9 +73,8 @@ class Chains:
     def goal(self) -> int:
         if self.converged or self._broke_down():
             return self.done
-        return next(
-            (check for check in self.settings.checks(self.burn_in) if check > self.done), self.done
-        )
+        checks = self.settings.checks(self.burn_in)
+        return next((check for check in checks if check > self.done), self.done)
 
     def _review(self) -> None:
         """At a check: stop if the draws are good, and start them again if the chain has moved on.
@@ -94,16 +87,12 @@ class Chains:
             diagnostics = self._diagnose()
             self.converged = not shortfalls(diagnostics)
             later = self.done + self.settings.burn_in // 2
-            moved = {
-                name for name, group in judged(diagnostics).items() if group["rhat"] > _DRIFTING
-            }
+            groups = judged(diagnostics).items()
+            moved = {name for name, group in groups if group["rhat"] > _DRIFTING}
             drifting = "log_likelihood" in moved if self._extended() else bool(moved)
             long_enough = self.done - self.burn_in >= _DRAWS_TO_JUDGE_DRIFT
-            if (
-                drifting
-                and long_enough
-                and self.settings.sweeps - later >= 2 * _DRAWS_TO_JUDGE_DRIFT
-            ):
+            has_room = self.settings.sweeps - later >= 2 * _DRAWS_TO_JUDGE_DRIFT
+            if drifting and long_enough and has_room:
                 self._burn_in[0] = later
                 for array in self.summary.memory().values():
                     array[:] = 0
@@ -111,9 +100,9 @@ class Chains:
     def advance(self) -> None:
         for index, chain in enumerate(self.chains):
             draw, record = self._sweep(index, chain)
-            record["log_means"] = self.watched.log_means(draw)
-            record["dispersions"] = self.watched.dispersions(draw).clip(max=1e30)
-            record["distances"] = self.watched.distances(draw).clip(max=1e30)
+            record["log_means"] = self.monitored.log_means(draw)
+            record["dispersions"] = self.monitored.dispersions(draw).clip(max=1e30)
+            record["distances"] = self.monitored.distances(draw).clip(max=1e30)
             for name, value in record.items():
                 self.traces[name][index, self.done] = value
             if self.done >= self.burn_in and not record["failures"]:
@@ -160,9 +149,7 @@ class Chains:
         parts["trace"] = {name: trace[:, : self.done] for name, trace in self.traces.items()}
         for index, chain in enumerate(self.chains):
             parts[f"chain{index}"] = vars(chain.state) | chain.memory()
-        return {
-            f"{part}.{name}": array for part, held in parts.items() for name, array in held.items()
-        }
+        return flattened(parts)
 
     def result(self) -> Fit:
         traces = {name: trace[:, : self.done] for name, trace in self.traces.items()}

@@ -13,7 +13,7 @@ Report = Callable[[str, int, int], None]  # the phase, how much is done, and of 
 Arrays = dict[str, np.ndarray]
 
 MOST_FAILURES = 5  # in a row, after which a fit stops and reports what it has
-_WATCHED = 200
+_MONITORED = 200
 
 
 class Run(Protocol):
@@ -29,6 +29,11 @@ class Run(Protocol):
         """What a checkpoint holds."""
 
     def result(self) -> Fit: ...
+
+
+def flattened(parts: dict[str, Arrays]) -> Arrays:
+    """With the names that a checkpoint gives them."""
+    return {f"{part}.{name}": held[name] for part, held in parts.items() for name in held}
 
 
 def attempt(update: Callable[[], tuple[float, State]]) -> float | None:
@@ -49,14 +54,14 @@ def failure_advice(done: int, unit: str) -> str:
     )
 
 
-class Watched:
+class Monitored:
     """A fixed sample of log-means, dispersions and distances, for traces and diagnostics."""
 
     def __init__(self, data: Data) -> None:
         rng = np.random.default_rng(0)
         self.data = data
-        self.cells = np.resize(rng.permutation(data.n_cells), _WATCHED)
-        self.genes = np.resize(rng.permutation(data.n_genes), _WATCHED)
+        self.cells = np.resize(rng.permutation(data.n_cells), _MONITORED)
+        self.genes = np.resize(rng.permutation(data.n_genes), _MONITORED)
         self.partners = np.roll(self.cells, 1)
         by_cell = data.noise.per == "cell"
         self.owners = self.cells[: data.n_cells] if by_cell else self.genes[: data.n_genes]

@@ -5,6 +5,7 @@ import numpy as np
 from hgnb.model import gauge
 from hgnb.model.estimate import Cells, Genes
 from hgnb.model.fitting.moments import add_outer_products
+from hgnb.model.laplace import quadratic_weights
 from hgnb.model.state import State
 
 
@@ -52,9 +53,9 @@ class BestDraw:
 class PosteriorMean:
     """The mean of the centred factor term, on its principal axes, with posterior SDs.
 
-    Each draw is put in one frame first: centred, with orthonormal loadings, and turned to face
-    the mean so far. The product of the means is then the mean of the products, but for the
-    covariance between one cell and one gene, which is negligible.
+    Each draw is put in one frame first: centred, with orthonormal loadings, and rotated to the mean
+    so far by Procrustes analysis. The product of the means is then the mean of the products, but
+    for the covariance between one cell and one gene, which is negligible.
     """
 
     def __init__(self, like: State) -> None:
@@ -72,8 +73,8 @@ class PosteriorMean:
         loadings, mix = gauge.unit_loadings(draw.loadings)
         scores = draw.scores @ mix
         if self.count[0]:
-            turn = gauge.best_rotation(scores, self.scores)
-            scores, loadings = scores @ turn, loadings @ turn
+            rotation = gauge.procrustes_rotation(scores, self.scores)
+            scores, loadings = scores @ rotation, loadings @ rotation
 
         # Welford's updates.
         self.count += 1
@@ -82,9 +83,8 @@ class PosteriorMean:
         self.loadings += weight * (loadings - self.loadings)
         change = scores - self.scores
         self.scores += weight * change
-        add_outer_products(
-            self.score_scatter, (change * np.sqrt(1 - weight)).astype(np.float32, order="C")
-        )
+        scaled = (change * np.sqrt(1 - weight)).astype(np.float32, order="C")
+        add_outer_products(self.score_scatter, scaled)
         for moments, value in (self.cell_effects, cell_effects), (self.gene_effects, gene_effects):
             change = value - moments[0]
             moments[0] += weight * change
@@ -93,20 +93,13 @@ class PosteriorMean:
     def estimate(self) -> tuple[Cells, Genes]:
         change, loadings = gauge.principal_axes(self.scores, self.loadings)
         # A draw's scores on the final axes are its factor term projected on the final loadings.
-        i, j = np.tril_indices(len(change))
-        weights = change[i] * change[j] * np.where(i == j, 1, 2)[:, None]
-        scatter = np.maximum(self.score_scatter @ weights.astype(np.float32), 0).astype(float)
+        scatter = np.maximum(self.score_scatter @ quadratic_weights(change), 0).astype(float)
 
         def sd(scatter: np.ndarray) -> np.ndarray:
             return np.sqrt(scatter / max(self.count[0] - 1, 1))
 
-        cells = Cells(
-            self.scores @ change,
-            self.cell_effects[0],
-            self.dispersion,
-            sd(scatter),
-            sd(self.cell_effects[1]),
-        )
+        scores, (effects, effect_scatter) = self.scores @ change, self.cell_effects
+        cells = Cells(scores, effects, self.dispersion, sd(scatter), sd(effect_scatter))
         return cells, Genes(loadings, self.gene_effects[0], sd(self.gene_effects[1]))
 
     def factors_in_use(self) -> int:

@@ -49,7 +49,7 @@ class Work(NamedTuple):
 
 class Density(NamedTuple):
     posterior: Vector
-    likelihood: Vector  # less the terms that are free of the unit's coordinates
+    likelihood: Vector  # without the terms that are free of the unit's coordinates
     weight: Vector  # the sum of the curvatures: the information on the intercept
     dispersion_curvature: Vector
     cross_curvature: Vector
@@ -131,12 +131,12 @@ def evaluate(side: Side, work: Work, index: int, position: np.ndarray, level: in
         store(gradient, 0, own_slope + slope + side.dispersion_shape - side.dispersion_rate * own)
         own_curvature += curvature + side.dispersion_rate * own
     for i in range(side.size):
-        pull = singles(0.0)
+        prior_slope = singles(0.0)
         for j in range(side.size):
             if element(side.prior_precision, i, j) != 0:
-                pull += (load(position, j) - side.prior_mean[j]) * side.prior_precision[i, j]
-        store(gradient, i, load(gradient, i) - pull)
-        prior -= 0.5 * pull * (load(position, i) - side.prior_mean[i])
+                prior_slope += (load(position, j) - side.prior_mean[j]) * side.prior_precision[i, j]
+        store(gradient, i, load(gradient, i) - prior_slope)
+        prior -= 0.5 * prior_slope * (load(position, i) - side.prior_mean[i])
     weight = maximum(weight, 1e-12)
     return Density(likelihood + doubles(prior), likelihood, weight, own_curvature, cross)
 

@@ -40,9 +40,8 @@ def tile_count(units: int) -> int:
 
 @allocator
 def new_tile(side: Side) -> Tile:
-    return Tile(
-        new_panel(tile_count(len(side.features)) * LANES), new_panel(side.coordinates.shape[1])
-    )
+    counts = new_panel(tile_count(len(side.features)) * LANES)
+    return Tile(counts, new_panel(side.coordinates.shape[1]))
 
 
 @routine

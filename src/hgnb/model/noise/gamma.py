@@ -1,5 +1,7 @@
 """The paper's noise: a Poisson whose rate is gamma, so a negative binomial, with r for each cell.
 
+    n ~ Poisson(g exp(eta) / r)        g ~ Gamma(r, 1)
+
 The kernels split the log-likelihood into minus half the deviance and the saturated model's. Both
 stay small at any count and any r, so float32 holds them even for deep, nearly Poisson counts.
 """
@@ -63,7 +65,7 @@ def _entry_terms(noise: CountSummary, n: Vector, eta: Vector, r: Vector, rho: Ve
 
 @inline
 def stirling_remainder(w: Vector) -> tuple[Vector, Vector, Vector]:
-    """lgamma(z) less Stirling's formula, and its first two derivatives in z, at w = 1 / z."""
+    """lgamma(z) minus Stirling's formula, and its first two derivatives in z, at w = 1 / z."""
     square = w * w
     return (
         w * (1 / 12 - square * (1 / 360 - square * (1 / 1260))),

@@ -16,7 +16,7 @@ from hgnb.model.rows import Rows
 class Terms(NamedTuple):
     """A count's log-likelihood and its derivatives. Curvatures are minus second derivatives."""
 
-    value: Vector  # less that of a Poisson whose mean is the count, and less `unit_terms`
+    value: Vector  # minus that of a Poisson whose mean is the count, and minus `unit_terms`
     slope: Vector  # in eta
     curvature: Vector
     dispersion_slope: Vector  # in rho

@@ -120,7 +120,7 @@ def draw_coefficients(
     size = len(precision)
     position, noise = new_panel(units.shape[1]), new_panel(size)
     gram, gradient = new_panel(triangle(size + 3)), new_panel(size + 3)  # room for the padding
-    kappa, turned, residual = new_panel(CHUNK), new_panel(CHUNK), new_panel(CHUNK)
+    kappa, transposed, residual = new_panel(CHUNK), new_panel(CHUNK), new_panel(CHUNK)
     for index in range(worker, tile_count(len(units)), workers):
         gather_rows(units, index * LANES, position)
         clear(gram)
@@ -128,7 +128,7 @@ def draw_coefficients(
         for start in range(0, len(features), CHUNK):
             others = features[start : start + CHUNK]
             if of_genes:
-                counts, omega = kappa, turned
+                counts, omega = kappa, transposed
                 for row in range(0, len(others), LANES):
                     tile = (start + row) // LANES
                     transpose(entries.counts[tile], index * LANES, counts, row)

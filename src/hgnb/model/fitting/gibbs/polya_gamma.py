@@ -53,15 +53,8 @@ class Scratch(NamedTuple):
 @allocator
 def new_scratch() -> Scratch:
     panels = new_panel(7 * MOST_ROWS).reshape(7, MOST_ROWS, LANES)
-    a, b, c, d, e, f, g = (
-        panels[0],
-        panels[1],
-        panels[2],
-        panels[3],
-        panels[4],
-        panels[5],
-        panels[6],
-    )
+    a, b, c, d = panels[0], panels[1], panels[2], panels[3]
+    e, f, g = panels[4], panels[5], panels[6]
     places = np.empty((2, MOST_ROWS * LANES), np.int64)
     return Scratch(a, b, c, d, e, f, g, places[0], places[1])
 
@@ -201,6 +194,7 @@ def draw_polya_gamma(
 ) -> None:
     """out ~ PG(shapes, tilts), a weighted series of Gamma(shapes). `decays` is exp(-|tilts|).
 
+    PG(b, c) is the sum over k of Gamma(b) / (2 pi^2 (k - 1/2)^2 + c^2 / 2) (Polson et al. 2013).
     The first `terms` are drawn as they are, and the rest as one inverse Gaussian of their mean and
     variance. Many small terms add up to that shape, and not to a gamma's.
     """

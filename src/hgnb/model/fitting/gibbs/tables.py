@@ -65,9 +65,8 @@ class Stream(NamedTuple):
 
 @allocator
 def new_stream(clock: Clock) -> Stream:
-    return Stream(
-        np.empty((4, LANES)), np.empty((4, LANES), np.float32), np.zeros(2, np.int64), clock
-    )
+    buffer, lanes = np.empty((4, LANES)), np.empty((4, LANES), np.float32)
+    return Stream(buffer, lanes, np.zeros(2, np.int64), clock)
 
 
 @routine
@@ -225,8 +224,7 @@ def draw_tables(reads: Reads, tile: int, dispersion: Vector, stream: Stream) -> 
     store(lanes, 0, dispersion)
     for cell in range(tile * LANES, min((tile + 1) * LANES, len(starts) - 1)):
         own, lane = slice(starts[cell], starts[cell + 1]), cell % LANES
-        lanes[0, lane] = _later_tables(
-            stream, cell, values[own], genes[own], np.float64(lanes[0, lane])
-        )
+        r = np.float64(lanes[0, lane])
+        lanes[0, lane] = _later_tables(stream, cell, values[own], genes[own], r)
     later = load(lanes, 0)
     return later + _first_tables(reads.first[tile], dispersion, stream, tile * LANES)

@@ -1,6 +1,6 @@
 """Coordinates in which a side's curvatures stay as they were measured, while the factors drift.
 
-The likelihood cannot see the factors shift against the covariates, stretch or turn, so over many
+The likelihood cannot see the factors shift against the covariates, stretch or rotate, so over many
 sweeps they do all three. The change here undoes that. It depends on the other side alone, so a
 move made in these coordinates stays reversible.
 """
@@ -20,7 +20,7 @@ _LEAST_VARIANCE = 1e-4
 def _standardising(covariates: np.ndarray, factors: np.ndarray, frame: np.ndarray) -> np.ndarray:
     """The matrix that takes [covariates, factors] to [covariates, standard factors].
 
-    Those are orthogonal to the covariates, white, and turned to face `frame`.
+    Those are orthogonal to the covariates, whitened, and Procrustes-rotated to `frame`.
     """
     n_fixed, n_factors = covariates.shape[1], factors.shape[1]
     slopes = np.linalg.pinv(covariates.T @ covariates, hermitian=True) @ (covariates.T @ factors)
@@ -28,7 +28,7 @@ def _standardising(covariates: np.ndarray, factors: np.ndarray, frame: np.ndarra
     variances, axes = np.linalg.eigh(residuals.T @ residuals / len(factors))
     strongest = max(variances[-1], _LEAST_VARIANCE * np.mean(factors**2))
     whitening = axes / np.sqrt(np.maximum(variances, _LEAST_VARIANCE * strongest))
-    mix = whitening @ gauge.best_rotation(residuals @ whitening, frame)
+    mix = whitening @ gauge.procrustes_rotation(residuals @ whitening, frame)
     return np.block([[np.eye(n_fixed), -slopes @ mix], [np.zeros((n_factors, n_fixed)), mix]])
 
 

@@ -105,7 +105,7 @@ def hamiltonian(
 
 @kernel
 def log_likelihoods(worker: int, workers: int, side: Side, out: np.ndarray) -> None:
-    """Tiles x LANES: each unit's log-likelihood, less its constant."""
+    """Tiles x LANES: each unit's log-likelihood, minus its constant."""
     work = new_work(side, np.zeros(len(side.features), np.float32))
     for index in range(worker, tile_count(len(side.coordinates)), workers):
         load_tile(side, index * LANES, work.tile)

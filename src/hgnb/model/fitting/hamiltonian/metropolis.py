@@ -127,7 +127,7 @@ def scale_weak_effects(
 def scale_dispersion_offsets(
     state: State, hyperprior: Hyperprior, information: Information, step: float
 ) -> Proposal:
-    """Scale the cells' intercepts, each a log size factor less log r, so that no mean changes."""
+    """Scale the cells' intercepts, each a log size factor minus log r, so that no mean changes."""
     new = state.copy()
     intercepts = new.cell_effects[:, :1], new.cell_effect_precision[:1]
     ratio = _scale_weak(*intercepts, _TIGHT_PRIOR * information.dispersion, hyperprior, step)

@@ -33,7 +33,7 @@ class Pace(NamedTuple):
     acceptance: float
 
 
-# A quarter turn (1.57) gives a normal's independent draw. A little more over-relaxes, which
+# A trajectory of pi / 2 gives a normal's independent draw. A little more over-relaxes, which
 # speeds the alternation between cells and genes.
 USUAL = Pace(1.9, 0.8)
 # More of it moves weak factors several times as fast, but only if few moves are rejected.
@@ -122,9 +122,8 @@ class HamiltonianSampler:
         on_dispersions, likelihoods = self._cells.diagonal(0), cells.likelihood
         effects = [self._genes.diagonal(i).mean() for i in range(data.cell_design.shape[1])]
         # Loadings have a mean square of 1, so a score is known about as well as the intercept.
-        typical = Information(
-            on_dispersions.mean(), self._cells.diagonal(1).mean(), np.array(effects)
-        )
+        on_scores = self._cells.diagonal(1).mean()
+        typical = Information(on_dispersions.mean(), on_scores, np.array(effects))
         if np.mean(on_dispersions < _PLATEAU) > 0.02:
             likelihoods = jump_dispersions(
                 state, likelihoods, data, self.hyperprior, rng, self.workers

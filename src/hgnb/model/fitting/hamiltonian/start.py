@@ -10,7 +10,7 @@ from hgnb.model.state import State
 from hgnb.threads import Workers
 
 _MOST_ROUNDS = 30
-_PHASE = "Finding where to start, rounds"
+_PHASE = "Initialising the chains, rounds"
 # A chain sheds a factor too many sooner than it grows one that is missing. So the start shrinks
 # weak factors less than the variational fit does.
 _PENALTY = 0.8

@@ -5,12 +5,13 @@ from typing import Any, Self
 
 import numpy as np
 
+from hgnb.model.fitting.interface import flattened
 from hgnb.model.kernels.newton import Uncertainty
 from hgnb.model.state import State
 
 
 @dataclass
-class Spread:
+class Covariances:
     """What is kept of one side's covariances. Matrices are over [effects, factors]."""
 
     mean: np.ndarray
@@ -50,15 +51,15 @@ class Spread:
 @dataclass
 class Approximation:
     means: State
-    cells: Spread
-    genes: Spread
+    cells: Covariances
+    genes: Covariances
     dispersion_variance: np.ndarray  # of each rho
     intercept_variance: np.ndarray  # one value: the mean variance of delta's intercept
 
     @classmethod
     def at(cls, state: State) -> Self:
-        cells = Spread.none(len(state.scores), len(state.cell_precision()))
-        genes = Spread.none(len(state.loadings), len(state.gene_precision()))
+        cells = Covariances.none(len(state.scores), len(state.cell_precision()))
+        genes = Covariances.none(len(state.loadings), len(state.gene_precision()))
         return cls(state, cells, genes, np.ones_like(state.log_dispersion), np.zeros(1))
 
     @classmethod
@@ -67,17 +68,13 @@ class Approximation:
             named = ((key.partition("."), array) for key, array in arrays.items())
             return {field: array for (owner, _, field), array in named if owner == name}
 
-        spreads = Spread(**part("cells")), Spread(**part("genes"))
-        return cls(State(**part("means")), *spreads, **part("own"))
+        covariances = Covariances(**part("cells")), Covariances(**part("genes"))
+        return cls(State(**part("means")), *covariances, **part("own"))
 
     def arrays(self) -> dict[str, np.ndarray]:
         own = {name: held for name, held in vars(self).items() if isinstance(held, np.ndarray)}
         parts = {name: vars(held) for name, held in vars(self).items() if name not in own}
-        return {
-            f"{part}.{name}": array
-            for part, held in (parts | {"own": own}).items()
-            for name, array in held.items()
-        }
+        return flattened(parts | {"own": own})
 
     def copy(self) -> Self:
         return type(self)(**{name: value.copy() for name, value in vars(self).items()})

@@ -14,7 +14,7 @@ import numpy as np
 
 from hgnb.model import gauge
 from hgnb.model.data import Data
-from hgnb.model.fitting.variational.approximation import Approximation, Spread
+from hgnb.model.fitting.variational.approximation import Approximation, Covariances
 from hgnb.model.kernels.newton import Laplace, Stepping, newton
 from hgnb.model.kernels.sampling import leverages
 from hgnb.model.kernels.tiles import Side
@@ -92,12 +92,11 @@ def _fit_priors(q: Approximation, data: Data, extra_variance: float) -> None:
     state.score_precision = precision(state.scores, of_scores)
     of_effects = np.diag(q.genes.mean)[: state.gene_effects.shape[1]]
     state.gene_effect_precision = precision(state.gene_effects, of_effects)
-    state.dispersion_prior = data.noise.fit_prior(
-        state.log_dispersion, q.dispersion_variance, hyperprior
-    )
+    rho = state.log_dispersion
+    state.dispersion_prior = data.noise.fit_prior(rho, q.dispersion_variance, hyperprior)
 
 
-def _match_degrees_of_freedom(own: Spread, other: Spread, side: Side, n_factors: int) -> None:
+def _match_df(own: Covariances, other: Covariances, side: Side, n_factors: int) -> None:
     """Scale the weighted covariance so that it gives each factor its true degrees of freedom.
 
     It stands for every unit's own, as if a count's information were a cell's share times a gene's.
@@ -113,14 +112,14 @@ def _match_degrees_of_freedom(own: Spread, other: Spread, side: Side, n_factors:
     own.weighted = own.weighted * scales * scales[:, None]
 
 
-def _keep_spread(q: Approximation, data: Data, per: str, side: Side, laplace: Laplace) -> None:
+def _keep_covariances(q: Approximation, data: Data, per: str, side: Side, laplace: Laplace) -> None:
     own, other = (q.cells, q.genes) if per == "cell" else (q.genes, q.cells)
     units, lead = len(side.coordinates), side.lead
     mean, weighted = mean_covariances(laplace, units, side.size)
     own.mean, own.weighted = mean[lead:, lead:], weighted[lead:, lead:]
     own.weight = by_unit(laplace.weight, units).astype(float)
     own.variance = by_unit(laplace.variance, units).astype(float)
-    _match_degrees_of_freedom(own, other, side, q.n_factors)
+    _match_df(own, other, side, q.n_factors)
     if lead:
         q.dispersion_variance = by_unit(laplace.covariance[:, 0], units).astype(float)
     if per == "cell":
@@ -136,7 +135,7 @@ class _Stepper:
         self.q, self.data, self.plan, self.workers = q, data, plan, workers
         self.laplaces: dict[str, Laplace] = {}
 
-    def _step(self, per: str, side: Side, own: Spread, other: Spread) -> Side:
+    def _step(self, per: str, side: Side, own: Covariances, other: Covariances) -> Side:
         others = other.as_features(self.q.n_factors, side.features.shape[1], self.plan.penalty)
         fresh = per not in self.laplaces
         if fresh:
@@ -148,7 +147,7 @@ class _Stepper:
             stepping = stepping._replace(sampled=_SAMPLED[per], leverage=leverages(free))
         self.workers.share(newton, side, others, stepping, self.laplaces[per])
         if fresh:
-            _keep_spread(self.q, self.data, per, side, self.laplaces[per])
+            _keep_covariances(self.q, self.data, per, side, self.laplaces[per])
         return side
 
     def step_genes(self) -> None:
@@ -160,10 +159,10 @@ class _Stepper:
         store_cells(self._step("cell", side, q.cells, q.genes), q.means, self.data)
 
 
-def place_cells(q: Approximation, data: Data, workers: Workers, passes: int) -> None:
+def project_cells(q: Approximation, data: Data, workers: Workers, passes: int) -> None:
     """Step the cells alone."""
     stepper = _Stepper(q, data, Plan(True, False, passes, 1.0, 1.0, ("cell",)), workers)
-    for _ in tracked(f"Placing {data.n_cells:,} cells", range(passes), passes):
+    for _ in tracked(f"Projecting {data.n_cells:,} cells", range(passes), passes):
         stepper.step_cells()
 
 

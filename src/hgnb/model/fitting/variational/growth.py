@@ -1,4 +1,4 @@
-"""A head start for a large fit: fit a sample of the cells, and grow it.
+"""A warm start for a large fit: fit a sample of the cells, and grow it.
 
 The genes' parameters do not need every cell until the last rounds. No seed plays a part.
 """
@@ -18,7 +18,7 @@ from hgnb.threads import Workers
 FIRST_SAMPLE, _GROWTH, _MOST_SAMPLES = 6000, 4, 3
 _FIRST_ROUNDS, _LATER_ROUNDS = 6, 2
 _LEAST_SAVING = 3  # a sample holds at most one in so many of the cells
-_PLACING_PASSES, LATER_PASSES = 2, 2
+_PROJECTING_PASSES, LATER_PASSES = 2, 2
 
 
 def sample_sizes(n_cells: int) -> list[int]:
@@ -61,11 +61,11 @@ def _grown(q: Approximation, known: np.ndarray, data: Data, workers: Workers) ->
     means = replace(state, **{name: predicted(getattr(state, name)) for name in names})
     spread = {name: predicted(getattr(q.cells, name)) for name in ("weight", "variance")}
     grown = replace(q, means=means, cells=replace(q.cells, **spread))
-    ascent.place_cells(grown, data, workers, _PLACING_PASSES)
+    ascent.project_cells(grown, data, workers, _PROJECTING_PASSES)
     return grown
 
 
-def head_start(
+def warm_start(
     data: Data, n_factors: int, relaxation: float, penalty: float, workers: Workers
 ) -> Approximation:
     """No factor is dropped, since all the cells may support one that a sample does not."""

@@ -6,13 +6,7 @@ import numpy as np
 
 from hgnb.model.data import Data
 from hgnb.model.estimate import Fit
-from hgnb.model.fitting.interface import (
-    MOST_FAILURES,
-    Arrays,
-    Watched,
-    attempt,
-    failure_advice,
-)
+from hgnb.model.fitting.interface import MOST_FAILURES, Arrays, Monitored, attempt, failure_advice
 from hgnb.model.fitting.variational import ascent, growth
 from hgnb.model.fitting.variational.approximation import Approximation
 from hgnb.model.fitting.variational.convergence import CHANGES, TOLERANCE, changes, furthest
@@ -38,9 +32,9 @@ class _Schedule(NamedTuple):
 
 
 # The fit pauses after the warm-up, as its course turns.
-_FROM_A_GUESS = _Schedule(ascent.WARM_UP + 4, 10, 2, 1.0, dict.fromkeys(CHANGES, TOLERANCE))
+_FROM_THE_SVD = _Schedule(ascent.WARM_UP + 4, 10, 2, 1.0, dict.fromkeys(CHANGES, TOLERANCE))
 # Further rounds over all the cells would only creep along the weakest factors.
-_FROM_A_HEAD_START = _Schedule(
+_FROM_A_WARM_START = _Schedule(
     2, 2, 1, _OVER_RELAXATION, dict.fromkeys(CHANGES, 0.25) | {"factors": TOLERANCE}
 )
 
@@ -57,7 +51,7 @@ class VariationalRun:
         penalty: float = 1.0,
     ) -> None:
         self.data, self.settings, self.workers = data, settings, workers
-        self.watched, self.penalty = Watched(data), penalty
+        self.monitored, self.penalty = Monitored(data), penalty
         self.history: dict[str, list[float]] = {name: [] for name in _COLUMNS}
         self._last: ascent.Round | None = None
         if saved:
@@ -65,15 +59,15 @@ class VariationalRun:
             self.history = {name: saved[f"history.{name}"].tolist() for name in _COLUMNS}
             self.grown = "grown" in saved
         else:
-            head_start = self._head_start()
-            self.grown = head_start is not None
-            self.approximation = head_start or Approximation.at(
+            warm_start = self._warm_start()
+            self.grown = warm_start is not None
+            self.approximation = warm_start or Approximation.at(
                 svd_start(data, settings.n_factors, workers)
             )
-        self.schedule = _FROM_A_HEAD_START if self.grown else _FROM_A_GUESS
+        self.schedule = _FROM_A_WARM_START if self.grown else _FROM_THE_SVD
         self.done = len(self.history["failures"])
 
-    def _head_start(self) -> Approximation | None:
+    def _warm_start(self) -> Approximation | None:
         """Not for a fixed number of rounds, nor if the sample's fit fails."""
         data, found = self.data, []
         if not self.settings.stop_early or not growth.sample_sizes(data.n_cells):
@@ -81,7 +75,7 @@ class VariationalRun:
 
         def grow() -> tuple[float, State]:
             pace = _OVER_RELAXATION, self.penalty
-            found.append(growth.head_start(data, self.settings.n_factors, *pace, self.workers))
+            found.append(growth.warm_start(data, self.settings.n_factors, *pace, self.workers))
             return 0.0, found[0].means
 
         return None if attempt(grow) is None else found[0]
@@ -110,10 +104,8 @@ class VariationalRun:
 
     def _relaxation(self) -> float:
         """Steps shorten after each failure, and in a long fit, which may be going round a cycle."""
-        first = self.schedule.first_relaxation
-        usual = np.interp(
-            self.done, [0, 1, 15, 60], [first, _OVER_RELAXATION, _OVER_RELAXATION, 0.6]
-        )
+        levels = self.schedule.first_relaxation, _OVER_RELAXATION, _OVER_RELAXATION, 0.6
+        usual = np.interp(self.done, [0, 1, 15, 60], levels)
         return float(usual * 0.6 ** sum(self.history["failures"]))
 
     def advance(self) -> None:
@@ -133,17 +125,16 @@ class VariationalRun:
             # A shortened step must not pass for a settled one.
             moved[:] = changes(self.approximation.means, trial, data) / min(relaxation, 1)
             if self.grown and data.noise.per == "gene":
-                moved[CHANGES.index("dispersions")] *= np.sqrt(
-                    _CELLS_FOR_DISPERSIONS / data.n_cells
-                )
+                allowance = np.sqrt(_CELLS_FOR_DISPERSIONS / data.n_cells)
+                moved[CHANGES.index("dispersions")] *= allowance
             return self._last.log_likelihood if np.isfinite(moved).all() else np.nan, trial.means
 
         if (log_likelihood := attempt(update)) is None:
             moved[:], self._last, log_likelihood = np.inf, None, np.nan
         else:
             self.approximation = trial
-        state, watched = self.approximation.means, self.watched
-        typical = watched.log_means(state).mean(), np.median(watched.dispersions(state))
+        state, monitored = self.approximation.means, self.monitored
+        typical = monitored.log_means(state).mean(), np.median(monitored.dispersions(state))
         row = log_likelihood, *typical, *moved, self._last is None
         for name, value in zip(_COLUMNS, row, strict=True):
             self.history[name].append(float(value))
@@ -159,7 +150,7 @@ class VariationalRun:
         if self._converged():
             return None
         change, tolerance = furthest(self._last_changes()).values()
-        fewest, usual = self.schedule.fewest_rounds, _FROM_A_GUESS.usual_rounds
+        fewest, usual = self.schedule.fewest_rounds, _FROM_THE_SVD.usual_rounds
         return (
             f"The fit has not converged after {self.done:,} rounds (the last changed it by "
             f"{change:.2g}; wanted {tolerance} or less, from round {fewest} "

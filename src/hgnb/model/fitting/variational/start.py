@@ -1,4 +1,4 @@
-"""A first guess: a truncated SVD of the scaled log counts. It does not depend on the seed."""
+"""The initialisation: a truncated SVD of the scaled log counts. It does not depend on the seed."""
 
 import numpy as np
 
@@ -85,7 +85,7 @@ def _leading_factors(
     width = min(rank + _EXTRA_VECTORS, data.n_cells, data.n_genes)
     genes = np.random.default_rng(0).standard_normal((data.n_genes, width))
     cells = multiply(data.by_cell, 1, genes - z @ (z.T @ genes), x)
-    for _ in tracked("Making a first guess", range(_POWER_ITERATIONS), _POWER_ITERATIONS):
+    for _ in tracked("Initialising by SVD", range(_POWER_ITERATIONS), _POWER_ITERATIONS):
         genes = np.linalg.qr(multiply(data.by_gene, -1, cells, z))[0]
         cells = multiply(data.by_cell, 1, genes, x)
     change, loadings = gauge.principal_axes(cells, genes)
@@ -97,8 +97,7 @@ def svd_start(data: Data, n_factors: int, workers: Workers) -> State:
     state = State.authors_start(data, n_factors)
     state.cell_effects[:, 0] = np.log(sizes)
     state.gene_effects[:, 0] = np.log((_totals(data.by_gene) + 0.5) / sizes.sum())
-    state.dispersion_prior = data.noise.fit_prior(
-        state.log_dispersion, np.ones_like(state.log_dispersion), DEFAULT_HYPERPRIOR
-    )
+    rho = state.log_dispersion
+    state.dispersion_prior = data.noise.fit_prior(rho, np.ones_like(rho), DEFAULT_HYPERPRIOR)
     state.scores, state.loadings = _leading_factors(data, sizes, n_factors, workers)
     return state
