@@ -75,7 +75,7 @@ def simulation_figure(
 
 @styled
 def selection_figure(table: pd.DataFrame, model: str = "hGNB") -> Figure:
-    note = f"Model: {model}. Bars: two standard errors of the gap to the best K."
+    note = f"Model: {model}. Bars: two standard errors of the difference from the best K."
     figure, axes = new_figure(1, 1, (4.5, 3.2), note)
     panel, chosen = axes[0, 0], table[table["chosen"]]
     panel.errorbar(table["k"], table["log_likelihood"], 2 * table["standard_error"], **look(0))

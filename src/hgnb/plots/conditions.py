@@ -11,37 +11,30 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
-from hgnb.plots.style import COLOURS, GREY, RED, add_legend, new_figure, shortened, styled
+from hgnb.plots.style import BLUE, GREY, RED, add_legend, name_rows, new_figure, shortened, styled
 
-_BLUE = COLOURS[0]
 _GENES_LABELLED = 6
+_LEADER = {"arrowstyle": "-", "lw": 0.4, "color": "#777777"}
 
 
 def _rows_figure(names: Sequence[object] | pd.Index, width: float = 5.5) -> tuple[Figure, Axes]:
     figure, axes = new_figure(1, 1, (width, max(1.5, 0.7 + 0.24 * len(names))))
-    _name_rows(axes[0, 0], names)
+    name_rows(axes[0, 0], names)
     return figure, axes[0, 0]
-
-
-def _name_rows(panel: Axes, names: Sequence[object] | pd.Index) -> None:
-    panel.set_yticks(range(len(names)), shortened(names))
-    panel.set_ylim(len(names) - 0.5, -0.5)
 
 
 def _dots_by_condition(
     figure: Figure, panel: Axes, values: np.ndarray, is_level: np.ndarray, conditions: Sequence[str]
 ) -> None:
     """`values` is rows x samples. `conditions` are the level and the reference."""
-    looks = (conditions[1], ~is_level, _BLUE, "o", -0.15), (conditions[0], is_level, RED, "D", 0.15)
+    looks = (conditions[1], ~is_level, BLUE, "o", -0.15), (conditions[0], is_level, RED, "D", 0.15)
     for _, samples, colour, marker, offset in looks:
         rows = np.indices(values[:, samples].shape)[0] + offset
         style: dict[str, Any] = {"marker": marker, "alpha": 0.7, "linewidths": 0, "clip_on": False}
         panel.scatter(values[:, samples], rows, 12, colour, **style)
     for row in range(1, len(values)):
         panel.axhline(row - 0.5, color="#EEEEEE", linewidth=0.6)
-    entries = [Line2D([], [], color=c, marker=m, ls="", ms=4) for _, _, c, m, _ in looks]
-    for entry, (name, *_) in zip(entries, looks, strict=True):
-        entry.set_label(name)
+    entries = [Line2D([], [], color=c, marker=m, ls="", ms=4, label=n) for n, _, c, m, _ in looks]
     add_legend(figure, entries)
 
 
@@ -49,13 +42,13 @@ def _dots_by_condition(
 def changes_figure(groups: pd.DataFrame, level: str) -> Figure:
     figure, panel = _rows_figure(list(groups["group"]))
     entries, reach = [], max(groups["up"].max(), groups["down"].max(), 4) * 1.15
-    for name, sign, colour in ("up", 1, RED), ("down", -1, _BLUE):
+    for name, sign, colour in ("up", 1, RED), ("down", -1, BLUE):
         numbers = groups[name].to_numpy(int)
         bars = panel.barh(range(len(groups)), sign * numbers, color=colour)
         panel.bar_label(bars, [f"{n:,}" if n else "" for n in numbers], padding=2, fontsize=7)
         entries.append(Patch(color=colour, label=f"{name} in {level}"))
     panel.axvline(0, color="black", linewidth=0.6)
-    panel.set(xlabel="Genes that changed", ylabel="Group", xlim=(-reach, reach))
+    panel.set(xlabel="Differentially expressed genes", ylabel="Group", xlim=(-reach, reach))
     panel.xaxis.set_major_locator(MaxNLocator(integer=True))
     panel.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{abs(x):,.0f}"))
     add_legend(figure, entries)
@@ -75,12 +68,7 @@ def _label_beside(panel: Axes, x: np.ndarray, y: np.ndarray, names: list[str]) -
                 ha="right" if is_right else "left",
                 va="center",
                 fontsize=7,
-                arrowprops={
-                    "arrowstyle": "-",
-                    "lw": 0.4,
-                    "color": "#777777",
-                    "relpos": (float(not is_right), 0.5),
-                },
+                arrowprops=_LEADER | {"relpos": (float(not is_right), 0.5)},
             )
 
 
@@ -100,13 +88,13 @@ def group_figure(
     else:
         y = np.log10((genes["cpm_level"] + genes["cpm_reference"]).to_numpy() / 2)
         measure = "log10 counts per million (no p-values)"
-    colours = np.where(genes["adjusted_p_value"] < significance, np.where(x > 0, RED, _BLUE), GREY)
+    colours = np.where(genes["adjusted_p_value"] < significance, np.where(x > 0, RED, BLUE), GREY)
     volcano.scatter(x[::-1], y[::-1], 6, colours[::-1], linewidths=0, rasterized=True)
     reach = 1.5 * max(abs(x).max(), 1)
     volcano.set(xlabel="log2 fold change", ylabel=measure, xlim=(-reach, reach))
     best = slice(_GENES_LABELLED)
     _label_beside(volcano, x[best], y[best], shortened(list(genes["symbol"])[best], 15))
-    _name_rows(dots, top.index)
+    name_rows(dots, top.index)
     _dots_by_condition(figure, dots, top.to_numpy(), is_level, conditions)
     dots.set_xscale("symlog", linthresh=10, linscale=0.5)
     dots.set(xlabel="Counts per million", xlim=(0, 1.5 * max(top.max(axis=None), 10)))
@@ -115,11 +103,13 @@ def group_figure(
 
 
 @styled
-def shares_figure(shares: pd.DataFrame, is_level: np.ndarray, conditions: Sequence[str]) -> Figure:
-    """`shares` is groups x samples."""
-    figure, panel = _rows_figure(shares.index)
-    _dots_by_condition(figure, panel, shares.to_numpy(), is_level, conditions)
-    panel.set(xlabel="Share of the sample's cells", ylabel="Group", xlim=(0, None))
+def proportions_figure(
+    proportions: pd.DataFrame, is_level: np.ndarray, conditions: Sequence[str]
+) -> Figure:
+    """`proportions` is groups x samples."""
+    figure, panel = _rows_figure(proportions.index)
+    _dots_by_condition(figure, panel, proportions.to_numpy(), is_level, conditions)
+    panel.set(xlabel="Proportion of the sample's cells", ylabel="Group", xlim=(0, None))
     panel.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     return figure
 
@@ -129,7 +119,7 @@ def mixing_figure(mixing: pd.DataFrame) -> Figure:
     """It has the columns `before` and `after`."""
     (figure, panel), rows = _rows_figure(mixing.index), np.arange(len(mixing))
     panel.hlines(rows, mixing["before"], mixing["after"], color=GREY, zorder=0)
-    looks = ("before", _BLUE, "o"), ("after", RED, "D")
+    looks = ("before", BLUE, "o"), ("after", RED, "D")
     entries = [
         panel.plot(mixing[name], rows, marker, color=colour, ms=4, label=name, clip_on=False)[0]
         for name, colour, marker in looks

@@ -53,10 +53,8 @@ def mean_difference_figure(fits: dict[str, pd.DataFrame], footnote: str) -> Figu
 def trace_figure(records: dict[str, dict], footnote: str) -> Figure:
     """`records` are the fits' `uns["hgnb"]`."""
     figure, axes = new_figure(len(_TRACES), len(records), (3.9, 1.7), footnote, sharex="col")
-    verdicts = [
-        "converged" if record["converged"] else "not converged" for record in records.values()
-    ]
-    title_panels(axes[0], [f"{name}: {v}" for name, v in zip(records, verdicts, strict=True)])
+    verdicts = {True: "converged", False: "not converged"}
+    title_panels(axes[0], [f"{name}: {verdicts[r['converged']]}" for name, r in records.items()])
     for column, record in zip(axes.T, records.values(), strict=True):
         # A chain that moved on late has discarded more than its burn-in.
         draws = record["diagnostics"]["log_likelihood"].get("draws")

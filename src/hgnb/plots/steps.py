@@ -6,29 +6,23 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import ticker
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import (
-    LogLocator,
-    MaxNLocator,
-    NullFormatter,
-    PercentFormatter,
-    StrMethodFormatter,
-)
 
 from hgnb.plots.style import (
-    COLOURS,
+    BLUE,
     RED,
     add_legend,
     distinct_colours,
+    name_rows,
     new_figure,
     shortened,
     styled,
 )
 
 _MOST_SAMPLES, _MOST_DOTS = 60, 3000
-_BLUE = COLOURS[0]
 
 
 @styled
@@ -43,7 +37,7 @@ def quality_figure(
     dots = cells.sample(frac=1, random_state=0).groupby("sample", observed=True).head(_MOST_DOTS)
     rows = pd.Index(limits["sample"]).get_indexer(dots["sample"])
     dots, heights = dots[rows >= 0], rows[rows >= 0] + rng.uniform(-0.33, 0.33, (rows >= 0).sum())
-    colours = np.where(dots["failed"], RED, _BLUE)
+    colours = np.where(dots["failed"], RED, BLUE)
     for panel, (measure, (title, limit)) in zip(axes.flat, panels.items(), strict=True):
         is_log = limit.startswith("min")
         values, lines = (v.clip(lower=int(is_log)) for v in (dots[measure], limits[limit]))
@@ -55,14 +49,13 @@ def quality_figure(
         if span > 10:
             panel.set_xscale("log")
             steps = (1, 3) if span < 100 else (1,)
-            panel.xaxis.set_major_locator(LogLocator(subs=steps, numticks=4))
-            panel.xaxis.set_minor_formatter(NullFormatter())
+            panel.xaxis.set_major_locator(ticker.LogLocator(subs=steps, numticks=4))
+            panel.xaxis.set_minor_formatter(ticker.NullFormatter())
         else:
-            panel.xaxis.set_major_locator(MaxNLocator(4))
-        panel.xaxis.set_major_formatter(StrMethodFormatter("{x:,.8g}"))
-    axes[0, 0].set_yticks(range(len(limits)), shortened(limits["sample"]))
-    axes[0, 0].set_ylim(len(limits) - 0.5, -0.5)
-    kinds = [("passed", _BLUE, "o"), ("left out", RED, "o"), ("limit", "black", "|")]
+            panel.xaxis.set_major_locator(ticker.MaxNLocator(4))
+        panel.xaxis.set_major_formatter("{x:,.8g}")
+    name_rows(axes[0, 0], limits["sample"])
+    kinds = [("passed", BLUE, "o"), ("left out", RED, "o"), ("limit", "black", "|")]
     add_legend(figure, [Line2D([], [], color=c, marker=m, ls="", label=t) for t, c, m in kinds])
     return figure
 
@@ -74,20 +67,20 @@ def barcode_figure(inputs: Sequence[Mapping[str, Any]]) -> Figure:
     for panel in axes.flat[len(inputs) :]:
         panel.set_axis_off()
     for panel, found in zip(axes.flat, inputs, strict=False):
-        panel.loglog(found["ranks"], found["totals"], color=_BLUE)
+        panel.loglog(found["ranks"], found["totals"], color=BLUE)
         panel.axhline(found["min_counts"], color="black", linewidth=0.8, linestyle="--")
         panel.set(xlabel="Barcode's rank", ylabel="Counts")
         panel.set_title(f"{shortened([found['input']])[0]}: {found['cells']:,} cells")
         for axis in panel.xaxis, panel.yaxis:
-            axis.set_major_formatter(StrMethodFormatter("{x:,.8g}"))
-            axis.set_minor_formatter(NullFormatter())
+            axis.set_major_formatter("{x:,.8g}")
+            axis.set_minor_formatter(ticker.NullFormatter())
     return figure
 
 
 @styled
 def doublet_figure(scores: pd.Series, threshold: float) -> Figure:
     figure, axes = new_figure(1, 1, (4.5, 2.1))
-    axes[0, 0].hist(scores, np.linspace(0, 1, 21), color=_BLUE, edgecolor="white")
+    axes[0, 0].hist(scores, np.linspace(0, 1, 21), color=BLUE, edgecolor="white")
     axes[0, 0].axvline(threshold, color="black", linewidth=0.8, linestyle="--")
     axes[0, 0].set(xlabel="Doublet score (flagged beyond the line)", ylabel="Cells", xlim=(0, 1))
     return figure
@@ -103,9 +96,9 @@ def composition_figure(cells: pd.DataFrame) -> Figure:
     starts = shares.cumsum(axis=1) - shares
     for cluster, colour in zip(shares, colours, strict=True):
         panel.barh(range(len(shares)), shares[cluster], left=starts[cluster], color=colour)
-    panel.set_yticks(range(len(shares)), shortened(shares.index))
-    panel.set(xlabel="Share of the sample's cells", xlim=(0, 1), ylim=(len(shares) - 0.5, -0.5))
-    panel.xaxis.set_major_formatter(PercentFormatter(1))
+    name_rows(panel, shares.index)
+    panel.set(xlabel="Proportion of the sample's cells", xlim=(0, 1))
+    panel.xaxis.set_major_formatter(ticker.PercentFormatter(1))
     entries = [Patch(color=c, label=name) for name, c in zip(shares, colours, strict=True)]
     add_legend(figure, entries, "Cluster")
     return figure
@@ -113,11 +106,10 @@ def composition_figure(cells: pd.DataFrame) -> Figure:
 
 @styled
 def marker_figure(means: pd.DataFrame, shares: pd.DataFrame) -> Figure:
-    """Both are clusters x genes: the mean log expression, and the share of cells with any."""
+    """A dot plot. Both are clusters x genes: the mean log expression, and the fraction detected."""
     n_clusters, n_genes = means.shape
-    figure, axes = new_figure(
-        1, 1, (max(4, 1.5 + 0.17 * n_genes), max(2.4, 1.4 + 0.2 * n_clusters))
-    )
+    size = max(4, 1.5 + 0.17 * n_genes), max(2.4, 1.4 + 0.2 * n_clusters)
+    figure, axes = new_figure(1, 1, size)
     panel, (y, x) = axes[0, 0], np.indices(means.shape)
     relative = (means / means.max().clip(lower=1e-9)).to_numpy()
     dots = panel.scatter(
@@ -141,14 +133,14 @@ def checks_figure(shares: np.ndarray, genes: pd.DataFrame) -> Figure:
     """`shares` are the factors', and `genes` has their observed and expected moments."""
     figure, axes = new_figure(1, 3, (3.1, 2.6))
     scree, *moments = axes.flat
-    scree.bar(np.arange(len(shares)) + 1, shares, color=_BLUE)
+    scree.bar(np.arange(len(shares)) + 1, shares, color=BLUE)
     scree.set(xlabel="Factor", title="Each factor's share", ylim=(0, None if shares.any() else 1))
-    scree.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    scree.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    scree.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
+    scree.yaxis.set_major_formatter(ticker.PercentFormatter(1, decimals=0))
     titles = {"zeros": "Each gene's share of zeros", "mean": "Each gene's log(1 + mean count)"}
     for panel, (level, title) in zip(moments, titles.items(), strict=True):
         observed, expected = genes[f"observed_{level}"], genes[f"expected_{level}"]
-        panel.scatter(observed, expected, 4, _BLUE, alpha=0.5, linewidths=0, rasterized=True)
+        panel.scatter(observed, expected, 4, BLUE, alpha=0.5, linewidths=0, rasterized=True)
         panel.axline((observed.mean(),) * 2, slope=1, color="black", linewidth=0.6, linestyle="--")
         panel.set(xlabel="Observed", ylabel="Expected by the fit", title=title)
     return figure

@@ -22,7 +22,7 @@ COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#0
 COLOURS += ["#882255", "#999933", "#332288", "#DDCC77"]
 MARKERS = "os^DvPX<>ph"  # one fewer, so that pairs of colour and shape do not repeat
 GREY = "#BBBBBB"
-RED = "#D55E00"
+BLUE, RED = "#0072B2", "#D55E00"
 _LEGEND_ROWS = 24
 
 styled = mpl.rc_context(
@@ -52,6 +52,11 @@ def new_figure(
     if lines:
         figure.supxlabel("\n".join(lines), x=0.01, ha="left", fontsize=7, color="#444444")
     return figure, np.asarray(figure.subplots(rows, columns, squeeze=False, **sharing))
+
+
+def name_rows(panel: Axes, names: Sequence[object] | pd.Index) -> None:
+    panel.set_yticks(range(len(names)), shortened(names))
+    panel.set_ylim(len(names) - 0.5, -0.5)
 
 
 def title_panels(axes: np.ndarray, titles: Sequence[str]) -> None:

@@ -65,9 +65,8 @@ def _draw_support(panel: Axes, traced: AnnData, cell_types: dict[str, str]) -> N
             panel.text(left + 0.55, y - 0.08, text, ha="center", **number)
         else:
             verdict = "firm" if part in firm else "not firm"
-            panel.text(
-                x + 0.3, y, f"{100 * share:.0f}, {verdict}", va="center", color=RED, **number
-            )
+            text = f"{100 * share:.0f}, {verdict}"
+            panel.text(x + 0.3, y, text, va="center", color=RED, **number)
     panel.set(xlim=(-0.4, max(map(len, paths.values())) + 0.4), ylim=(len(paths) - 0.3, -0.6))
     panel.set_axis_off()
 
@@ -81,8 +80,8 @@ def _lineage_panels(traced: AnnData, footnote: str) -> tuple[Figure, np.ndarray]
     footnote += (
         f" Numbers in (c) are the percentage of {traced.uns['slingshot']['params']['support']:,} "
         "resamples that have the edge (black) or the end (orange). Firm ones, in bold, come back "
-        "more often than in a cloud with no branches. Other edges are dotted, and a gap has next "
-        "to no cell along it."
+        "more often than under a Gaussian null. Other edges are dotted, and a gap has next to no "
+        "cell along it."
     )
     heights = 4.6, 0.6 + 0.45 * len(paths)
     size = max(4.6, 0.3 * max(map(len, paths.values()))), sum(heights) / 2
@@ -164,10 +163,8 @@ def pseudotime_figure(
     figure, axes = new_figure(-(-len(paths) // columns), columns, size, footnote, sharex=True)
     ends = [cell_types[path[-1]] for path in paths.values()]
     title_panels(axes, [f"L{number + 1}, to {end}" for number, end in enumerate(ends)])
-    jitter, groups = (
-        np.random.default_rng(0).uniform(-0.3, 0.3, len(clusters)),
-        pd.Categorical(labels),
-    )
+    jitter = np.random.default_rng(0).uniform(-0.3, 0.3, len(clusters))
+    groups = pd.Categorical(labels)
     for panel, (name, path) in zip(axes.flat, paths.items(), strict=False):
         places = pd.Index(path).get_indexer(clusters.astype(str))
         rows = np.where(places < 0, len(path), places) + jitter
@@ -186,9 +183,8 @@ def co_clustering_figure(similarity: np.ndarray, clusters: np.ndarray, footnote:
     panel = axes[0, 0]
     image = panel.imshow(similarity, cmap="Blues", vmin=0, vmax=1)
     names, first, sizes = np.unique(clusters, return_index=True, return_counts=True)
-    ticks = sorted(
-        zip(first + sizes / 2 - 0.5, np.where(names == "-1", "none", names), strict=True)
-    )
+    names = np.where(names == "-1", "none", names)
+    ticks = sorted(zip(first + sizes / 2 - 0.5, names, strict=True))
     # Neighbours are named on opposite sides, since small clusters leave no room on one.
     for axis in panel.xaxis, panel.yaxis:
         axis.set_ticks(*zip(*ticks[::2], strict=True))

@@ -83,6 +83,5 @@ def polya_gamma_table(fits: list[Path], terms: int, seed: int) -> pd.DataFrame:
         for shape, tilt in typical_entries(fitted):
             rows.append(about | beside_devroye(shape, tilt, terms, seed + len(rows)))
     table = pd.DataFrame(rows, columns=list(_COLUMNS))
-    return table.assign(
-        verdict=np.where(table["p_value"] * len(table) > FALSE_ALARMS, AGREES, DIFFERS)
-    )
+    agrees = table["p_value"] * len(table) > FALSE_ALARMS  # Bonferroni's correction
+    return table.assign(verdict=np.where(agrees, AGREES, DIFFERS))

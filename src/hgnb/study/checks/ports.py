@@ -21,17 +21,6 @@ from hgnb.study.outputs.stored import fit_identity, labels_of, sample_rows
 from hgnb.study.outputs.tables import with_labels
 from hgnb.study.scoring.silhouettes import silhouette
 
-_COLUMNS = [
-    "tool",
-    "version",
-    "dataset",
-    "method",
-    "measure",
-    "original",
-    "port",
-    "agreement",
-    "data",
-]
 _PAIRED_CELLS = 3000
 
 
@@ -42,21 +31,20 @@ class Measure(NamedTuple):
     agreement: float = np.nan
 
 
+_COLUMNS = ["tool", "version", "dataset", "method", *Measure._fields, "data"]
+
+
 def _zinbwave(original: AnnData, port: AnnData, threads: int) -> Iterator[Measure]:
     params, both = dict(original.uns["zinbwave"]["params"]), (original, port)
     baseline(port, "zinbwave", int(params.pop("n_components")), **params, n_threads=threads)
-    records, scores = (
-        [each.uns["zinbwave"] for each in both],
-        [each.obsm["X_zinbwave"] for each in both],
-    )
-    yield Measure(
-        "penalised log-likelihood", *(r["log_likelihood"] - r["penalty"] for r in records)
-    )
+    records = [each.uns["zinbwave"] for each in both]
+    scores = [each.obsm["X_zinbwave"] for each in both]
+    objectives = (record["log_likelihood"] - record["penalty"] for record in records)
+    yield Measure("penalised log-likelihood", *objectives)
     yield Measure("silhouette", *(silhouette(s, labels_of(port).to_numpy())[0] for s in scores))
     distances = [pdist(each[sample_rows(len(each), _PAIRED_CELLS)]) for each in scores]
-    yield Measure(
-        "correlation of the distances between cells", agreement=np.corrcoef(distances)[0, 1]
-    )
+    correlation = np.corrcoef(distances)[0, 1]
+    yield Measure("correlation of the distances between cells", agreement=correlation)
 
 
 def _rsec(original: AnnData, port: AnnData, threads: int) -> Iterator[Measure]:
@@ -80,9 +68,8 @@ def _slingshot(original: AnnData, port: AnnData, threads: int) -> Iterator[Measu
     yield Measure("lineages", len(theirs), len(ours))
     same = theirs.keys() & ours.keys()
     yield Measure("share of lineages with the same clusters", agreement=len(same) / len(theirs))
-    lowest = min(
-        (theirs[path].corr(ours[path], method="spearman") for path in same), default=np.nan
-    )
+    correlations = (theirs[path].corr(ours[path], method="spearman") for path in same)
+    lowest = min(correlations, default=np.nan)
     yield Measure("lowest Spearman correlation of their pseudotimes", agreement=lowest)
 
 

@@ -47,8 +47,8 @@ def mean_interval(*samples: pd.Series) -> Interval:
     variances = np.array([sample.var() / len(sample) for sample in samples])
     if not variances.any():
         return Interval(estimate, estimate, estimate)
-    freedom = variances.sum() ** 2 / (variances**2 / [len(s) - 1 for s in samples]).sum()
-    margin = stats.t.ppf((1 + CONFIDENCE) / 2, freedom) * np.sqrt(variances.sum())
+    df = variances.sum() ** 2 / (variances**2 / [len(s) - 1 for s in samples]).sum()
+    margin = stats.t.ppf((1 + CONFIDENCE) / 2, df) * np.sqrt(variances.sum())
     return Interval(estimate, estimate - margin, estimate + margin)
 
 

@@ -125,9 +125,7 @@ def has_cell_types(wanted: Sequence[str], run: pd.DataFrame) -> tuple[str, str]:
 
 def new_clusters(run: pd.DataFrame) -> tuple[str, str]:
     kinds = run["kind"].value_counts()
-    new, doublets, contaminant = (
-        kinds.get(kind, 0) for kind in (UNLABELLED, DOUBLETS, CONTAMINANT)
-    )
+    new, doublets, contaminant = kinds.reindex([UNLABELLED, DOUBLETS, CONTAMINANT], fill_value=0)
     text = f"{new} new, besides {doublets} of doublets and {contaminant} of the contaminant"
     return HOLDS if new else FAILS, text
 

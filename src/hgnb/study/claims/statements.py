@@ -12,6 +12,7 @@ NEAR = 0.05  # silhouettes this close are "comparable"
 SAME = 0.02
 APART = 0.25  # the silhouette from which two groups count as distinguished
 PAPER_CLUSTERS = 14
+_CLUSTER_RANGE = PAPER_CLUSTERS - 2, PAPER_CLUSTERS + 2
 FATES = ["MV", "mOSN", "mSUS"]
 _ON_LOGS = ["pca_raw", "pca_tc", "zifa_raw", "zifa_tc"]
 _BASELINES = [*_ON_LOGS, "zinbwave"]
@@ -54,9 +55,22 @@ def _below(*methods: str) -> dict[str, list[Check]]:
     return _simulated([100, 1000], _SHARES, [*product([SAMPLER, "zinbwave"], methods)], least=0)
 
 
+def _silhouettes(dataset: str, pairs: rules.Pairs, **limits: float) -> list[Check]:
+    return rules.on_cells(dataset, "silhouette", pairs, **limits)
+
+
 _FLAT_RULE = f"The loess of the means is within {FLAT} of 0 over the middle 95% of the genes."
 _BEST_RULE = "Its silhouette is above every baseline's."
 
+_MD_S1CA1 = Claim(
+    "S1/CA1: the MD plot's line is near zero", _FLAT_RULE, {"S1/CA1": rules.flat_line("s1ca1")}
+)
+_MD_OTHERS = Claim(
+    "mESC and V1: the MD plots' lines are near zero too",
+    _FLAT_RULE,
+    {"mESC": rules.flat_line("mesc"), "V1": rules.flat_line("v1")},
+    _NEEDS_THE_GENES,
+)
 _SIMULATION = [
     Claim(
         "Simulation, 100 cells: hGNB is best at 40% and 60% zeros",
@@ -112,6 +126,31 @@ _PLANE = [
         beyond_a_copy="It depends on the markers of two small classes, which a partial copy lacks.",
     ),
 ]
+_S1CA1 = Claim(
+    "S1/CA1: hGNB has the highest silhouette",
+    _BEST_RULE,
+    {"S1/CA1": _silhouettes("s1ca1", _against(*_BASELINES), least=0)},
+)
+_MESC = [
+    Claim(
+        "mESC: hGNB is comparable to ZINB-WaVE",
+        f"Their silhouettes are within {NEAR}.",
+        {"mESC": _silhouettes("mesc", _against("zinbwave"), least=-NEAR, most=NEAR)},
+        _NEEDS_THE_GENES,
+    ),
+    Claim(
+        "mESC: hGNB is significantly better than PCA and ZIFA",
+        "Its silhouette is above all four.",
+        {"mESC": _silhouettes("mesc", _against(*_ON_LOGS), least=0)},
+        _NEEDS_THE_GENES,
+    ),
+]
+_V1 = Claim(
+    "V1: hGNB and PCA (RAW) have the lowest silhouettes",
+    "Both are below every other baseline's.",
+    {"V1": _silhouettes("v1", [*product([SAMPLER, "pca_raw"], _BASELINES[1:])], most=0)},
+    _NEEDS_THE_GENES,
+)
 _RBP4 = Claim(
     "V1: every method splits the Rbp4 cells, with one part near the Scnn1a cells",
     "2-means halves them with a silhouette over 0.5, and one half is nearer to the Scnn1a cells "
@@ -127,13 +166,8 @@ _RBP4 = Claim(
 _OE = [
     Claim(
         f"OE: RSEC finds {PAPER_CLUSTERS} clusters",
-        f"It finds {PAPER_CLUSTERS - 2} to {PAPER_CLUSTERS + 2}.",
-        {
-            "OE": rules.by_seed(
-                "clusters",
-                partial(rules.number_of_clusters, PAPER_CLUSTERS - 2, PAPER_CLUSTERS + 2),
-            )
-        },
+        f"It finds {_CLUSTER_RANGE[0]} to {_CLUSTER_RANGE[1]}.",
+        {"OE": rules.by_seed("clusters", partial(rules.number_of_clusters, *_CLUSTER_RANGE))},
     ),
     Claim(
         "OE: the clusters include each cell type of Table 2",
@@ -153,91 +187,15 @@ _OE = [
     ),
 ]
 
+_LINEAGES = "Identification of developmental lineages"
 TOPICS = [
-    Topic(
-        "Goodness-of-fit, Figure 2",
-        ("figure_2",),
-        ("s1ca1",),
-        [
-            Claim(
-                "S1/CA1: the MD plot's line is near zero",
-                _FLAT_RULE,
-                {"S1/CA1": rules.flat_line("s1ca1")},
-            )
-        ],
-    ),
-    Topic(
-        "Goodness-of-fit, supplement",
-        ("md_mesc", "md_v1"),
-        ("mesc", "v1"),
-        [
-            Claim(
-                "mESC and V1: the MD plots' lines are near zero too",
-                _FLAT_RULE,
-                {"mESC": rules.flat_line("mesc"), "V1": rules.flat_line("v1")},
-                _NEEDS_THE_GENES,
-            )
-        ],
-    ),
+    Topic("Goodness-of-fit, Figure 2", ("figure_2",), ("s1ca1",), [_MD_S1CA1]),
+    Topic("Goodness-of-fit, supplement", ("md_mesc", "md_v1"), ("mesc", "v1"), [_MD_OTHERS]),
     Topic("Capturing zero-inflation, Figure 3", ("figure_3",), ("simulation",), _SIMULATION),
     Topic("Dimensionality reduction, Figure 4", ("figure_4",), ("s1ca1",), _PLANE),
-    Topic(
-        "Dimensionality reduction, Figure 5a",
-        ("figure_5",),
-        ("s1ca1",),
-        [
-            Claim(
-                "S1/CA1: hGNB has the highest silhouette",
-                _BEST_RULE,
-                {"S1/CA1": rules.on_cells("s1ca1", "silhouette", _against(*_BASELINES), least=0)},
-            )
-        ],
-    ),
-    Topic(
-        "Dimensionality reduction, Figure 5b",
-        ("figure_5",),
-        ("mesc",),
-        [
-            Claim(
-                "mESC: hGNB is comparable to ZINB-WaVE",
-                f"Their silhouettes are within {NEAR}.",
-                {
-                    "mESC": rules.on_cells(
-                        "mesc", "silhouette", _against("zinbwave"), least=-NEAR, most=NEAR
-                    )
-                },
-                _NEEDS_THE_GENES,
-            ),
-            Claim(
-                "mESC: hGNB is significantly better than PCA and ZIFA",
-                "Its silhouette is above all four.",
-                {"mESC": rules.on_cells("mesc", "silhouette", _against(*_ON_LOGS), least=0)},
-                _NEEDS_THE_GENES,
-            ),
-        ],
-    ),
-    Topic(
-        "Dimensionality reduction, Figure 5c",
-        ("figure_5",),
-        ("v1",),
-        [
-            Claim(
-                "V1: hGNB and PCA (RAW) have the lowest silhouettes",
-                "Both are below every other baseline's.",
-                {
-                    "V1": rules.on_cells(
-                        "v1", "silhouette", [*product([SAMPLER, "pca_raw"], _BASELINES[1:])], most=0
-                    )
-                },
-                _NEEDS_THE_GENES,
-            )
-        ],
-    ),
+    Topic("Dimensionality reduction, Figure 5a", ("figure_5",), ("s1ca1",), [_S1CA1]),
+    Topic("Dimensionality reduction, Figure 5b", ("figure_5",), ("mesc",), _MESC),
+    Topic("Dimensionality reduction, Figure 5c", ("figure_5",), ("v1",), [_V1]),
     Topic("Dimensionality reduction, supplement", ("embedding_v1",), ("v1",), [_RBP4]),
-    Topic(
-        "Identification of developmental lineages, Table 2 and Figure 6",
-        ("figure_6",),
-        ("oe",),
-        _OE,
-    ),
+    Topic(f"{_LINEAGES}, Table 2 and Figure 6", ("figure_6",), ("oe",), _OE),
 ]

@@ -17,9 +17,9 @@ def cluster_table(clusters: pd.Series, labels: pd.Series) -> pd.DataFrame:
     for name, members in labels.groupby(clusters, observed=True):
         if name != "-1":
             votes = members.dropna().astype(str).value_counts().sort_index()
-            winner = (
-                (votes.idxmax(), votes.max() / votes.sum()) if len(votes) else (NO_TYPE, np.nan)
-            )
+            winner = NO_TYPE, np.nan
+            if len(votes):
+                winner = votes.idxmax(), votes.max() / votes.sum()
             rows.append((name, len(members), votes.sum(), *winner))
     return pd.DataFrame(rows, columns=["cluster", "cells", "labelled", "cell_type", "purity"])
 

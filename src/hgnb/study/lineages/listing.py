@@ -52,12 +52,11 @@ def _clusters(adata: AnnData) -> pd.DataFrame:
         table["doublet_score"] = medians.loc[names].to_numpy()
     if adata.X is not None and (is_odd := table["kind"] != cell_types.KNOWN).any():
         table["markers"] = names.map(_markers(adata)).astype(object).where(is_odd)
-        # The contaminant may come in pieces, of which only the purest is left out.
+        # The contaminant may be split into several clusters, of which only the purest is left out.
         marker = adata.uns["study"].get("drop_marker")
         is_marked = table["markers"].map(lambda genes: marker in str(genes).split(", "))
-        table.loc[(table["kind"] == cell_types.UNLABELLED) & is_marked, "kind"] = (
-            cell_types.CONTAMINANT
-        )
+        is_contaminant = (table["kind"] == cell_types.UNLABELLED) & is_marked
+        table.loc[is_contaminant, "kind"] = cell_types.CONTAMINANT
     return table.assign(backend=adata.uns["rsec"]["backend"])
 
 

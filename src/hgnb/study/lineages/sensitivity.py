@@ -45,10 +45,8 @@ def sensitivity_table(
     rows = []
     for path in clustered:
         adata, identity = read_result(path), fit_identity(path)
-        own, formula = (
-            settings[identity["dataset"]],
-            adata.uns["hgnb"]["params"].get("cell_covariates"),
-        )
+        own = settings[identity["dataset"]]
+        formula = adata.uns["hgnb"]["params"].get("cell_covariates")
         # Each tree takes a copy, and needs the counts of no gene but the marker.
         adata = adata[:, adata.var_names.isin([own["lineage"]["drop_marker"]])].copy()
         main = own["lineage"] | {"backend": backend, "seed": own["seeds"][identity["method"]]}

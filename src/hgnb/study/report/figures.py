@@ -96,9 +96,8 @@ def embedding(paths: list[Path], titles: Titles, names: dict[str, str] | None = 
 def _md(paths: list[Path], titles: Titles) -> Figure:
     table = read_tables(paths)
     tables = {METHODS[key].label: rows for key, rows in table.groupby("method", sort=False)}
-    return fits.mean_difference_figure(
-        tables, f"{titles[table['dataset'][0]]['title']}: {table['data'][0]}."
-    )
+    footnote = f"{titles[table['dataset'][0]]['title']}: {table['data'][0]}."
+    return fits.mean_difference_figure(tables, footnote)
 
 
 def _trace(paths: list[Path], titles: Titles) -> Figure:
@@ -114,19 +113,13 @@ def _traced(paths: list[Path], titles: Titles, as_tree: bool) -> Figure:
     footnote += f" From {_method(paths[0]).label}, first seed."
     if "slingshot" not in adata.uns:
         return message_figure(adata.uns["study"]["no_lineages"], footnote)
-    labels, clusters, routes = labels_of(adata), adata.obs["rsec"], paths_of(adata)
+    labels, clusters, routes = labels_of(adata), adata.obs["rsec"].iloc[rows], paths_of(adata)
     types = types_on_tree(adata.obs, labels).to_dict()
     if as_tree:
         return trajectories.lineage_figure(adata, types, footnote, rows)
     times = adata.obsm["pseudotime"].iloc[rows]
-    return trajectories.pseudotime_figure(
-        times,
-        clusters.iloc[rows],
-        types,
-        routes,
-        _titled_labels(adata, titles).iloc[rows],
-        footnote,
-    )
+    titled = _titled_labels(adata, titles).iloc[rows]
+    return trajectories.pseudotime_figure(times, clusters, types, routes, titled, footnote)
 
 
 def _coclustering(paths: list[Path], titles: Titles) -> Figure:
@@ -138,9 +131,8 @@ def _coclustering(paths: list[Path], titles: Titles) -> Figure:
     numbers = clusters.astype(int)
     order = np.lexsort((*sequences.T, numbers, numbers < 0))
     footnote += f" From {_method(paths[0]).label}, first seed."
-    return trajectories.co_clustering_figure(
-        co_clustering(sequences[order]), clusters[order], footnote
-    )
+    similarity = co_clustering(sequences[order])
+    return trajectories.co_clustering_figure(similarity, clusters[order], footnote)
 
 
 DRAWERS: dict[str, Drawer] = {

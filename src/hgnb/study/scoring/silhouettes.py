@@ -1,4 +1,8 @@
-"""How well an embedding separates known labels."""
+"""The silhouette of known labels in an embedding (Rousseeuw 1987).
+
+A cell's width is (b - a) / max(a, b), where a is its mean distance to its own class, and b that to
+the nearest other class.
+"""
 
 import numpy as np
 import pandas as pd
