@@ -23,7 +23,7 @@ from benchmarks.resampled import RARE_TYPES, write_resampled
 from hgnb.cli import main
 from hgnb.io.results import read_result
 from hgnb.model.fitting.variational import growth
-from hgnb.prepare.genes import choose_genes, library_sizes, log_counts, total_count_scale
+from hgnb.prepare.genes import library_sizes, log_counts, select_highly_variable, total_count_scale
 
 THREADS, PIPELINES, REAL_CELLS = 2, ("hgnb", "scranpy", "scanpy"), 2700
 _PBMC = "droplets/types/pbmc3k.h5ad"
@@ -99,7 +99,9 @@ def cost(options: Namespace) -> pd.DataFrame:
 def _embed(method: str, path: Path) -> tuple[np.ndarray, float]:
     """Some cells' scores, and the seconds that the method took on the genes that we choose."""
     counts = sparse.csr_array(read_result(path).X)
-    genes = choose_genes(counts, 2000, "residuals", np.ones((counts.shape[0], 1)), THREADS)
+    genes = select_highly_variable(
+        counts, 2000, "residuals", np.ones((counts.shape[0], 1)), THREADS
+    )
     scale, counts = total_count_scale(library_sizes(counts)), counts[:, genes]
     if method == "scanpy's PCA":
         import scanpy

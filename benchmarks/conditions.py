@@ -15,7 +15,7 @@ from scipy import sparse, stats
 import hgnb
 from benchmarks.analysis import THREADS, command
 from benchmarks.measure import measure
-from hgnb.differential.genes import adjusted
+from hgnb.differential.pseudobulk import benjamini_hochberg
 from hgnb.io.results import read_result, write_result, write_table
 from hgnb.prepare.genes import log_counts
 from hgnb.steps.comparison.testing import SIGNIFICANCE, TESTED, Comparison
@@ -116,7 +116,7 @@ def _by_cells(adata: AnnData, found: Comparison) -> int:
         own, columns = adata.obs["label"] == group, adata.var_names.get_indexer(genes["gene"])
         sides = (np.flatnonzero(own & (adata.obs["condition"] == side)) for side in "ab")
         p_values = stats.mannwhitneyu(*(logs[rows][:, columns].toarray() for rows in sides)).pvalue
-        total += (adjusted(p_values) < SIGNIFICANCE).sum()
+        total += (benjamini_hochberg(p_values) < SIGNIFICANCE).sum()
     return total
 
 

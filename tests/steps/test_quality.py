@@ -10,7 +10,12 @@ from support.tissue import tissue, with_faults, write_tenx
 
 import hgnb
 from hgnb.prepare.covariates import as_groups
-from hgnb.prepare.gene_names import mitochondrial, named_mitochondrial, says_little, symbols_of
+from hgnb.prepare.gene_names import (
+    is_ribosomal_or_mitochondrial,
+    mitochondrial,
+    named_mitochondrial,
+    symbols_of,
+)
 from hgnb.steps.clusters.step import uneven_clusters
 from hgnb.steps.context import Analysis
 from hgnb.steps.quality import limits as quality
@@ -131,7 +136,7 @@ def test_symbols_stand_in_for_ids_and_a_prefix_for_the_usual_names():
         with pytest.raises(hgnb.InputError, match=message):
             named_mitochondrial(table, prefix, None)
     telling = {"RPL13A": False, "Rps4x": False, "MT-ND1": False, "RPS6KA1": True, "RPA1": True}
-    assert {symbol: not says_little(symbol) for symbol in telling} == telling
+    assert {symbol: not is_ribosomal_or_mitochondrial(symbol) for symbol in telling} == telling
 
 
 BARE = ["ND1", "ND2", "COX1", "COX2", "ATP8", "ATP6", "COX3", "ND4L", "CYTB", "RNR2", "TRNL1"]

@@ -51,10 +51,10 @@ def run(
     from scipy import sparse
 
     from hgnb.prepare.design import Recipe
-    from hgnb.prepare.genes import choose_genes
+    from hgnb.prepare.genes import select_highly_variable
 
     adata = analysis.cells
     design = Recipe.learn(cell_covariates, adata.obs, adata.obs_names, "cell")[1]
-    adata.var[CHOSEN] = choose_genes(
+    adata.var[CHOSEN] = select_highly_variable(
         sparse.csr_array(adata.X), top_genes, gene_selection, design, n_threads
     )

@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from hgnb.graph import layout
+from hgnb.graph.umap import UMAP_A, UMAP_B, umap_layout
 from hgnb.prepare.covariates import as_groups, is_numeric
 from hgnb.steps import analysis_steps
 from hgnb.steps.context import Analysis, Colouring, Note
@@ -23,8 +23,8 @@ def run(analysis: Analysis, random_state: int, n_threads: int | None) -> None:
     else:
         graph, points = adata.obsp["connectivities"], adata.obsm[DIRECTIONS]
         with Workers(n_threads) as workers:
-            adata.obsm["X_umap"] = layout.lay_out(graph, points, random_state, workers)
-    params = {"a": layout.A, "b": layout.B, "random_state": random_state}
+            adata.obsm["X_umap"] = umap_layout(graph, points, random_state, workers)
+    params = {"a": UMAP_A, "b": UMAP_B, "random_state": random_state}
     adata.uns["umap"] = {"params": params | {"use": adata.uns["neighbors"]["params"]["use"]}}
 
 

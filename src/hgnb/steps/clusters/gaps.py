@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from hgnb.clustering import joining, separated
+from hgnb.clustering import agglomeration, overclustering
 from hgnb.clustering.separation import LEAST_SEPARATION
 from hgnb.steps.clusters import PIECES
 from hgnb.steps.context import Colouring, Note, Section, clusters_named
@@ -25,18 +25,20 @@ def _piece_names(clusters: pd.Series, pieces: np.ndarray) -> pd.Categorical:
 
 
 def clusters_at_gaps(adata: AnnData, seed: int) -> None:
-    found = separated.Clusters(np.zeros(adata.n_obs, int), np.zeros(adata.n_obs, int), {})
+    found = overclustering.Clusters(np.zeros(adata.n_obs, int), np.zeros(adata.n_obs, int), {})
     if not all_alike(adata):
-        found = separated.separated_clusters(clustered_scores(adata), nearest_in_graph(adata), seed)
+        found = overclustering.overcluster_and_merge(
+            clustered_scores(adata), nearest_in_graph(adata), seed
+        )
     labels = pd.Series(found.labels)
     names = {label: str(number) for number, label in enumerate(labels.value_counts().index)}
     adata.obs["leiden"] = pd.Categorical(labels.map(names), list(names.values()))
-    adata.obs[PIECES] = _piece_names(adata.obs["leiden"], found.pieces)
+    adata.obs[PIECES] = _piece_names(adata.obs["leiden"], found.subclusters)
     table = pd.DataFrame(np.nan, list(names.values()), list(names.values()))
     for (first, second), separation in found.separations.items():
         if first in names and second in names:
             table.loc[names[first], names[second]] = separation
-    params = {"resolution": separated.RESOLUTION, "random_state": seed, "use": "X_hgnb"}
+    params = {"resolution": overclustering.RESOLUTION, "random_state": seed, "use": "X_hgnb"}
     adata.uns["leiden"] = {"params": params, "separations": table.fillna(table.T)}
 
 
@@ -57,8 +59,8 @@ def about_gaps(adata: AnnData) -> Iterator[Note]:
         "method",
         "clusters",
         "The graph was weighted by shared neighbours, and cut into pieces by the Leiden algorithm "
-        f"(Traag et al. 2019) at resolution {separated.RESOLUTION}. Tight groups of up to "
-        f"{joining.LARGEST_SMALL_GROUP} cells that lay {joining.FEWEST_DEVIATIONS} standard "
+        f"(Traag et al. 2019) at resolution {overclustering.RESOLUTION}. Tight groups of up to "
+        f"{agglomeration.LARGEST_SMALL_GROUP} cells that lay {agglomeration.FEWEST_DEVIATIONS} standard "
         "deviations beyond the cells around them became pieces too. Pieces were joined until every "
         f"pair had a cross-validated separation of at least {LEAST_SEPARATION} on Fisher's "
         "discriminant, and either a valley of density between them or such a group on one side. "

@@ -9,7 +9,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from threadpoolctl import threadpool_limits
 
 from hgnb.clustering.consensus import UNASSIGNED
-from hgnb.clustering.merging import merged
+from hgnb.clustering.merging import merge_rsec_clusters
 from hgnb.clustering.rsec import FEWEST_CELLS, RsecSettings, rsec
 from hgnb.errors import InputError, first_few, note
 from hgnb.memory import require_memory
@@ -65,7 +65,10 @@ def rsec_clusters(
     columns = {"rsec": labels}
     if merge:
         with threadpool_limits(thread_count(n_threads)):
-            columns = {"rsec": merged(points[sampled], labels), "rsec_unmerged": labels}
+            columns = {
+                "rsec": merge_rsec_clusters(points[sampled], labels),
+                "rsec_unmerged": labels,
+            }
     if not sampled.all():
         note(f"RSEC clustered a sample of {size:,} cells; the rest follow their neighbours.")
     if (labels == UNASSIGNED).all():

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hgnb.differential.genes import FEWEST_COUNTS
+from hgnb.differential.pseudobulk import FEWEST_COUNTS
 from hgnb.errors import first_few
-from hgnb.plots.conditions import changes_figure, group_figure, shares_figure
+from hgnb.plots.conditions import changes_figure, group_figure, proportions_figure
 from hgnb.steps.comparison.experiment import Experiment, about_other_columns
 from hgnb.steps.comparison.testing import FEWEST_CELLS, SIGNIFICANCE, TESTED, Comparison
 from hgnb.steps.context import Note, Section, counted
@@ -119,7 +119,7 @@ def sections_on(found: Comparison, experiment: Experiment) -> Iterator[Section]:
     cells = cells.reindex(index=groups["group"], columns=experiment.samples.index).fillna(0)
     shares = cells / np.maximum(cells.sum(), 1)
     abundance = {
-        "dots": shares_figure(shares.head(_MOST_GROUPS), experiment.is_level, conditions),
+        "dots": proportions_figure(shares.head(_MOST_GROUPS), experiment.is_level, conditions),
         "samples": list(cells.columns),
         "n_reference": int((~experiment.is_level).sum()),
         "rows": list(zip(found.abundance.to_dict("records"), shares.to_numpy(), strict=True)),

@@ -7,8 +7,13 @@ import pandas as pd
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from hgnb.differential.genes import Changes, adjusted, gene_changes, has_replicates
-from hgnb.differential.shares import share_changes
+from hgnb.differential.abundance import abundance_t_test
+from hgnb.differential.pseudobulk import (
+    GeneTests,
+    benjamini_hochberg,
+    has_replicates,
+    quasi_likelihood_test,
+)
 from hgnb.errors import InputError, first_few, note
 from hgnb.io.counts.assemble import numbered_repeats
 from hgnb.memory import require_memory
@@ -69,13 +74,13 @@ def _status(experiment: Experiment, rows: np.ndarray) -> tuple[str, np.ndarray |
 
 
 def _gene_table(
-    changes: Changes, sums: np.ndarray, is_level: np.ndarray, genes: pd.DataFrame
+    changes: GeneTests, sums: np.ndarray, is_level: np.ndarray, genes: pd.DataFrame
 ) -> pd.DataFrame:
     cpm = 1e6 * sums[:, changes.genes] / changes.sizes[:, None]
     table = genes.iloc[changes.genes].assign(
         log2_fold_change=changes.log2_fold_changes,
         p_value=changes.p_values,
-        adjusted_p_value=adjusted(changes.p_values),
+        adjusted_p_value=benjamini_hochberg(changes.p_values),
         cpm_level=cpm[is_level].mean(axis=0),
         cpm_reference=cpm[~is_level].mean(axis=0),
     )
@@ -96,14 +101,14 @@ def _abundance(cells: pd.DataFrame, experiment: Experiment) -> pd.DataFrame:
     table["log2_fold_change"] = np.log2(padded[is_level].mean() / padded[~is_level].mean())
     table["log2_odds_ratio"] = table["p_value"] = np.nan
     if design is not None:
-        table["log2_odds_ratio"], table["p_value"] = share_changes(cells.to_numpy(), design)
-    table["adjusted_p_value"] = adjusted(table["p_value"].to_numpy())
+        table["log2_odds_ratio"], table["p_value"] = abundance_t_test(cells.to_numpy(), design)
+    table["adjusted_p_value"] = benjamini_hochberg(table["p_value"].to_numpy())
     return table.reset_index(names="group")
 
 
 def _add_findings(groups: pd.DataFrame, genes: pd.DataFrame) -> None:
     """A gene is no surer than the finding that anything at all has changed in its group."""
-    groups["adjusted_p_value"] = adjusted(groups["p_value"].to_numpy(float))
+    groups["adjusted_p_value"] = benjamini_hochberg(groups["p_value"].to_numpy(float))
     of_groups = genes["group"].map(groups.set_index("group")["adjusted_p_value"])
     genes["adjusted_p_value"] = np.maximum(genes["adjusted_p_value"], of_groups)
     found = genes[genes["adjusted_p_value"] < SIGNIFICANCE]
@@ -163,10 +168,10 @@ def compare_groups(
         if design is None:
             continue
         with threadpool_limits(1):
-            changes = gene_changes(own := sums[number, rows], design)
+            changes = quasi_likelihood_test(own := sums[number, rows], design)
         if len(changes.genes):
             sizes[number, rows] = changes.sizes
-            verdict |= {"genes": len(changes.genes), "p_value": changes.p_of_no_change}
+            verdict |= {"genes": len(changes.genes), "p_value": changes.simes_p_value}
             tables.append(_gene_table(changes, own, is_level, genes).assign(group=name))
         else:
             verdict["status"] = "no gene has enough counts"

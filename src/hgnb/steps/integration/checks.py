@@ -8,9 +8,9 @@ from anndata import AnnData
 from scipy import sparse
 
 from hgnb.clustering.distance import balanced, directions
-from hgnb.clustering.separated import NEIGHBOURS
+from hgnb.clustering.overclustering import NEIGHBOURS
 from hgnb.graph.neighbours import nearest_neighbours
-from hgnb.prepare.gene_names import says_little, symbols_of
+from hgnb.prepare.gene_names import is_ribosomal_or_mitochondrial, symbols_of
 from hgnb.steps.expression import normalised, sample_by_cluster
 from hgnb.threads import Workers
 
@@ -51,7 +51,9 @@ def unlike_parts(adata: AnnData, batches: pd.Series) -> pd.DataFrame:
         return (sparse.csr_matrix(cells / cells.sum()) @ logs).toarray()[0]
 
     def named(rise: np.ndarray) -> str:
-        return ", ".join(sorted(symbols[np.argsort(-rise)[:_MARKERS]], key=says_little)[:3])
+        return ", ".join(
+            sorted(symbols[np.argsort(-rise)[:_MARKERS]], key=is_ribosomal_or_mitochondrial)[:3]
+        )
 
     for cluster in adata.obs["leiden"].cat.categories:
         inside, rises = clusters == cluster, {}

@@ -16,8 +16,8 @@ from hgnb.rbridge import methods as in_r
 from hgnb.rbridge.session import provenance
 from hgnb.steps.lineages import STEP
 from hgnb.steps.slots import embedding_of, on_anndata
-from hgnb.trajectory.chance import Firm, above_chance
 from hgnb.trajectory.gaps import gaps
+from hgnb.trajectory.null import Firm, compare_with_null
 from hgnb.trajectory.slingshot import slingshot
 from hgnb.trajectory.support import Edge, Support, tree_support
 
@@ -132,7 +132,7 @@ def lineage(
         turns = tracked("Resampling the cells", range(support), support)
         with threadpool_limits(1):  # k-means would round differently on other numbers of threads
             shares = tree_support(*cells, found.paths, forced, dimensions, turns, rng)
-            firm = above_chance(
+            firm = compare_with_null(
                 shares, *cells, names.index(start), forced, dimensions, support, rng
             )
         frequencies = _support_tables(shares, firm, gaps(*cells, shares.edges), names)

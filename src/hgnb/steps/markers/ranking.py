@@ -6,7 +6,7 @@ from anndata import AnnData
 from scipy import sparse, stats
 from scipy.sparse.csgraph import connected_components
 
-from hgnb.prepare.gene_names import says_little, symbols_of
+from hgnb.prepare.gene_names import is_ribosomal_or_mitochondrial, symbols_of
 from hgnb.steps.expression import normalised, sample_by_cluster
 from hgnb.steps.markers.rank_sums import compare_groups, detections
 from hgnb.threads import Workers
@@ -141,7 +141,11 @@ def best_markers(markers: pd.DataFrame, number: int) -> pd.DataFrame:
     """Each cluster's most telling clear markers, or failing any, its best genes."""
     has_clear = markers["cluster"].isin(markers.loc[markers["clear"], "cluster"])
     best = markers[markers["clear"] | ~has_clear]
-    best = best.iloc[np.argsort([says_little(symbol) for symbol in best["symbol"]], kind="stable")]
+    best = best.iloc[
+        np.argsort(
+            [is_ribosomal_or_mitochondrial(symbol) for symbol in best["symbol"]], kind="stable"
+        )
+    ]
     best = best.assign(place=best.groupby("cluster").cumcount())
     best = best[best["place"] < number]
     order = pd.Index(markers["cluster"].unique()).get_indexer(best["cluster"])

@@ -6,10 +6,10 @@ import numpy as np
 from anndata import AnnData
 
 from hgnb.clustering.distance import balanced, directions
-from hgnb.clustering.separated import NEIGHBOURS
+from hgnb.clustering.overclustering import NEIGHBOURS
 from hgnb.errors import InputError
+from hgnb.graph.connectivities import fuzzy_knn_graph
 from hgnb.graph.neighbours import MOST_FOR_EXACT_SEARCH, nearest_neighbours
-from hgnb.graph.weights import weighted_graph
 from hgnb.steps.context import Analysis, Note
 from hgnb.steps.integration import INTEGRATED
 from hgnb.steps.neighbours import DIRECTIONS
@@ -33,7 +33,7 @@ def find_neighbours(
         raise InputError(f"Leiden needs at least {_FEWEST_CELLS} cells, not {adata.n_obs}.")
     with Workers(n_threads) as workers:
         nearest = nearest_neighbours(points, n_neighbors - 1, workers, None, most_for_exact_search)
-        graph = weighted_graph(points, nearest, workers)
+        graph = fuzzy_knn_graph(points, nearest, workers)
     adata.obsp["distances"], adata.obsp["connectivities"] = graph
     params = {"n_neighbors": n_neighbors, "method": "umap", "metric": "euclidean"}
     adata.uns["neighbors"] = {

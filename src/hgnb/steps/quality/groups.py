@@ -6,7 +6,7 @@ from sklearn.cluster import KMeans
 from sklearn.decomposition import PCA
 from sklearn.preprocessing import normalize
 
-from hgnb.clustering.joining import Cloud, joined
+from hgnb.clustering.agglomeration import ScaledScores, merge_subclusters
 from hgnb.clustering.separation import evenly
 from hgnb.prepare.genes import log_counts
 from hgnb.prepare.submatrix import submatrix
@@ -40,7 +40,7 @@ def expression_groups(counts: sparse.csr_array, whole: bool) -> np.ndarray:
     points = normalize(np.vstack([part @ axes.T for part in parts]) - axes @ means[genes])
     kmeans = KMeans(n_groups, n_init=3, random_state=0).fit(points[rows])
     pieces = kmeans.predict(points)
-    return joined(Cloud(points), pieces)[0] if whole else pieces
+    return merge_subclusters(ScaledScores(points), pieces)[0] if whole else pieces
 
 
 def likeliest_groups(

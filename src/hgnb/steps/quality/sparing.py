@@ -9,7 +9,7 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from hgnb.clustering.separation import evenly
-from hgnb.prepare.gene_names import follows_damage, says_little, symbols_of
+from hgnb.prepare.gene_names import is_ribosomal_or_mitochondrial, is_stress_or_nuclear, symbols_of
 from hgnb.prepare.submatrix import submatrix
 from hgnb.steps.quality import COUNTS, GENES, MITO, limits
 from hgnb.steps.quality.groups import expression_groups, likeliest_groups
@@ -99,7 +99,7 @@ def spare_types(
 ) -> tuple[np.ndarray, pd.DataFrame]:
     """Which of the failing cells that `may_stay` do, and a row for each group of failing cells."""
     fails, symbols = (cells["reason"] != "").to_numpy(), symbols_of(adata.var)
-    usable = ~adata.var["mt"].to_numpy() & [not follows_damage(name) for name in symbols]
+    usable = ~adata.var["mt"].to_numpy() & [not is_stress_or_nuclear(name) for name in symbols]
     if not (fails & may_stay).any() or not usable.any():
         return np.zeros(len(cells), bool), pd.DataFrame(columns=_COLUMNS)
     measures, spared = _relative(cells), np.zeros(len(cells), bool)
@@ -119,7 +119,7 @@ def spare_types(
         gone = groups[name][(fails & (homes < 0))[groups[name]]]
         if len(own := np.append(gone, kept := np.flatnonzero(homes == name))):
             genes = symbols[usable][markers if verdict == TYPE else judge.richest_genes(own)]
-            named = ", ".join(sorted(genes, key=says_little)[:FEWEST_MARKERS])
+            named = ", ".join(sorted(genes, key=is_ribosomal_or_mitochondrial)[:FEWEST_MARKERS])
             medians = cells[COUNTS].iloc[own].median(), measures["mito"].iloc[own].median()
             rows.append((verdict, len(own), len(kept), *medians, named))
     table = pd.DataFrame(rows, columns=_COLUMNS)
