@@ -11,9 +11,9 @@ from benchmarks import (
     panel,
     peers,
     reading,
+    rescue,
     samplers,
     scale,
-    sparing,
     variational,
 )
 from benchmarks.download import everything, fall_back
@@ -36,7 +36,7 @@ SECTIONS = {
     "leiden": clusters.against_peers,
     "rare": clusters.rare_types,
     "no-types": clusters.no_types,
-    "sparing": sparing.kept,
+    "sparing": rescue.kept,
     "doublets": doublets.real,
     "singlets": doublets.false_flags,
     "analyze": analysis.cost,

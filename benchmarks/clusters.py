@@ -18,10 +18,9 @@ import hgnb
 from benchmarks.measure import one_thread
 from benchmarks.pipelines import installed_pipelines
 from benchmarks.quality import best_f_scores, class_purities, labelled, leads
-from hgnb.analysis.pipeline import run_until
+from benchmarks.steps import fitted
 from hgnb.io.results import read_result, write_table
-from hgnb.steps.clusters.leiden import leiden_clusters
-from hgnb.steps.neighbours import DIRECTIONS
+from hgnb.steps.neighbors import DIRECTIONS
 from hgnb.threads import thread_count
 
 OURS, SEEDS, RESOLUTIONS = "hgnb analyze", range(3), (0.5, 1.0)
@@ -43,25 +42,31 @@ def _on_all_cores(function: Callable[..., list[dict]], cases: Iterable[tuple]) -
         return pd.DataFrame([row for part in parts for row in part])
 
 
-def _run_until(last: str, adata: AnnData, seed: int) -> AnnData:
+def _with_samples(adata: AnnData) -> AnnData:
     is_batched = "batch" in adata.obs and adata.obs["batch"].nunique() > 1
     adata.obs["sample"] = adata.obs["batch"].astype(str) if is_batched else "all"
-    formula = "~ C(sample)" if is_batched else None
-    return run_until(last, adata, cell_covariates=formula, random_state=seed).cells
+    return adata
+
+
+def _clustered(adata: AnnData, seed: int) -> AnnData:
+    is_batched = _with_samples(adata).obs["sample"].nunique() > 1
+    cells = fitted(adata, seed, "~ C(sample)" if is_batched else None)
+    hgnb.cluster(cells, method="auto", random_state=seed)
+    return cells
 
 
 def _peers(cells: AnnData, seed: int) -> Iterator[Found]:
     """They get the cells that pass our QC, and scanpy's graph and Leiden."""
     for name, embed in installed_pipelines().items():
         graph = AnnData(obs=cells.obs[[]], obsm={"X": embed(cells, seed)})
-        hgnb.cluster(graph, method="leiden", use="X", random_state=seed)
+        hgnb.neighbors(graph, use="X", n_neighbors=15)
         for resolution in RESOLUTIONS:
-            leiden_clusters(graph, resolution, seed, 1)
+            hgnb.cluster(graph, method="leiden", resolution=resolution, random_state=seed)
             yield f"{name}, {resolution:g}", graph.obsm["X"], graph.obs["leiden"].to_numpy()
 
 
 def _everyone(adata: AnnData, seed: int) -> tuple[AnnData, list[Found]]:
-    cells = _run_until("clusters", adata, seed)
+    cells = _clustered(adata, seed)
     ours = OURS, cells.obsm[DIRECTIONS], cells.obs["leiden"].to_numpy()
     return cells, [ours, *_peers(cells, seed)]
 
@@ -100,7 +105,7 @@ def against_peers(options: Namespace) -> pd.DataFrame:
 
 def _types_to_cut(path: Path) -> list[dict]:
     """Every type of 30 cells or more to which, whole, some peer gives a cluster with F over 0.8."""
-    cells = _run_until("quality", read_result(path), 0)
+    cells = hgnb.quality_control(_with_samples(read_result(path)))
     known, labels = labelled(cells.obs, 30)
     found = [clusters for name, _, clusters in _peers(cells, 0) if name.endswith("0.5")]
     best = pd.concat([best_f_scores(each[known], labels) for each in found], axis=1).max(axis=1)
@@ -141,9 +146,9 @@ def continuous_counts(n_cells: int, n_factors: int, shape: str, seed: int) -> An
 
 def _count_clusters(n_cells: int, seed: int) -> list[dict]:
     n_factors, shape = (1, 2, 3, 5, 10)[seed % 5], ("normal", "uniform")[seed % 2]
-    cells = _run_until("clusters", continuous_counts(n_cells, n_factors, shape, seed), seed)
+    cells = _clustered(continuous_counts(n_cells, n_factors, shape, seed), seed)
     row = {"cells": n_cells, "one_cluster": cells.obs["leiden"].nunique() == 1}
-    leiden_clusters(cells, 0.5, seed, 1)
+    hgnb.cluster(cells, method="leiden", random_state=seed)
     return [row | {"by_leiden_alone": cells.obs["leiden"].nunique() == 1, "seeds": 1}]
 
 

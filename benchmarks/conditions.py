@@ -18,7 +18,7 @@ from benchmarks.measure import measure
 from hgnb.differential.pseudobulk import benjamini_hochberg
 from hgnb.io.results import read_result, write_result, write_table
 from hgnb.prepare.genes import log_counts
-from hgnb.steps.comparison.testing import SIGNIFICANCE, TESTED, Comparison
+from hgnb.steps.comparison.pseudobulk import SIGNIFICANCE, TESTED, Comparison
 
 KANG, PIG = "types/kang_8donors", "conditions/pig_airway_cf"
 TUMOURS, LUNGS = "conditions/glioblastoma_panobinostat", "conditions/bal_macrophages_null"

@@ -11,8 +11,9 @@ from anndata import AnnData
 from scipy import sparse
 from sklearn.metrics import average_precision_score
 
+import hgnb
 from benchmarks.measure import one_thread
-from hgnb.analysis.pipeline import run_until
+from benchmarks.steps import fitted
 from hgnb.io.results import read_result
 
 SEEDS = range(3)
@@ -24,7 +25,9 @@ _GENES = 1500
 
 def scored(adata: AnnData, seed: int) -> AnnData:
     """The cells after the steps of `hgnb analyze` up to the doublets, at their defaults."""
-    return run_until("doublets", adata, random_state=seed).cells
+    cells = fitted(adata, seed)
+    hgnb.doublets(cells, random_state=seed)
+    return cells
 
 
 def real_doublets(options: Namespace) -> Iterator[tuple[str, AnnData]]:

@@ -16,7 +16,7 @@ from sklearn.decomposition import PCA
 
 import hgnb
 from hgnb.clustering.harmony import harmonised
-from hgnb.steps.fit.baselines import baseline
+from hgnb.steps.baseline import baseline
 
 _IN_R = """
 suppressMessages(library({package}))

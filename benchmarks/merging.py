@@ -9,7 +9,7 @@ import hgnb
 from benchmarks.measure import one_thread
 from benchmarks.quality import labelled
 from hgnb.io.results import read_result
-from hgnb.steps.slots import count_clusters
+from hgnb.steps.clusters.rsec import count_clusters
 
 
 def compare(options: Namespace) -> pd.DataFrame:

@@ -17,7 +17,7 @@ import hgnb
 from benchmarks.measure import load, measure
 from hgnb.clustering.rsec import RsecSettings, rsec
 from hgnb.rbridge import methods as in_r
-from hgnb.steps.fit.baselines import baseline
+from hgnb.steps.baseline import baseline
 from hgnb.study.scoring.silhouettes import silhouette
 
 K = 3

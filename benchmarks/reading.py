@@ -21,7 +21,7 @@ from scipy import sparse
 from scipy.io import mmwrite
 
 from benchmarks.measure import measure
-from hgnb.steps.read.loading import load_cells
+from hgnb.steps.read.loading import load_counts
 
 CELLS, GENES, DENSITY = 3000, 1000, 0.1
 CAP = 3 * 10**9
@@ -80,7 +80,10 @@ def _write_formats(adata: AnnData, folder: Path) -> dict[str, list[Path]]:
 
 
 def _read(paths: list[Path]) -> None:
-    load_cells(*([paths] if len(paths) > 1 else [paths[0], paths[0].parent / "metadata.csv"]))
+    if len(paths) > 1:
+        load_counts(paths)
+    else:
+        load_counts(paths[0], cell_metadata=paths[0].parent / "metadata.csv")
 
 
 def _seconds(paths: list[Path], times: int) -> float:

@@ -1,19 +1,16 @@
-"""What hgnb raises and warns with."""
+"""What hgnb raises and warns with, and how a refusal names its cause."""
 
 import os
 import shlex
 import subprocess
 import sys
-import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import islice
 
 _LONGEST_NAME_SHOWN = 120
 _STAND_INS: ContextVar[tuple[tuple[str, str], ...]] = ContextVar("stand_ins", default=())
-_LISTENERS: ContextVar[tuple[list[tuple[str, str]], ...]] = ContextVar("listeners", default=())
-_IGNORED: ContextVar[tuple[str, ...]] = ContextVar("ignored", default=())
 
 
 class InputError(ValueError):
@@ -34,6 +31,14 @@ def first_few(names: Iterable[object], limit: int = 5) -> str:
     shown = ", ".join(repr(str(name)[:_LONGEST_NAME_SHOWN]) for name in islice(remaining, limit))
     more = sum(1 for _ in remaining)
     return f"{shown} and {more:,} more" if more else shown
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(noun: str, names: Collection[str]) -> str:
+    return f"{noun}{'s' * (len(names) != 1)} {', '.join(names)}"
 
 
 def quote(word: str) -> str:
@@ -68,54 +73,6 @@ def standing_in(temporary: object, original: object) -> Iterator[None]:
         _STAND_INS.reset(token)
 
 
-def note(message: str, kind: str = "data") -> None:
-    """Tell the user of something that was done to their data. Code goes by its `kind`."""
-    if kind in _IGNORED.get():
-        return
-    for notes in _LISTENERS.get():
-        notes.append((kind, as_known(message)))
-    warnings.warn(as_known(message), DataWarning, stacklevel=3)
-
-
-@contextmanager
-def collecting_notes() -> Iterator[list[tuple[str, str]]]:
-    """Keep each note's kind and text, whatever the warning filters do with it."""
-    notes: list[tuple[str, str]] = []
-    token = _LISTENERS.set((*_LISTENERS.get(), notes))
-    try:
-        yield notes
-    finally:
-        _LISTENERS.reset(token)
-
-
-@contextmanager
-def ignoring_notes(kind: str) -> Iterator[None]:
-    token = _IGNORED.set((*_IGNORED.get(), kind))
-    try:
-        yield
-    finally:
-        _IGNORED.reset(token)
-
-
-@contextmanager
-def plain_warnings() -> Iterator[list[str]]:
-    """Print warnings as single lines, and collect hgnb's own."""
-    collected: list[str] = []
-
-    def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
-        if str(message) in collected:  # as when both the reader and the fit notice one thing
-            return
-        print(f"warning: {message}", file=sys.stderr, flush=True)
-        if issubclass(category, DataWarning | ConvergenceWarning):
-            collected.append(str(message))
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", DataWarning)
-        warnings.simplefilter("always", ConvergenceWarning)
-        warnings.showwarning = show
-        yield collected
-
-
 @contextmanager
 def concerning(*paths: str | os.PathLike[str] | None) -> Iterator[None]:
     """Put the files' names on refusals from code that saw only their contents."""
@@ -125,6 +82,7 @@ def concerning(*paths: str | os.PathLike[str] | None) -> Iterator[None]:
     except InputError as error:
         # A bare word, as a folder's name may be, turns up in messages by chance.
         message = str(error)
-        if any(message.startswith(n) or (n in message and not n.isalnum()) for n in names):
+        is_named = any(message.startswith(n) or (n in message and not n.isalnum()) for n in names)
+        if is_named or not names:
             raise
         raise InputError(f"{', '.join(names)}: {error}") from error

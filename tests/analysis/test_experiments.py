@@ -10,10 +10,11 @@ from anndata import concat
 from support.data import panel
 from support.tissue import experiment, tissue, write_study
 
-from hgnb.analysis.pipeline import run_until
+import hgnb
+from benchmarks.steps import fitted
 from hgnb.clustering.harmony import harmonised
 from hgnb.io.results import read_result
-from hgnb.steps.integration.checks import mixing, unlike_parts
+from hgnb.steps.clusters.mixing import mixing, unlike_parts
 
 slow = pytest.mark.slow
 UNLIKE = {
@@ -166,8 +167,10 @@ def test_kangs_donors_go_from_a_sheet_to_the_interferon_response(shared, run, tm
 @slow
 def test_integrating_organs_of_the_gut_finds_unlike_cells(shared):
     gut = read_result(shared / "droplets/types/mca_gut.h5ad")
-    cells = run_until("clusters", gut, integrate="batch").cells
-    unlike = unlike_parts(cells, cells.obs["batch"])
+    cells = fitted(gut)
+    hgnb.integrate(cells, "batch")
+    hgnb.cluster(cells, method="auto")
+    unlike = cells.uns["integration"]["unlike"]
     assert len(unlike)
     for row in unlike.itertuples():
         own = cells.obs[cells.obs["leiden"] == row.cluster].groupby("batch", observed=True)["label"]

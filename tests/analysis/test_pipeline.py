@@ -9,15 +9,15 @@ from anndata import AnnData, concat
 from scipy import sparse, stats
 from sklearn.metrics import adjusted_rand_score, f1_score
 from support.data import panel
+from support.quiet_scanpy import using_scanpy
 from support.tissue import doublets_of, tissue, with_faults, write_tenx
 
 import hgnb
 from benchmarks.clusters import continuous_counts
+from hgnb.analysis import saved_fit
 from hgnb.errors import quote
 from hgnb.io.results import read_result, write_result
-from hgnb.steps.fit import saved as saved_fit
-from hgnb.steps.markers import ranking as markers
-from hgnb.steps.scanpy_calls import using_scanpy
+from hgnb.steps.markers import ranking, tables
 
 slow = pytest.mark.slow
 
@@ -72,7 +72,7 @@ def test_an_input_is_never_overwritten_and_a_limit_never_ignored(run):
 
 
 def test_the_saved_fit_serves_only_its_own_cells_and_settings(run, days, tmp_path, monkeypatch):
-    monkeypatch.setattr("hgnb.steps.doublets.step.run", fail)
+    monkeypatch.setattr("hgnb.doublets", fail)
 
     def resumes(*options):
         code, _, log = run("analyze", *days, "-k", 4, *options, "-o", "out")
@@ -100,11 +100,11 @@ def test_the_saved_fit_serves_only_its_own_cells_and_settings(run, days, tmp_pat
 def test_a_late_failure_loses_no_fit_and_changes_no_result(run, days, tmp_path, monkeypatch):
     arguments = "analyze", *days, "--cell-covariates", "~ sample"
     with monkeypatch.context() as patch:
-        patch.setattr(markers, "rank_genes", fail)
+        patch.setattr(ranking, "rank_genes", fail)
         assert run(*arguments, "-o", "resumed")[0] == 1
     assert [path.name for path in (tmp_path / "resumed").iterdir()] == [saved_fit.FILE]
     with monkeypatch.context() as patch:
-        patch.setattr(saved_fit, "fit_model", fail)
+        patch.setattr(hgnb, "fit", fail)
         assert run(*arguments, "-o", "resumed")[0] == 0
     assert run(*arguments, "-o", "straight", "--threads", 1)[0] == 0
     for name in "markers.tsv", "left_out.tsv", "report.html":
@@ -144,7 +144,7 @@ def test_from_folders_to_named_clusters(run, days, tmp_path):
         assert np.log(row.p_value) == pytest.approx(np.log(expected), rel=0.01, abs=0.01)
         assert (row.share_in, row.share_out) == pytest.approx(((own > 0).mean(), (rest > 0).mean()))
 
-    with using_scanpy(1) as scanpy:
+    with using_scanpy() as scanpy:
         panels = scanpy.pl.umap(cells, color=["cluster_name", "A0"], show=False)
         assert len(panels[0].collections[0].get_offsets()) == 296
         scanpy.pl.rank_genes_groups(cells, show=False)
@@ -171,7 +171,7 @@ def test_halves_of_one_type_are_found_to_be_alike():
     cells = tissue()
     cells.obs["total_counts"] = np.ravel(cells.X.sum(axis=1))
     cells.obs["leiden"] = pd.Categorical(list("012312" * 40))
-    assert markers.alike_clusters(cells, "leiden") == [["0", "3"]]
+    assert ranking.alike_clusters(cells, "leiden") == [["0", "3"]]
 
 
 @slow
@@ -202,16 +202,16 @@ def test_cells_that_are_all_alike_make_one_cluster(tmp_path, shape):
 
 
 @slow
-def test_pieces_that_no_gap_parts_are_one_cluster_and_stay_in_the_result(run, tmp_path):
+def test_subclusters_that_no_valley_parts_are_one_cluster_and_stay_in_the_result(run, tmp_path):
     cells = hgnb.analyze(tissue(600), tmp_path)
     assert adjusted_rand_score(cells.obs["label"], cells.obs["leiden"]) == 1
-    pieces = cells.obs["leiden_fine"]
-    assert pieces.nunique() > 3
-    assert (pieces.str.split(".").str[0] == cells.obs["leiden"]).all()
+    subclusters = cells.obs["leiden_fine"]
+    assert subclusters.nunique() > 3
+    assert (subclusters.str.split(".").str[0] == cells.obs["leiden"]).all()
     separations = read_result("cells.h5ad").uns["leiden"]["separations"]
     assert separations.min().min() > 3
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "Parts of a continuum" in page
+    assert "Subclusters, with their cells" in page
     assert f">{separations.loc['0'].min():.1f}<" in page
     assert run("cluster", "cells.h5ad", "--method", "leiden", "-o", "plain.h5ad")[0] == 0
     assert "leiden_fine" not in read_result("plain.h5ad").obs
@@ -238,7 +238,7 @@ def test_blood_cells_get_their_textbook_markers(shared):
     cells = hgnb.analyze(
         panel(shared, "kang_ifnb"), sample_column="batch", cell_covariates="~batch"
     )
-    best = markers.best_markers(markers.marker_table(cells), 15).groupby("cluster")["gene"].agg(set)
+    best = tables.best_markers(tables.marker_table(cells), 15).groupby("cluster")["gene"].agg(set)
     textbook = {
         "B": {"CD79A", "MS4A1", "CD74"},
         "NK": {"GNLY", "NKG7", "GZMB"},

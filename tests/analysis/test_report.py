@@ -13,9 +13,9 @@ from playwright.sync_api import sync_playwright
 from support.tissue import tissue
 
 import hgnb
-from hgnb.analysis.report import cell_map
+from hgnb.analysis.report import umap_data
+from hgnb.analysis.report.parts import Colouring
 from hgnb.steps import expression
-from hgnb.steps.context import Colouring
 
 pytestmark = pytest.mark.slow
 
@@ -123,11 +123,11 @@ def test_it_opens_with_findings_and_ends_with_methods(page):
 
 def test_a_large_map_is_a_sample_that_keeps_small_clusters(analysis, monkeypatch):
     cells = analysis[0]
-    monkeypatch.setattr(cell_map, "MOST_CELLS", 27)
+    monkeypatch.setattr(umap_data, "MOST_CELLS", 27)
     monkeypatch.setattr(expression, "_FEWEST_FROM_A_CLUSTER", 20)
-    monkeypatch.setattr(cell_map, "_MOST_VALUES", 130)
+    monkeypatch.setattr(umap_data, "_MOST_VALUES", 130)
     genes = [Colouring(f"gene:{name}", "Genes", name, name) for name in cells.var_names]
-    data = cell_map.map_data(cells, genes)
+    data = umap_data.umap_data(cells, genes)
     assert data["n_cells"] == 60
     assert [layer["label"] for layer in data["layers"] if layer["group"] == "Genes"] == [GENE, "A1"]
 

@@ -45,5 +45,5 @@ def test_the_default_analysis_loads_neither_scanpy_nor_umap(tmp_path):
 
 def test_it_runs_where_only_its_own_folder_can_be_written(tmp_path):
     after = "print('scanpy' in sys.modules)"
-    assert analyze_in_new_python(tmp_path, READ_ONLY, after, "--resolution", "0.5") == "True"
+    assert analyze_in_new_python(tmp_path, READ_ONLY, after, "--resolution", "0.5") == "False"
     assert not list(tmp_path.glob("hgnb-*"))

@@ -10,11 +10,11 @@ import pandas as pd
 import pytest
 from anndata import AnnData
 from scipy import sparse
-from support.tissue import checked, tissue, with_faults
+from support.quiet_scanpy import using_scanpy
+from support.tissue import tissue, with_faults
 
 import hgnb
 from hgnb.io.results import read_result
-from hgnb.steps.scanpy_calls import using_scanpy
 
 slow = pytest.mark.slow
 
@@ -105,7 +105,7 @@ def test_the_result_opens_in_anndata_0_10(analysed):
 def test_scanpy_draws_the_markers(analysed):
     cells = read_result(analysed[2])
     ranked = cells.uns["rank_genes_groups"]
-    with using_scanpy(1) as scanpy:
+    with using_scanpy() as scanpy:
         dots = scanpy.pl.rank_genes_groups_dotplot(
             cells, n_genes=3, values_to_plot="logfoldchanges", return_fig=True
         )
@@ -120,7 +120,7 @@ def test_the_layer_raw_has_all_the_genes_of_raw(tmp_path, in_memory):
     whole, cut = cut_to_variable_genes()
     cut.write_h5ad(tmp_path / "cut.h5ad")
     with pytest.warns(hgnb.DataWarning, match="All 150 genes of .raw"):
-        cells = checked(cut if in_memory else [tmp_path / "cut.h5ad"], layer="raw").cells
+        cells = hgnb.quality_control(cut if in_memory else [tmp_path / "cut.h5ad"], layer="raw")
     assert list(cells.var_names) == list(whole.var_names)
     assert (cells.X != whole.X).nnz == 0
     assert cells.var["mt"].sum() == 3
@@ -142,7 +142,7 @@ def test_the_advice_names_the_place_with_the_full_counts(run):
 def test_the_users_marks_of_mitochondrial_genes_are_used(column):
     given = tissue()
     given.var[column] = given.var_names.isin(["G0", "G1"])
-    cells = checked(given).cells
+    cells = hgnb.quality_control(given)
     counts = cells.to_df()
     expected = 100 * counts[["G0", "G1"]].sum(axis=1) / counts.sum(axis=1)
     np.testing.assert_allclose(cells.obs["pct_counts_mt"], expected)
@@ -152,18 +152,18 @@ def test_antibody_counts_are_set_aside_and_kept():
     given = tissue()
     given.var["feature_types"] = ["Antibody Capture"] * 2 + ["Gene Expression"] * 148
     with pytest.warns(hgnb.DataWarning, match="Antibody Capture"):
-        cells = checked(given).cells
+        cells = hgnb.quality_control(given)
     (antibodies,) = cells.obsm.values()
     assert cells.n_vars == 148
     pd.testing.assert_frame_equal(antibodies, given[:, :2].to_df(), check_dtype=False)
 
 
 def test_an_anndata_with_genes_in_rows_is_turned():
-    assert checked(tissue().T, genes_in_rows=True).cells.shape == (240, 150)
+    assert hgnb.quality_control(tissue().T, genes_in_rows=True).shape == (240, 150)
 
 
 def test_mitochondrial_prefixes_may_be_a_list():
-    assert checked(tissue(), mito_prefix=["MT-C", "mt-"]).cells.var["mt"].sum() == 2
+    assert hgnb.quality_control(tissue(), mito_prefix=["MT-C", "mt-"]).var["mt"].sum() == 2
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist
 from sklearn.decomposition import PCA
 from support.data import distance_correlation, reference_input, table
 
-from hgnb.steps.fit.baselines import baseline
+from hgnb.steps.baseline import baseline
 
 
 @pytest.mark.parametrize(

@@ -79,14 +79,3 @@ def test_the_windows_job_can_collect_its_tests():
     command = [sys.executable, "tests/support/windows_imports.py", "--collect-only", "-q"]
     result = subprocess.run([*command, *skip.split()], cwd=ROOT, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout[-3000:] + result.stderr
-
-
-def test_scanpys_coming_defaults_change_neither_clusters_nor_markers(run, cells, tmp_path):
-    """The variable takes effect from scanpy 1.12, which `.ci/versions newest` has."""
-    cells.write_h5ad("cells.h5ad")
-    words = ["analyze", "cells.h5ad", "-k", "2", "--resolution", "0.3", "-o"]
-    assert run(*words, "usual")[0] == 0
-    preview = os.environ | {"SCANPY_PRESET": "scanpy-v2-preview"}
-    subprocess.run([sys.executable, "-m", "hgnb", *words, "preview"], env=preview, check=True)
-    usual, coming = ((tmp_path / name / "markers.tsv").read_text() for name in ("usual", "preview"))
-    assert coming == usual and usual.count("\n") > 10

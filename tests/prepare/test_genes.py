@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from anndata import AnnData
 from scipy import sparse
+from support.quiet_scanpy import using_scanpy
 
 import hgnb
 from hgnb.prepare.genes import residual_variances
-from hgnb.steps.scanpy_calls import using_scanpy
 
 
 def with_rare_markers():
@@ -20,7 +20,7 @@ def with_rare_markers():
 
 def test_the_variances_of_residuals_are_scanpys():
     adata = with_rare_markers()
-    with using_scanpy(1) as scanpy:
+    with using_scanpy() as scanpy:
         dense = scanpy.experimental.pp.normalize_pearson_residuals(adata, inplace=False)["X"]
     found = residual_variances(sparse.csr_array(adata.X), np.zeros(adata.n_obs))
     np.testing.assert_allclose(found, np.asarray(dense).var(axis=0), rtol=0.005)

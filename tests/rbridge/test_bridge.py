@@ -11,7 +11,7 @@ from support.data import blobs, distance_correlation, need_r
 from hgnb import InputError
 from hgnb.clustering.rsec import RsecSettings
 from hgnb.rbridge import methods, session
-from hgnb.steps.fit.baselines import baseline
+from hgnb.steps.baseline import baseline
 from hgnb.study.simulation.synthetic import synthetic_cells
 from hgnb.trajectory.slingshot import slingshot
 

@@ -11,9 +11,9 @@ from support.tissue import experiment, tissue, write_tenx
 
 import hgnb
 from hgnb.io.results import read_result, write_result
-from hgnb.steps.fit.exporting import export_tables
+from hgnb.steps.export import export_tables
 
-NEED_SCANPY = "analyze", "cluster"
+WHOLE_ANALYSES = "analyze", "report"
 DOCUMENTED = [name for name in hgnb.__all__ if not name.endswith(("Error", "Warning"))]
 
 
@@ -89,14 +89,12 @@ def test_the_docstring_names_every_argument(name):
     function = getattr(hgnb, name)
     text = function.__doc__
     described = set(re.findall(r"\w+", text[text.index("Parameters") : text.index("Examples")]))
-    described |= set(inspect.signature(hgnb.HGNB).parameters if "`HGNB`" in text else ())
-    described |= set(inspect.signature(hgnb.fit).parameters if "of `fit` and" in text else ())
     assert set(inspect.signature(function).parameters) <= described
 
 
 @short_fit
 @pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n in NEED_SCANPY)) for n in DOCUMENTED]
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n in WHOLE_ANALYSES)) for n in DOCUMENTED]
 )
 def test_the_docstring_example_runs(name, cells, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

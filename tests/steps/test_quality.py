@@ -16,25 +16,18 @@ from hgnb.prepare.gene_names import (
     named_mitochondrial,
     symbols_of,
 )
-from hgnb.steps.clusters.step import uneven_clusters
-from hgnb.steps.context import Analysis
-from hgnb.steps.quality import limits as quality
-from hgnb.steps.read import STEP
-from hgnb.steps.read import step as reading
-from hgnb.steps.read.droplets import fewest_counts_in_a_cell
+from hgnb.steps.clusters.mixing import uneven_clusters
+from hgnb.steps.quality import metrics as quality
+from hgnb.steps.read.cell_calling import fewest_counts_in_a_cell
+
+METRICS = "total_counts", "n_genes_by_counts", "pct_counts_mt"
 
 
 def judge(adata, samples="one", **own):
-    measures = quality.measure_cells(sparse.csr_array(adata.X), mitochondrial(adata.var))
+    measures = quality.qc_metrics(sparse.csr_array(adata.X), mitochondrial(adata.var))
     samples = as_groups(pd.Series(samples, measures.index))
     limits = quality.sample_limits(measures, samples, own)
     return quality.reasons_to_leave_out(measures, samples, limits), limits
-
-
-def read(counts, **given):
-    analysis = Analysis(counts)
-    reading.run(analysis, **{option.name: option.default for option in STEP.options} | given)
-    return analysis.cells
 
 
 def genes(*names, **columns):
@@ -44,7 +37,7 @@ def genes(*names, **columns):
 def test_the_measures_are_the_sums_of_the_dense_matrix():
     adata = with_faults(tissue())
     counts = adata.X.toarray()
-    measures = quality.measure_cells(sparse.csr_array(adata.X), mitochondrial(adata.var))
+    measures = quality.qc_metrics(sparse.csr_array(adata.X), mitochondrial(adata.var))
     assert list(measures["total_counts"]) == list(counts.sum(axis=1))
     assert list(measures["n_genes_by_counts"]) == list((counts > 0).sum(axis=1))
     shares = 100 * counts[1:, -3:].sum(axis=1) / counts[1:].sum(axis=1)
@@ -98,13 +91,14 @@ def test_no_real_filtered_set_is_taken_for_unfiltered(shared):
 def test_empty_droplets_go_from_each_unfiltered_input_and_are_counted(tmp_path):
     raw = concat([tissue(90), tissue(1500, seed=1, depth=20)])
     paths = write_tenx(raw, tmp_path / "day0"), write_tenx(tissue(60, 2), tmp_path / "day7")
-    adata = read(paths)
+    adata = hgnb.quality_control(paths)
     assert adata.obs["sample"].value_counts().to_dict() == {"day0": 90, "day7": 60}
     (found,) = adata.uns["analysis"]["unfiltered"].values()
     assert (found["input"], found["barcodes"], found["cells"]) == ("day0", 1590, 90)
-    assert read(paths[0], min_counts=20).n_obs == (raw.X.sum(axis=1) >= 20).sum()
+    lax = {"min_counts": 20, "min_genes": 0, "max_mito": 100}
+    assert hgnb.quality_control(paths[0], **lax).n_obs == (raw.X.sum(axis=1) >= 20).sum()
     with pytest.raises(hgnb.InputError, match="No barcode of day0 has 1,000,000 counts"):
-        read(paths, min_counts=1_000_000)
+        hgnb.quality_control(paths, min_counts=1_000_000)
 
 
 @pytest.mark.parametrize(
@@ -177,8 +171,8 @@ def test_the_users_own_columns_and_anndata_are_kept():
     adata.layers["estimates"] = adata.X * 100.4
     before = adata.copy()
     with pytest.warns(hgnb.DataWarning, match="are kept|one sample"):
-        own = read(adata, layer="estimates", round_counts=True)
-    assert list(own.obs) == ["label", "leiden_in_file", "sample_in_file", "sample"]
+        own = hgnb.quality_control(adata, layer="estimates", round_counts=True)
+    assert list(own.obs) == ["label", "leiden_in_file", "sample_in_file", "sample", *METRICS]
     assert set(own.obs["sample"]) == {"all"}
     np.testing.assert_array_equal(own.X.toarray(), np.rint(adata.X.toarray() * 100.4))
     pd.testing.assert_frame_equal(adata.obs, before.obs)

@@ -6,12 +6,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse, stats
+from support.quiet_scanpy import using_scanpy
 from support.tissue import tissue
 
 from hgnb.prepare.genes import log_counts
 from hgnb.steps.markers.rank_sums import compare_groups, detections
 from hgnb.steps.markers.ranking import rank_genes
-from hgnb.steps.scanpy_calls import using_scanpy
 from hgnb.threads import Workers
 
 
@@ -44,7 +44,7 @@ def test_scanpy_reads_the_same_table_from_our_result_as_from_its_own():
     logs = cells.copy()
     logs.X = sparse.csr_matrix(log_counts(sparse.csr_array(cells.X), np.median(sizes) / sizes))
     logs = logs[:, cells.uns["rank_genes_groups"]["pts"].index].copy()
-    with using_scanpy(1) as scanpy:
+    with using_scanpy() as scanpy:
         scanpy.tl.rank_genes_groups(logs, "group", method="wilcoxon", tie_correct=True, pts=True)
         ours, theirs = (scanpy.get.rank_genes_groups_df(each, "b") for each in (cells, logs))
     assert ours["scores"].is_monotonic_decreasing

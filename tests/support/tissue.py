@@ -6,8 +6,6 @@ from anndata import AnnData, concat
 from scipy import sparse
 from scipy.io import mmwrite
 
-from hgnb.analysis.pipeline import run_until
-
 TYPES = "ABC"
 N_GENES, N_MARKERS = 150, 10
 
@@ -57,11 +55,6 @@ def write_tenx(adata, folder):
     genes = (f"id{n}\t{name}" for n, name in enumerate(adata.var_names))
     (folder / "genes.tsv").write_text("\n".join(genes), encoding="utf-8")
     return folder
-
-
-def checked(source, **options):
-    """An analysis after reading and QC, which need no scanpy."""
-    return run_until("quality", source, **options)
 
 
 def experiment(n_donors=3, n_cells=90, seed=0):

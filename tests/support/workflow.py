@@ -71,8 +71,10 @@ def copy_checkout(folder):
 
 def paste(checkout, word):
     """Put each of the developers' examples that has the word where its first line says."""
-    for block in code_blocks("docs/development.md", "(?:python|yaml)"):
-        name, table, code = re.match(r"# ([\w/.]+)(?:, in (\w+))?\n(.*)", block, re.DOTALL).groups()
+    for block in code_blocks("docs/development.md", "(?:python|yaml|jinja)"):
+        name, table, code = re.match(
+            r"\{?# ([\w/.]+)(?:, in (\w+))?(?: #\})?\n(.*)", block, re.DOTALL
+        ).groups()
         if word in code:
             file = checkout / name
             if table:
@@ -82,6 +84,19 @@ def paste(checkout, word):
             elif file.suffix == ".yaml":
                 code = file.read_text() + code
             file.write_text(code)
+
+
+def apply_diff(checkout, block):
+    """Each file's name is followed by hunks of context and added lines, parted by `@@`."""
+    for part in re.split(r"^\+\+\+ ", block, flags=re.MULTILINE)[1:]:
+        name, _, hunks = part.partition("\n")
+        text = (checkout / name).read_text()
+        for hunk in hunks.split("@@\n"):
+            lines = hunk.splitlines(keepends=True)
+            before = "".join(line[1:] for line in lines if line[0] == " ")
+            assert text.count(before) == 1, before
+            text = text.replace(before, "".join(line[1:] for line in lines))
+        (checkout / name).write_text(text)
 
 
 def small_config(folder):

@@ -9,7 +9,7 @@ from scipy.stats import spearmanr
 from support.data import blobs, correlation, table
 
 from hgnb import DataWarning, InputError
-from hgnb.steps.lineages.tracing import lineage
+from hgnb.steps.lineage import lineage
 from hgnb.trajectory.polyline import VERTICES, smooth
 from hgnb.trajectory.slingshot import slingshot
 

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
@@ -84,6 +85,16 @@ def check_the_tutorials_answer(folder, shared):
     assert (isg15["log2_fold_change"] > 3).all() and (isg15["adjusted_p_value"] < 0.05).all()
 
 
+def check_the_steps_in_python(folder):
+    names = {}
+    with chdir(folder):
+        exec("".join(code_blocks("docs/python.md", "python")), names)
+    cells, whole = names["cells"], read_result(folder / "analysis/cells.h5ad")
+    assert list(cells.obs["leiden_fine"]) == list(whole.obs["leiden_fine"])
+    np.testing.assert_array_equal(cells.obsm["X_umap"], whole.obsm["X_umap"])
+    assert "0: T cells" in (folder / "by_steps/report.html").read_text()
+
+
 def check_seurat(folder):
     (lines,) = code_blocks("docs/other-tools.md", "r")
     lines += """
@@ -110,6 +121,7 @@ def check_seurat(folder):
 def test_the_tutorial_and_the_pages_that_follow_it(folder, shared):
     """One test, so that only one worker runs the tutorial."""
     check_the_tutorials_answer(folder, shared)
+    check_the_steps_in_python(folder)
     follow("fitting", folder)
     assert len(read_result(folder / "lineages.h5ad").uns["slingshot"]["ends"]["firm"]) >= 1
     follow("other-tools", folder)

@@ -49,7 +49,7 @@ def test_a_new_method_is_fitted_scored_and_drawn_and_an_edit_refits_it(checkout,
     assert {file.stem for file in out.glob("figures/*.png")} == figures
 
     assert not planned_jobs(tmp_path, config, "figures")
-    module = checkout / "src/hgnb/study/families/nmf.py"
+    module = checkout / "src/hgnb/baselines/nmf.py"
     module.write_text(module.read_text().replace("log1p", "sqrt"))
     assert planned_jobs(tmp_path, config, "figures") >= {
         *("fit/toy/nmf.1", "score/toy", "tables/silhouette"),

@@ -20,7 +20,6 @@ rule fit:
         mem_mb=by_backend(None, needs.memory(12), needs.memory(150, 3000)),
         runtime=by_backend(None, needs.minutes(1, 20), needs.minutes(5, 60)),
     params:
-        family=lambda w: METHODS[w.method].family.name,
         k=lambda w: plan.datasets[w.dataset]["k"],
         options=lambda w: plan.options(w.method, w.dataset),
         seed=lambda w: plan.seed(w.dataset, w.method, w.repeat),

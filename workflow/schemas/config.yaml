@@ -195,7 +195,7 @@ properties:
           description: Also run `hgnb analyze`. Give true, or any of its options. It takes the counts, metadata, `keep_cells`, `drop_genes`, `cell_covariates` and the run's `seed`, and does its own QC.
           default: false
           additionalProperties: false
-          # Its keys are the options that the steps in src/hgnb/steps/ declare.
+          # Its keys are the options in the signature of hgnb.analyze.
         clusters:
           type: boolean
           description: Cluster the scores of hGNB with RSEC.

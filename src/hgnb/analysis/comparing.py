@@ -1,50 +1,40 @@
-"""`hgnb compare`: what differs between two conditions, in anyone's cells."""
+"""`hgnb.compare`: what differs between two conditions, in anyone's cells."""
 
 import os
-import sys
-from collections.abc import Sequence
-from pathlib import Path
 
 from anndata import AnnData
 
-from hgnb.analysis.pipeline import REPORT, RESULT, output_folder, write_report
-from hgnb.analysis.report.page import comparison_page
-from hgnb.errors import InputError, check_choice, collecting_notes, concerning
-from hgnb.io.files.atomic import check_output
+from hgnb.analysis.output import comparison_folder, write_report
+from hgnb.analysis.report.parts import Note
+from hgnb.analysis.report.prose.comparison import about_comparison
+from hgnb.errors import InputError, check_choice, concerning
 from hgnb.io.results import PathLike
-from hgnb.prepare.layers import counts_of, on_genes_of_raw
-from hgnb.steps.comparison import BY, CONTRAST, DESIGN, STEP
+from hgnb.notes import collecting_notes, log, showing_log
+from hgnb.prepare.layers import counts_of
+from hgnb.signatures import checked
+from hgnb.steps.arguments import sample_column_of
 from hgnb.steps.comparison.experiment import plan_experiment
-from hgnb.steps.comparison.step import check_folder, default_groups
-from hgnb.steps.comparison.telling import notes_on, sections_on
-from hgnb.steps.comparison.testing import Comparison, compare_groups
-from hgnb.steps.context import Note
-from hgnb.steps.read import LAYER, SAMPLE_COLUMN
-from hgnb.steps.read.loading import load_annotated
+from hgnb.steps.comparison.pseudobulk import Comparison, compare_groups
+from hgnb.steps.names import own_names
+from hgnb.steps.read.loading import load_counts
 
 
-def _check_places(cells: AnnData | PathLike, folder: Path) -> None:
-    for name in REPORT, *STEP.tables:
-        check_output(folder / name, None if isinstance(cells, AnnData) else cells)
-    if (folder / RESULT).exists() and (folder / "markers.tsv").exists():
-        raise InputError(f"{folder} holds an analysis and its report. Write to another folder.")
-    check_folder(folder)
-
-
+@checked
 def compare(
     cells: AnnData | PathLike,
     output: PathLike | None = None,
     *,
-    contrast: Sequence[object],
+    contrast: tuple[str, str, str],
     design: str | None = None,
     by: str | None = None,
     sample_column: str | None = None,
     layer: str | None = None,
     verbose: bool = False,
 ) -> Comparison:
-    """Test each group's genes, and its share of the cells, between two conditions.
+    """Test for differential expression and abundance between two conditions, in each group.
 
-    Each sample's counts are summed in each group, so that samples are the replicates.
+    Each sample's counts are summed to a pseudobulk in each group, so that samples are the
+    replicates. Genes get a quasi-likelihood F test, as in edgeR (Lund et al. 2012).
 
     Parameters
     ----------
@@ -53,15 +43,16 @@ def compare(
     output : path, optional
         A folder for `report.html` and the tables.
     contrast : (column, level, reference)
-        A positive fold change means more at the level than at the reference.
+        Compare the samples whose column is the level with those where it is the reference. A
+        positive fold change means more at the level.
     design : str, optional
-        A formula such as "~ donor + condition". By default, the contrast's column alone.
+        What else the samples differ in, as a formula such as "~ donor + condition".
     by : str, optional
-        The column of the groups. By default "leiden", under any names that `analyze` was given.
+        The column of the groups. By default "leiden", under any names that you gave the clusters.
     sample_column : str, optional
-        The column that names each cell's sample; by default "sample".
-    layer : str, optional
-        The layer that holds the counts; "raw" is `.raw`.
+        The column that names each cell's sample; by default the analysis's, or else "sample".
+    layer
+        As for `read_counts`.
     verbose : bool
         Print the findings.
 
@@ -76,27 +67,25 @@ def compare(
     >>> found = hgnb.compare("cells.h5ad", contrast=contrast, design="~ donor", by="label")
     >>> changed = found.genes.query("adjusted_p_value < 0.05")
     """
-    CONTRAST.check(contrast or ())
-    given = design, by, sample_column, layer
-    for option, value in zip((DESIGN, BY, SAMPLE_COLUMN, LAYER), given, strict=True):
-        option.check(value)
     if not isinstance(cells, AnnData | str | os.PathLike):
         raise InputError(f"cells must be an AnnData or a path, not a {type(cells).__name__}.")
-    if folder := output_folder(output):
-        _check_places(cells, folder)
-    with collecting_notes() as noted, concerning(None if isinstance(cells, AnnData) else cells):
-        adata = load_annotated(cells, find_samples=sample_column is None)
-        experiment = plan_experiment(adata.obs, contrast, design, sample_column or "sample")
-        check_choice("column of groups (--by) named", by := by or default_groups(adata), adata.obs)
-        if layer == "raw":
-            adata, layer = on_genes_of_raw(adata)
+    path = None if isinstance(cells, AnnData) else cells
+    folder = comparison_folder(output, path)
+    log.info("Comparing the conditions")
+    with collecting_notes() as noted, concerning(path):
+        adata, layer, _ = load_counts(cells, layer=layer, sample_column=sample_column)
+        sample_column = sample_column or sample_column_of(adata)
+        experiment = plan_experiment(adata.obs, contrast, design, sample_column)
+        by = by or ("cluster_name" if own_names(adata) else "leiden")
+        check_choice("column of groups (--by) named", by, adata.obs)
         found = compare_groups(counts_of(adata, layer), adata.var, adata.obs[by], experiment)
-    notes = [*notes_on(found, experiment), *(Note("input", *each) for each in noted)]
+    notes = [*about_comparison(found.record), *(Note("input", "data", text) for text in noted)]
     if folder:
-        title = "{1} against {2}".format(*experiment.contrast)
-        page = comparison_page(title, notes, list(sections_on(found, experiment)))
-        write_report(folder, page, found.files())
-    for each in notes if verbose else ():
-        if each.level in ("finding", "attention"):
-            print("Needs attention: " * (each.level == "attention") + each.text, file=sys.stderr)
+        from hgnb.analysis.report.page import comparison_page  # Matplotlib is slow to import
+
+        write_report(folder, comparison_page(found.record, notes), found.files())
+    with showing_log(verbose):
+        for each in notes if verbose else ():
+            if each.level in ("finding", "attention"):
+                log.info("Needs attention: " * (each.level == "attention") + each.text)
     return found

@@ -11,7 +11,8 @@ import typer
 from hgnb import __version__
 from hgnb.cli import analyzing, exploring, extending, fitting, workflow
 from hgnb.cli.wildcards import expand_paths
-from hgnb.errors import InputError, plain_warnings
+from hgnb.errors import InputError
+from hgnb.notes import plain_warnings
 from hgnb.progress import progress_display
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
@@ -54,6 +55,7 @@ def _overview(
 for _command in (
     analyzing.analyze,
     analyzing.compare,
+    analyzing.report,
     analyzing.example,
     fitting.fit,
     fitting.transform,

@@ -8,15 +8,12 @@ from typer import Argument
 
 import hgnb
 from hgnb.cli import options as o
-from hgnb.errors import InputError
-from hgnb.steps import analysis_options
-from hgnb.steps.comparison import BY, CONTRAST, DESIGN
-from hgnb.steps.read import LAYER, SAMPLE_COLUMN
+from hgnb.errors import InputError, concerning
 
 
-@o.taking(*analysis_options())
+@o.taking("analyze")
 def analyze(output: o.Folder, counts: o.OptionalCounts = None, **options: Any) -> None:
-    """From counts to named clusters and a report: QC, a fit, doublets, a map and markers.
+    """From counts to named clusters and a report: QC, a fit, doublets, a UMAP and markers.
 
     The fit is kept in the folder. After a failure, or with a --resolution, the command goes
     on from it.
@@ -32,7 +29,7 @@ def analyze(output: o.Folder, counts: o.OptionalCounts = None, **options: Any) -
     print(f"Report: {output / 'report.html'}", file=sys.stderr)
 
 
-@o.taking(CONTRAST, DESIGN, BY, SAMPLE_COLUMN, LAYER)
+@o.taking("compare")
 def compare(
     cells: Annotated[
         Path, Argument(metavar="CELLS.h5ad", help="Raw counts, with the columns that you name.")
@@ -40,9 +37,9 @@ def compare(
     output: o.Folder,
     **options: Any,
 ) -> None:
-    """Test each cluster's genes, and its share of the cells, between two conditions.
+    """Test for differential expression and abundance between two conditions, in each cluster.
 
-    Each sample's counts are summed, so that samples are the replicates.
+    Each sample's counts are summed to a pseudobulk, so that samples are the replicates.
 
     \b
     Example:
@@ -52,6 +49,20 @@ def compare(
     if options["contrast"] is None:
         raise InputError("Say what to compare, as in --contrast condition treated control.")
     hgnb.compare(cells, output, verbose=True, **options)
+    print(f"Report: {output / 'report.html'}", file=sys.stderr)
+
+
+def report(source: o.Result, output: o.Folder) -> None:
+    """Draw the report of a stored analysis again.
+
+    \b
+    Example:
+      hgnb report analysis/cells.h5ad -o again
+    """
+    from hgnb.io.results import read_result
+
+    with concerning(source):
+        hgnb.report(read_result(source), output)
     print(f"Report: {output / 'report.html'}", file=sys.stderr)
 
 

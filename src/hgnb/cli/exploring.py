@@ -8,10 +8,10 @@ from typer import Option
 import hgnb
 from hgnb.cli import options as o
 from hgnb.errors import concerning
-from hgnb.steps.declaring import USE
+from hgnb.options import EMBEDDING
 
 
-@o.taking(USE)
+@o.taking("top_genes")
 def top_genes(
     source: o.Result,
     number: Annotated[int, Option("-n", help="Genes at each end of each factor.")] = 10,
@@ -30,7 +30,6 @@ def top_genes(
     table.to_csv(sys.stdout, sep="\t", index=False, float_format="%.4g")
 
 
-@o.taking(USE)
 def export(
     source: o.Result,
     output: o.Folder,
@@ -44,9 +43,9 @@ def export(
     xlsx: Annotated[
         bool, Option("--xlsx", help="Write workbooks, in which names such as SEPT2 stay text.")
     ] = False,
-    **options: Any,
+    use: Annotated[str, Option(help="The embedding to write.")] = EMBEDDING,
 ) -> None:
-    """Write scores, loadings, the map and the cells' table as TSV for R, or as workbooks.
+    """Write scores, loadings, the UMAP and the cells' table as TSV for R, or as workbooks.
 
     \b
     Examples:
@@ -57,17 +56,17 @@ def export(
     from hgnb.io.results import read_result, write_table
     from hgnb.io.tenx_folder import write_tenx_folder
     from hgnb.io.text.workbooks import check_sheet, write_sheet
-    from hgnb.steps.fit.exporting import export_tables, raw_counts
+    from hgnb.steps.export import export_tables, raw_counts
 
     ending = "xlsx" if xlsx else "tsv"
     check_writable(output / f"scores.{ending}")
     with concerning(source):
         adata = read_result(source)
-        tables = export_tables(adata, options["use"], expected, residuals)
+        tables = export_tables(adata, use, expected, residuals)
         for name, table in tables.items() if xlsx else ():
             check_sheet(table, name)
         if counts:
-            write_tenx_folder(raw_counts(adata, options["use"]), output / "counts")
+            write_tenx_folder(raw_counts(adata, use), output / "counts")
             print(f"Wrote {output / 'counts'}", file=sys.stderr)
     for name, table in tables.items():
         path = output / f"{name}.{ending}"

@@ -11,11 +11,6 @@ import hgnb
 from hgnb.cli import options as o
 from hgnb.errors import concerning
 from hgnb.io.files.atomic import check_output
-from hgnb.steps import lineages
-from hgnb.steps.clusters import METHOD, OF_LEIDEN, RSEC
-from hgnb.steps.declaring import SEED, THREADS, USE
-from hgnb.steps.doublets import THRESHOLD
-from hgnb.steps.read import SAMPLE_COLUMN
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -34,7 +29,7 @@ def _extending(source: Path, output: Path) -> Iterator[tuple["AnnData", list[str
     finish(adata, output, *summary)
 
 
-@o.taking(METHOD, USE, *OF_LEIDEN, *RSEC.options, SEED, THREADS)
+@o.taking("cluster")
 def cluster(
     source: o.Result,
     output: o.Output,
@@ -43,29 +38,30 @@ def cluster(
     ] = None,
     **options: Any,
 ) -> None:
-    """Cluster cells with RSEC or Leiden. With RSEC, cells in no stable cluster get -1.
+    """Cluster cells with RSEC, with Leiden, or as analyze does. RSEC's unassigned cells get -1.
 
     \b
     Examples:
       hgnb cluster fit.h5ad --merge -o clusters.h5ad
       hgnb cluster fit.h5ad --method leiden --resolution 1 -o clusters.h5ad
     """
-    from hgnb.steps.slots import count_clusters
+    from hgnb.steps.clusters.rsec import count_clusters
 
     k0s, method = None if k0 is None else o.whole_numbers(k0, "--k0"), options["method"]
     with _extending(source, output) as (adata, lines):
         hgnb.cluster(adata, k0s=k0s, **options)
-        sizes = adata.obs[method].value_counts(sort=False).drop("-1", errors="ignore")
+        column = adata.obs["rsec" if method == "rsec" else "leiden"]
+        sizes = column.value_counts(sort=False).drop("-1", errors="ignore")
         lines.append(f"{len(sizes)} clusters hold {sizes.sum():,} of {adata.n_obs:,} cells.")
         lines += [f"  {name}: {size:,} cells" for name, size in sizes.items()]
         if options["merge"]:
             fine = count_clusters(adata, "rsec_unmerged")
             lines.append(f"They were merged from {fine}, which are in obs['rsec_unmerged'].")
         elif method == "rsec":
-            lines.append("RSEC cuts up cell types. --merge joins what the data do not tell apart.")
+            lines.append("RSEC splits cell types. --merge merges what the data do not tell apart.")
 
 
-@o.taking(SAMPLE_COLUMN, THRESHOLD, USE, SEED, THREADS)
+@o.taking("doublets")
 def doublets(source: o.Fitted, output: o.Output, **options: Any) -> None:
     """Score and flag doublets, by simulated pairs of cells. No cell is dropped.
 
@@ -79,7 +75,7 @@ def doublets(source: o.Fitted, output: o.Output, **options: Any) -> None:
         lines.append(f"Flagged {flagged.sum():,} of {len(flagged):,} cells as doublets.")
 
 
-@o.taking(*lineages.STEP.options)
+@o.taking("lineage")
 def lineage(
     source: o.Result,
     start: Annotated[str, Option(help="The cluster where all lineages begin.")],

@@ -40,7 +40,7 @@ def describe_fit(adata: AnnData) -> list[str]:
     return [
         f"Fitted {adata.n_obs:,} cells and {fitted.sum():,} genes with "
         f"K = {params['n_components']}. Model: {NOISES[params['noise']].title}.",
-        f"Left out {(~fitted).sum():,} genes as empty or not variable enough, and no cells.",
+        f"Left out {(~fitted).sum():,} genes as empty or not highly variable, and no cells.",
         *([] if params["sampler"] == "paper" else [factors]),
         f"{verdict} after {_progress_made(record)}.",
     ]

@@ -12,12 +12,12 @@ import hgnb
 from hgnb.cli import options as o
 from hgnb.errors import concerning
 from hgnb.io.files.atomic import check_output
-from hgnb.steps.declaring import THREADS
-from hgnb.steps.fit import CHAINS, DESIGN, FITTING, OF_BASELINES
-from hgnb.steps.read import GENE_METADATA, READING
+from hgnb.signatures import options_of
 
 if TYPE_CHECKING:
     from hgnb.steps.read.loading import Loaded
+
+_NOT_FLAGS = "samples", "key_added", "polya_gamma_terms", "checkpoint_dir"
 
 
 @contextmanager
@@ -25,18 +25,18 @@ def _loaded(
     counts: list[Path], output: Path, options: dict[str, Any], *others: Path
 ) -> Iterator["Loaded"]:
     """It takes the options for reading out of `options`, and puts back the counts' layer."""
-    from hgnb.steps.read.loading import load_cells
+    from hgnb.steps.read.loading import load_counts
 
-    reading = {each.name: options.pop(each.name, None) for each in (*READING, GENE_METADATA)}
+    reading = {name: options.pop(name, None) for name in options_of("read_counts")}
     inputs = *others, *counts, reading["cell_metadata"], reading["gene_metadata"]
     check_output(output, *inputs)
-    loaded = load_cells(counts if len(counts) > 1 else counts[0], **reading)
+    loaded = load_counts(counts if len(counts) > 1 else counts[0], **reading)
     options["layer"] = loaded.layer
     with concerning(*inputs):
         yield loaded
 
 
-@o.taking(*READING, GENE_METADATA, *DESIGN, *FITTING, *CHAINS)
+@o.taking("read_counts", "fit", "HGNB", but=_NOT_FLAGS)
 def fit(counts: o.Counts, k: o.Factors, output: o.Output, **options: Any) -> None:
     """Fit hGNB. If it is killed, the same command resumes it.
 
@@ -56,7 +56,7 @@ def fit(counts: o.Counts, k: o.Factors, output: o.Output, **options: Any) -> Non
         finish(adata, output, *read, *describe_fit(adata))
 
 
-@o.taking(*READING, THREADS)
+@o.taking("read_counts", "transform", but=("samples", "gene_metadata", "cell_covariates"))
 def transform(fitted: o.Fitted, counts: o.Counts, output: o.Output, **options: Any) -> None:
     """Project new cells onto a saved fit.
 
@@ -77,7 +77,7 @@ def transform(fitted: o.Fitted, counts: o.Counts, output: o.Output, **options: A
     finish(adata, output, *read, f"Projected {adata.n_obs:,} cells, by the fit's {used:,} genes.")
 
 
-@o.taking(*READING, GENE_METADATA, *DESIGN, *FITTING)
+@o.taking("read_counts", "select_k", but=_NOT_FLAGS)
 def select_k(
     counts: o.Counts,
     k: Annotated[str, Option("-k", help="The values of K to try.")] = "2,5,10,20",
@@ -107,7 +107,7 @@ def select_k(
     print(*read, f"Chosen: K = {chosen}.{edge}", f"Plot: {output}", sep="\n", file=sys.stderr)
 
 
-@o.taking(*READING, GENE_METADATA, *DESIGN, *OF_BASELINES)
+@o.taking("read_counts", "baseline", but=_NOT_FLAGS)
 def baseline(
     method: Annotated[str, Argument(metavar="pca|zifa|zinbwave", help="The method.")],
     counts: o.Counts,

@@ -1,4 +1,4 @@
-"""The commands' arguments, and their flags from the options that the steps declare."""
+"""The commands' arguments, and the flags that follow from the signatures of their functions."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -9,14 +9,12 @@ from typing import Annotated, Any
 import typer
 
 from hgnb.errors import InputError
-from hgnb.steps.declaring import Option
+from hgnb.options import Option
+from hgnb.signatures import options_of
 
 Command = Callable[..., None]
 
-_SEVERAL: dict[type, tuple[Any, str]] = {
-    list: (list[str], "A,B"),
-    tuple: (tuple[str, str, str], "COLUMN LEVEL REFERENCE"),
-}
+_METAVARS = {list[str]: "A,B", tuple[str, str, str]: "COLUMN LEVEL REFERENCE"}
 _COUNTS = typer.Argument(
     metavar="COUNTS...",
     help="Raw counts: a text table, a pipeline's folder or archive, or an .mtx, .h5, .loom, "
@@ -45,21 +43,23 @@ def names(text: str) -> list[str]:
 
 
 def _parameter(option: Option) -> Parameter:
-    kind: Any
-    kind, metavar = _SEVERAL.get(option.kind, (option.kind, "|".join(option.choices) or None))
-    flag = typer.Option(option.command_flag, help=option.help, metavar=metavar)
-    hint = Annotated[kind | None, flag]
+    kind = option.kind.of_flag
+    metavar = _METAVARS.get(kind, "|".join(option.choices) or None)
+    flag = typer.Option(option.flag, help=option.help.replace("`", ""), metavar=metavar)
+    hint = Annotated[kind | None, flag]  # type: ignore[valid-type]
     return Parameter(option.name, Parameter.KEYWORD_ONLY, default=option.default, annotation=hint)
 
 
-def taking(*options: Option) -> Callable[[Command], Command]:
-    """Give a command a flag for each option. Their values reach its `**options` by name."""
+def taking(*functions: str, but: tuple[str, ...] = ()) -> Callable[[Command], Command]:
+    """Give a command a flag for each option of these public functions, as its `**options`."""
+    known = {name: option for each in functions for name, option in options_of(each).items()}
+    options = [option for name, option in known.items() if name not in (*but, "verbose")]
 
     def decorate(command: Command) -> Command:
         @wraps(command)
         def with_flags(**given: Any) -> None:
             for option in options:
-                if option.kind is list:  # a list may have commas, or its flag may be repeated
+                if option.kind.of_flag == list[str]:  # it may have commas, or be repeated
                     given[option.name] = names(",".join(given[option.name] or ())) or None
             command(**given)
 

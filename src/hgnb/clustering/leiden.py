@@ -1,11 +1,13 @@
-"""The Leiden algorithm (Traag et al. 2019) on the shared nearest neighbour (SNN) graph."""
+"""The Leiden algorithm (Traag et al. 2019) on the kNN or the shared nearest neighbour graph."""
 
 import random
 from itertools import chain
+from types import SimpleNamespace
 from typing import Literal
 
 import igraph
 import numpy as np
+from scipy import sparse
 
 from hgnb.compiled import kernel
 from hgnb.threads import blocks
@@ -37,18 +39,35 @@ def _jaccard(nearest: np.ndarray, edges: np.ndarray) -> np.ndarray:
     return shared / (2 * members.shape[1] - shared)
 
 
+def _leiden(n_cells: int, edges: np.ndarray, generator: object, *settings: object) -> np.ndarray:
+    # igraph reads Python's pairs four times as fast as an array.
+    pairs = (zip(*edges[:, part].tolist(), strict=True) for part in blocks(edges.shape[1], 50_000))
+    graph = igraph.Graph(n_cells, chain.from_iterable(pairs))
+    igraph.set_random_number_generator(generator)
+    try:
+        return np.array(graph.community_leiden(*settings, n_iterations=2).membership)
+    finally:
+        igraph.set_random_number_generator(random)
+
+
 def snn_leiden(
     nearest: np.ndarray, objective: Literal["modularity", "CPM"], resolution: float, seed: int
 ) -> np.ndarray:
     """Each cell's community. `nearest` is cells x neighbours, without the cell itself."""
     edges = _edges(nearest)
-    # igraph reads Python's pairs four times as fast as an array.
-    pairs = (zip(*edges[:, part].tolist(), strict=True) for part in blocks(edges.shape[1], 50_000))
-    graph = igraph.Graph(len(nearest), chain.from_iterable(pairs))
-    weights = _jaccard(nearest, edges)
-    igraph.set_random_number_generator(random.Random(int(seed)))
-    try:
-        found = graph.community_leiden(objective, weights, resolution, n_iterations=2)
-    finally:
-        igraph.set_random_number_generator(random)
-    return np.array(found.membership)
+    weights, generator = _jaccard(nearest, edges), random.Random(int(seed))
+    return _leiden(len(nearest), edges, generator, objective, weights, resolution)
+
+
+def knn_leiden(graph: sparse.csr_matrix, resolution: float, seed: int) -> np.ndarray:
+    """By modularity. With NumPy's legacy generator, a seed gives the same clusters as scanpy."""
+    edges, rng = graph.tocoo(), np.random.RandomState(seed % 2**32)
+    generator = SimpleNamespace(
+        random=rng.random,
+        gauss=rng.normal,
+        randint=lambda low, high: rng.randint(low, high + 1),
+        getrandbits=lambda bits: int(rng.tomaxint()) % 2**bits,
+    )
+    linked = np.array([edges.row, edges.col])[:, edges.data != 0]
+    weights = edges.data[edges.data != 0].astype(float)
+    return _leiden(graph.shape[0], linked, generator, "modularity", weights, resolution)

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from hgnb.errors import note
 from hgnb.io.files.atomic import atomic_path, check_writable
 from hgnb.io.versions import FORMAT_VERSION, check_version
+from hgnb.notes import note
 
 SECONDS_BETWEEN_CHECKPOINTS = 30.0
 _finished: ContextVar[list[Path] | None] = ContextVar("finished", default=None)

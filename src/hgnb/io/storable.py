@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from hgnb.errors import note
+from hgnb.notes import note
 
 
 def _free_key(name: object, taken: Any) -> str:

@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from hgnb.errors import ConvergenceWarning, check_choice, note
+from hgnb.errors import ConvergenceWarning, check_choice
 from hgnb.io.checkpoint import CheckpointFolder
 from hgnb.memory import require_memory
 from hgnb.model import fitting
@@ -21,6 +21,7 @@ from hgnb.model.estimate import Cells, Genes, dispersions, log_means, variance_s
 from hgnb.model.noise import NOISES, Noise
 from hgnb.model.projection import Population, Projection, project
 from hgnb.model.settings import POLYA_GAMMA_TERMS, Settings
+from hgnb.notes import note
 from hgnb.prepare.design import Covariates
 from hgnb.prepare.problem import (
     Counts,
@@ -71,9 +72,9 @@ class HGNB(TransformerMixin, BaseEstimator):
     n_chains : int
         Chains to run and pool.
     random_state : int, RandomState or None
-        The seed. The result does not depend on `n_threads`.
+        The same seed gives the same result on any number of threads.
     n_threads : int, optional
-        By default, all that the job was given.
+        The threads to use; by default, all that the job was given.
     polya_gamma_terms : int
         Exact terms in each Polya-Gamma draw of "paper".
     checkpoint_dir : path, optional

@@ -6,9 +6,8 @@ from typing import Self
 
 from hgnb.errors import InputError, check_choice
 from hgnb.model.noise import NOISES
+from hgnb.options import POLYA_GAMMA_TERMS
 
-SAMPLERS = "auto", "paper", "variational"
-POLYA_GAMMA_TERMS = 1
 PAPER_SWEEPS = 2000
 FIRST_CHECK = 200  # draws
 MOST_DRAWS = 6000
@@ -23,7 +22,8 @@ def _check_whole(name: str, value: object, lowest: int, highest: int = 2**31 - 1
 
 
 def _sampler_for(noise: str, sampler: str) -> str:
-    check_choice("sampler", sampler, SAMPLERS)
+    known = (name for each in NOISES.values() for name in each.samplers)
+    check_choice("sampler", sampler, dict.fromkeys(known))
     check_choice("noise", noise, NOISES)
     able = NOISES[noise].samplers
     if sampler != "auto" and sampler not in able:

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from hgnb.errors import InputError, first_few, note
+from hgnb.errors import InputError, first_few
 from hgnb.io.text.numerals import marked_numbers
+from hgnb.notes import note
 
 _FEW_LEVELS = 12
 _MANY_LEVELS = 200

@@ -7,8 +7,9 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from hgnb.errors import InputError, check_choice, first_few, note
+from hgnb.errors import InputError, check_choice, first_few
 from hgnb.io.counts.assemble import genes_only
+from hgnb.notes import note
 from hgnb.prepare.rescaled import how_rescaled, may_be_logged
 from hgnb.prepare.validation import IN_MEMORY, NEEDED, as_sparse, faults, validate_counts
 

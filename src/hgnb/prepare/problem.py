@@ -8,9 +8,10 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from hgnb.errors import InputError, first_few, note
+from hgnb.errors import InputError, first_few
 from hgnb.io.names.evidence import kind_of
 from hgnb.io.names.features import find_genes, note_if_no_genes
+from hgnb.notes import note
 from hgnb.prepare.design import Covariates, Recipe, check_aliasing
 from hgnb.prepare.genes import select_highly_variable
 from hgnb.prepare.layers import counts_of, note_genes_only_in_raw
@@ -19,8 +20,6 @@ from hgnb.prepare.validation import check_components, validate_counts
 from hgnb.threads import blocks
 
 Counts: TypeAlias = Any  # an array, a sparse matrix, a data frame or an AnnData: cells x genes
-
-EMPTY_GENES = "empty genes"  # the kind of a note
 
 
 @dataclass
@@ -98,7 +97,7 @@ def prepare_problem(
     chosen: np.ndarray | None = None,
 ) -> Problem:
     """`chosen` is a mask of genes that were picked before, in place of the `top_genes`."""
-    is_gene, others = _gene_mask(counts)
+    (is_gene, others), were_chosen = _gene_mask(counts), chosen is not None
     matrix = _validated(counts, layer, is_gene)
     if isinstance(counts, AnnData) and layer == "raw":
         note_genes_only_in_raw(counts)
@@ -138,9 +137,9 @@ def prepare_problem(
     for phrase in others:
         note(f"Left out of the fit {phrase}.")
     empty = gene_names[~detected if is_gene is None else is_gene & ~detected]
-    if len(empty):
+    if len(empty) and not were_chosen:
         text = f"{len(empty):,} genes have no counts and are left out of the fit"
-        note(f"{text}: {first_few(empty)}.", EMPTY_GENES)
+        note(f"{text}: {first_few(empty)}.")
     _note_empty_cells(cell_names, cells)
     return Problem(matrix, cells, genes, given_cells, given_genes, x, z, cell_recipe, gene_recipe)
 

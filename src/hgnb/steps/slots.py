@@ -1,69 +1,56 @@
-"""Read one step's result for the next, and make room for a new one."""
+"""Store a step's result in an AnnData, and lose nothing of the user's."""
 
-from collections.abc import Callable, Iterable, Mapping
-from functools import wraps
-from inspect import signature
-from typing import Any, TypeVar, cast
+import zlib
+from collections.abc import Iterable, Mapping
+from typing import Any
 
-import numpy as np
+import pandas as pd
 from anndata import AnnData
 
-from hgnb.errors import InputError, check_choice, first_few, note
-from hgnb.prepare.validation import check_storable
-from hgnb.steps import all_steps
-from hgnb.steps.declaring import Option
+from hgnb.notes import note
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-def on_anndata(*options: Option, stores: bool = True) -> Callable[[Function], Function]:
-    """Make a public function check its AnnData, and those of `options` that it is given."""
-
-    def decorate(function: Function) -> Function:
-        @wraps(function)
-        def checked(adata: object, *arguments: Any, **given: Any) -> Any:
-            if not isinstance(adata, AnnData):
-                raise InputError(
-                    f"hgnb.{function.__name__} works on an AnnData, not a {type(adata).__name__}."
-                    + " For a matrix, use hgnb.HGNB." * (function.__name__ == "fit")
-                )
-            if stores:
-                check_storable(adata)
-            known = signature(function).parameters
-            for name in () if "options" in known else given:
-                check_choice(f"option of {function.__name__} named", name, list(known)[1:])
-            for option in options:
-                option.check(given.get(option.name, option.default))
-            return function(adata, *arguments, **given)
-
-        return cast(Function, checked)
-
-    return decorate
+# Each result's record in `uns`, and its other slots. A result follows those that it comes from.
+RESULTS = {
+    "analysis": ("obs/total_counts", "obs/n_genes_by_counts", "obs/pct_counts_mt"),
+    "highly_variable_genes": ("var/highly_variable",),
+    "doublets": ("obs/doublet_score", "obs/predicted_doublet"),
+    "integration": ("obsm/X_hgnb_integrated",),
+    "neighbors": ("obsp/distances", "obsp/connectivities", "obsm/X_hgnb_directions"),
+    "leiden": ("obs/leiden", "obs/leiden_fine"),
+    "umap": ("obsm/X_umap",),
+    "rank_genes_groups": (),
+    "cluster_names": ("obs/cluster_name",),
+    "comparison": (),
+    "rsec": ("obs/rsec", "obs/rsec_unmerged", "obs/rsec_sampled", "obsm/rsec_sequences"),
+    "slingshot": ("obsm/pseudotime", "obsm/lineage_weights", "obsm/X_mds"),
+}
+# A record of ours has one of these keys, in itself or in its `params`. scanpy's have none.
+_MARKS = {"use", "clusters", "recipe", "backend", "unfiltered"}
 
 
-def embedding_of(adata: AnnData, use: str) -> np.ndarray:
-    if not adata.obsm:
-        raise InputError("This holds no embedding. Run `hgnb fit` first.")
-    check_choice("embedding", use, adata.obsm)
-    points = np.asarray(adata.obsm[use], dtype=float).reshape(adata.n_obs, -1)
-    broken = ~np.isfinite(points).all(axis=1)
-    if broken.any():
-        raise InputError(f"{use} is not finite for the cells {first_few(adata.obs_names[broken])}.")
-    return points
-
-
-def count_clusters(adata: AnnData, column: str = "rsec") -> int:
-    """Unassigned cells are no cluster."""
-    return len(set(adata.obs[column]) - {"-1"})
+def record_of(adata: AnnData, name: str) -> dict[str, Any]:
+    """`uns[name]` if hgnb wrote it, and otherwise nothing."""
+    record = adata.uns.get(name)
+    params = record.get("params") if isinstance(record, dict) else None
+    return record if isinstance(params, Mapping) and _MARKS & {*record, *params} else {}
 
 
 def _filled(adata: AnnData, slots: Iterable[str]) -> list[tuple[str, str]]:
-    places = (slot.split("/", 1) for slot in slots)
-    return [(part, key) for part, key in places if key in getattr(adata, part)]
+    """With what scanpy stores about a column, which it would use to draw a new one."""
+    places = []
+    for part, key in (slot.split("/", 1) for slot in slots):
+        places.append((part, key))
+        places += [("uns", f"{key}_colors"), ("uns", f"dendrogram_{key}")] * (part == "obs")
+    return [(part, key) for part, key in dict.fromkeys(places) if key in getattr(adata, part)]
 
 
 def set_aside(adata: AnnData, slots: Iterable[str]) -> None:
     """Keep the user's own values of these slots under other keys."""
+    if isinstance(mark := adata.uns.get("hgnb"), dict) and set(mark) <= {
+        "format_version",
+        "version",
+    }:
+        del adata.uns["hgnb"]  # only the mark of a file that hgnb wrote
     moves = []
     for part, key in _filled(adata, slots):
         held, new_key = getattr(adata, part), f"{key}_in_file"
@@ -75,19 +62,56 @@ def set_aside(adata: AnnData, slots: Iterable[str]) -> None:
         note(f"The analysis needs these names, so the input's own are kept: {', '.join(moves)}.")
 
 
-def drop_derived(adata: AnnData, replaced: str) -> None:
-    """Remove the results that came from an embedding or clusters now replaced.
+def _checksum(column: pd.Series) -> int:
+    return zlib.crc32(pd.util.hash_pandas_object(column, index=False).to_numpy().data)
 
-    A step's record names what it came from, as `params["use"]` or `params["clusters"]`. scanpy's
-    own records have neither, so what a user made with scanpy is never dropped.
+
+def _edited(adata: AnnData, record: Mapping[str, Any]) -> list[str]:
+    """Our columns that have changed since. Of a subset, only labels may be the user's work."""
+    is_subset = record.get("n_cells") != adata.n_obs
+    return [
+        f"obs/{key}"
+        for key, checksum in record.get("checksums", {}).items()
+        if key in adata.obs
+        and not (is_subset and adata.obs[key].dtype.kind in "fb")
+        and _checksum(adata.obs[key]) != checksum
+    ]
+
+
+def _clear(adata: AnnData, name: str, others: Iterable[str] = ()) -> None:
+    record, slots = record_of(adata, name), [f"uns/{name}", *RESULTS.get(name, ()), *others]
+    set_aside(adata, _edited(adata, record) if record else slots)
+    for part, key in _filled(adata, slots):
+        del getattr(adata, part)[key]
+
+
+def drop_derived(adata: AnnData, replaced: str, stale: Iterable[str] = ()) -> None:
+    """Remove the `stale` results, and all that came from them or from what is `replaced`.
+
+    A record names what it came from, as `params["use"]` or `params["clusters"]`.
     """
     outdated = {replaced}
-    for step in all_steps():
-        name = next((slot[4:] for slot in step.writes if slot.startswith("uns/")), "")
-        record = adata.uns.get(name)
-        params = record.get("params", {}) if isinstance(record, Mapping) else {}
-        if outdated & {params.get("use"), params.get("clusters")}:
-            outdated.add(name)
-            for part, key in _filled(adata, step.writes):
-                del getattr(adata, part)[key]
+    for name, slots in RESULTS.items():
+        params = record_of(adata, name).get("params")
+        if params and (name in stale or outdated & {params.get("use"), params.get("clusters")}):
+            outdated |= {name, *(slot.partition("/")[2] for slot in slots)}
+            _clear(adata, name)
             note(f"The {name} result came from the earlier {replaced}, and is left out.")
+
+
+def store(
+    adata: AnnData, name: str, record: dict[str, Any] | None, **parts: Mapping[str, Any]
+) -> None:
+    """Write `uns[name]`, and the values for `obs`, `obsm` and so on. None leaves a slot empty.
+
+    It replaces hgnb's earlier result. Anything else in those slots is set aside.
+    """
+    _clear(adata, name, [f"{part}/{key}" for part, values in parts.items() for key in values])
+    for part, values in parts.items():
+        for key, value in values.items():
+            if value is not None:
+                getattr(adata, part)[key] = value
+    if record is not None:
+        columns = [key for key in parts.get("obs", ()) if key in adata.obs]
+        checksums = {"checksums": {key: _checksum(adata.obs[key]) for key in columns}}
+        adata.uns[name] = record | {"n_cells": adata.n_obs} | (checksums if columns else {})

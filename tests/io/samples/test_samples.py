@@ -7,12 +7,13 @@ import pandas as pd
 import pytest
 from anndata import AnnData, concat
 from scipy import sparse
-from support.tissue import checked, tissue, write_tenx
+from support.tissue import tissue, write_tenx
 
+import hgnb
 from hgnb import DataWarning, InputError
 from hgnb.io.samples.sheets import read_sheet
 from hgnb.io.text.workbooks import write_sheet
-from hgnb.steps.read.loading import load_cells
+from hgnb.steps.read.loading import load_counts
 
 
 def barcoded(adata, suffix=1):
@@ -28,7 +29,7 @@ def deep_and_shallow():
 
 
 def sizes(analysis):
-    return analysis.cells.obs["sample"].value_counts(sort=False).to_dict()
+    return analysis.obs["sample"].value_counts(sort=False).to_dict()
 
 
 @pytest.fixture
@@ -58,7 +59,7 @@ def test_a_sheet_is_read_however_a_spreadsheet_saved_it(study, content):
 def test_a_workbook_names_the_samples_and_gives_their_cells_its_columns(study):
     sheet = pd.DataFrame({"path": ["my data/s1", "my data/s0"], "group": ["=1+1", "SEPT2"]})
     write_sheet(sheet.set_axis(pd.Index(["z/1", "a"], name="sample")), study / "sheet.xlsx")
-    cells = checked(None, samples=study / "sheet.xlsx").cells.obs
+    cells = hgnb.quality_control(None, samples=study / "sheet.xlsx").obs
     assert list(cells["sample"].cat.categories) == ["z/1", "a"]
     assert cells.loc["s1c5", ["sample", "group"]].tolist() == ["z/1", "=1+1"]
 
@@ -84,37 +85,40 @@ def test_a_faulty_sheet_is_refused(study, text, message):
 def test_a_table_of_samples_is_spread_over_their_cells(study):
     paths, table = sorted(study.glob("my data/*")), study / "samples.csv"
     table.write_text("donor,id\nB,s1\nC,s7\nA,s0\n")
-    for cells in load_cells(paths, table).adata, checked(paths, cell_metadata=table).cells:
+    for cells in (
+        load_counts(paths, cell_metadata=table).adata,
+        hgnb.quality_control(paths, cell_metadata=table),
+    ):
         assert cells.obs["donor"].tolist() == ["A"] * 30 + ["B"] * 30
-    assert set(load_cells(paths[1], table).adata.obs["donor"]) == {"B"}
+    assert set(load_counts(paths[1], cell_metadata=table).adata.obs["donor"]) == {"B"}
     table.write_text("donor,id\nB,s1\nC,s7\n")
     with pytest.raises(InputError, match="lacks the samples 's0'"):
-        load_cells(paths, table)
+        load_counts(paths, cell_metadata=table)
 
 
 @pytest.mark.parametrize("given", ["", "outs", "outs/count/filtered_feature_bc_matrix"])
 def test_aggr_gives_its_samples_their_names_columns_and_limits(tmp_path, given):
     write_tenx(deep_and_shallow(), tmp_path / "outs/count/filtered_feature_bc_matrix")
     with pytest.warns(DataWarning, match="2 samples, to judge by the barcodes' suffixes:"):
-        assert sizes(checked(tmp_path / given)) == {"1": 120, "2": 30}
+        assert sizes(hgnb.quality_control(tmp_path / given)) == {"1": 120, "2": 30}
     (tmp_path / "outs/aggregation.csv").write_text(
         "sample_id,molecule_h5,sex\nwt,a.h5,F\nko,b.h5,M\n"
     )
     with pytest.warns(DataWarning, match="aggregation.csv"):
-        analysis = checked(tmp_path / given)
+        analysis = hgnb.quality_control(tmp_path / given)
     assert sizes(analysis) == {"wt": 120, "ko": 30}
-    assert analysis.cells.obs["sex"].tolist() == ["F"] * 120 + ["M"] * 30
+    assert analysis.obs["sex"].tolist() == ["F"] * 120 + ["M"] * 30
 
 
 def test_samples_inside_several_inputs_stay_apart_unless_a_sheet_says_otherwise(tmp_path):
     paths = [write_tenx(deep_and_shallow(), tmp_path / name) for name in "ab"]
     (tmp_path / "runs.csv").write_text("run,path,day\na,a,0\nb,b,7\n")
     with pytest.warns(DataWarning):
-        analysis = checked(paths, cell_metadata=tmp_path / "runs.csv")
+        analysis = hgnb.quality_control(paths, cell_metadata=tmp_path / "runs.csv")
     assert sizes(analysis) == {"a_1": 120, "a_2": 30, "b_1": 120, "b_2": 30}
-    assert analysis.cells.obs["day"].tolist() == [0] * 150 + [7] * 150
+    assert analysis.obs["day"].tolist() == [0] * 150 + [7] * 150
     with pytest.warns(DataWarning) as notes:
-        assert list(sizes(checked(None, samples=tmp_path / "runs.csv"))) == ["a", "b"]
+        assert list(sizes(hgnb.quality_control(None, samples=tmp_path / "runs.csv"))) == ["a", "b"]
     assert "The sheet makes one sample of" in str(notes[0].message)
 
 
@@ -127,21 +131,21 @@ def test_multi_gives_its_samples_and_not_the_pool(tmp_path, inner):
     write_tenx(cells, outs / f"{'multi/count/raw' if inner else 'filtered'}_feature_bc_matrix")
     for given in outs.parent, outs, outs / "per_sample_outs":
         with pytest.warns(DataWarning, match="per_sample_outs"):
-            assert sizes(checked(given)) == {"deep": 120, "shallow": 30}
+            assert sizes(hgnb.quality_control(given)) == {"deep": 120, "shallow": 30}
     (tmp_path / "sheet.csv").write_text("sample,path\nall,run\n")
     with pytest.raises(InputError, match="Give each a row"):
-        checked(None, samples=tmp_path / "sheet.csv")
+        hgnb.quality_control(None, samples=tmp_path / "sheet.csv")
 
 
 def test_seurats_column_names_the_samples_unless_it_is_a_part_of_each_id():
     cells = concat([tissue(120), tissue(30, seed=1, depth=200)])
     cells.obs["orig.ident"] = cells.obs_names.str[:2]
     with pytest.warns(DataWarning, match="orig.ident"):
-        assert sizes(checked(cells)) == {"s0": 120, "s1": 30}
-    assert "sample" not in checked(cells, sample_column="label").cells.obs
+        assert sizes(hgnb.quality_control(cells)) == {"s0": 120, "s1": 30}
+    assert "sample" not in hgnb.quality_control(cells, sample_column="label").obs
     for other in "SeuratProject", cells.obs_names.str[2:]:
         cells.obs["orig.ident"] = other
-        assert list(sizes(checked(cells))) == ["all"]
+        assert list(sizes(hgnb.quality_control(cells))) == ["all"]
 
 
 def test_empty_droplets_are_sought_in_each_sample():
@@ -153,14 +157,16 @@ def test_empty_droplets_are_sought_in_each_sample():
         counts = sparse.vstack([cells.X, sparse.csr_matrix(rng.multinomial(totals, pool))], "csr")
         parts.append(barcoded(AnnData(counts, var=cells.var), suffix))
     with pytest.warns(DataWarning, match="suffixes"):
-        assert sizes(checked(concat(parts))) == {"1": 100, "2": 100}
+        assert sizes(hgnb.quality_control(concat(parts))) == {"1": 100, "2": 100}
 
 
 def test_the_reported_inputs_get_their_samples(shared):
     folder = Path(shared, "analysis-inputs")
     with pytest.warns(DataWarning, match="suffixes"):
-        kept = sizes(checked(folder / "aggr-samples-unnoticed/filtered_feature_bc_matrix"))
+        kept = sizes(
+            hgnb.quality_control(folder / "aggr-samples-unnoticed/filtered_feature_bc_matrix")
+        )
     assert kept["2"] >= 24
     paths = sorted(folder.glob("sample-sheet/s?"))
-    cells = checked(paths, cell_metadata=folder / "sample-sheet/samples.csv").cells.obs
+    cells = hgnb.quality_control(paths, cell_metadata=folder / "sample-sheet/samples.csv").obs
     assert cells.groupby("sample", observed=True)["donor"].first().tolist() == list("ABAB")

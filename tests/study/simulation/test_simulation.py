@@ -1,10 +1,12 @@
+from functools import wraps
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import hgnb
 from hgnb.plots.charts import simulation_figure
-from hgnb.study.families import Context, pca
 from hgnb.study.outputs.tables import simulation_table
 from hgnb.study.simulation.drawing import Template, simulate
 from hgnb.study.simulation.recovery import recover_clusters
@@ -46,7 +48,7 @@ def test_the_dropout_has_rissos_shift_and_only_other_data_move_the_means(zeros, 
 def test_the_table_records_the_shifts_and_the_zeros(cells):
     cells.uns = {"template": vars(TEMPLATES[3]), "study": {"data": "made up", "papers_input": True}}
     batch = draw_scenarios(cells, 100, [0.5, 0.6], 1, seed=0)
-    table = recover_clusters(batch, "pca_tc", {"normalize": "tc"}, Context(0, 1))
+    table = recover_clusters(batch, "pca_tc", {"normalize": "tc"}, 0, 1)
     table = simulation_table(table)
     assert table["dropout_shift"].tolist() == pytest.approx([-0.5, 0.5])
     assert (table["mean_shift"] == 0).tolist() == [False, True]
@@ -60,16 +62,17 @@ def test_a_failure_shows_in_the_table_and_the_figure(cells, monkeypatch):
     }
     batch = draw_scenarios(cells, 30, [0.4, 0.6], 2, seed=0)
     assert batch.uns["scenarios"]["seed"].nunique() == 4
-    baseline, calls = pca.baseline, []
+    baseline, calls = hgnb.baseline, []
 
+    @wraps(baseline)
     def failing_once(*arguments, **options):
         calls.append(None)
         if len(calls) == 2:
             raise np.linalg.LinAlgError("Singular matrix")
         baseline(*arguments, **options)
 
-    monkeypatch.setattr(pca, "baseline", failing_once)
-    scores = recover_clusters(batch, "pca_tc", {"normalize": "tc"}, Context(0, 1))
+    monkeypatch.setattr(hgnb, "baseline", failing_once)
+    scores = recover_clusters(batch, "pca_tc", {"normalize": "tc"}, 0, 1)
     assert scores["status"].tolist() == ["ok", "failed: Singular matrix", "ok", "ok"]
     assert scores["silhouette"].isna().tolist() == [False, True, False, False]
     panel = simulation_figure(scores, ["pca_tc"], "", {}).axes[0]

@@ -9,9 +9,10 @@ from anndata.utils import make_index_unique
 from scipy import sparse
 
 from hgnb import limits
-from hgnb.errors import InputError, first_few, note
+from hgnb.errors import InputError, first_few
 from hgnb.io.formats.stored import Stored
 from hgnb.io.names.features import feature_kinds, find_genes, note_if_no_genes
+from hgnb.notes import note
 
 
 def numbered_repeats(names: pd.Index) -> pd.Index:

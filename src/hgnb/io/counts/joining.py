@@ -10,9 +10,10 @@ from anndata import AnnData
 from scipy import sparse
 
 from hgnb import limits
-from hgnb.errors import InputError, first_few, note
+from hgnb.errors import InputError, first_few
 from hgnb.io.counts.assemble import numbered_repeats
 from hgnb.io.names.evidence import heading_kind
+from hgnb.notes import note
 
 _ENDINGS = re.compile(
     r"(\.(gz|bz2|xz|zip|tar|tgz|mtx|h5|hdf5|h5ad|h5mu|loom|zarr|tsv|csv|txt|tab|st))+$", re.I

@@ -9,8 +9,9 @@ from contextlib import contextmanager
 from pathlib import Path, PureWindowsPath
 
 from hgnb import limits
-from hgnb.errors import InputError, note, standing_in
+from hgnb.errors import InputError, standing_in
 from hgnb.io.files.compression import open_bytes
+from hgnb.notes import note
 
 _BLOCK = 1 << 22
 

@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from hgnb import limits
-from hgnb.errors import InputError, note
+from hgnb.errors import InputError
 from hgnb.io.files.compression import first_bytes, open_bytes
+from hgnb.notes import note
 
 SEPARATORS = "\t;,| "  # in order of preference
 _LONG_LINE = 1 << 22

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from hgnb import limits
-from hgnb.errors import InputError, note
+from hgnb.errors import InputError
 from hgnb.io.files.lines import read_lines
 from hgnb.io.formats.mtx_entries import read_header, read_matrix
 from hgnb.io.formats.mtx_siblings import find_name_files, plain_name
@@ -26,6 +26,7 @@ from hgnb.io.names.evidence import (
 )
 from hgnb.io.text.numerals import typed
 from hgnb.io.text.splitting import parse_records
+from hgnb.notes import note
 
 # kb-python, alevin and Parse put cells in rows.
 _CELLS_IN_ROWS = re.compile(r"cells_x_|quants_mat|all_genes\.csv")

@@ -1,8 +1,9 @@
 """Decide which axis holds the cells: by an option, the names, a heading, or the format's custom."""
 
-from hgnb.errors import InputError, first_few, note
+from hgnb.errors import InputError, first_few
 from hgnb.io.formats.stored import Stored
 from hgnb.io.names.evidence import Kind, heading_kind, is_numbering, kind_of, pattern_of
+from hgnb.notes import note
 
 SETTLE = "Say which way round it lies, with --cells-in-rows or --genes-in-rows."
 

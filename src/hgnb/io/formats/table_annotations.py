@@ -7,9 +7,10 @@ from itertools import compress
 import pandas as pd
 from scipy import sparse
 
-from hgnb.errors import first_few, note
+from hgnb.errors import first_few
 from hgnb.io.names.evidence import BARCODE, are_a_series, heading_kind, is_number, is_word
 from hgnb.io.names.features import find_genes
+from hgnb.notes import note
 
 # No gene has one of these symbols, and no cell such an id.
 _ANNOTATION = re.compile(

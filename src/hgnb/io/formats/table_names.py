@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from hgnb.errors import InputError, note
+from hgnb.errors import InputError
 from hgnb.io.formats import table_annotations
 from hgnb.io.names.evidence import (
     heading_kind,
@@ -15,6 +15,7 @@ from hgnb.io.names.evidence import (
 )
 from hgnb.io.names.features import find_genes
 from hgnb.io.text.splitting import Table, is_data
+from hgnb.notes import note
 
 _NEIGHBOURS = 50
 

@@ -6,12 +6,13 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 from anndata import AnnData
 
-from hgnb.errors import InputError, first_few, note
+from hgnb.errors import InputError, first_few
 from hgnb.io.metadata.matching import Match, explain_mismatch, find_match
 from hgnb.io.metadata.tables import as_text, interpreted, with_types
 from hgnb.io.names.evidence import Kind, heading_kind
 from hgnb.io.results import PathLike
 from hgnb.io.text.splitting import Table
+from hgnb.notes import note
 
 
 def _with_sample_ids(table: pd.DataFrame, samples: pd.Series | None) -> Iterator[pd.DataFrame]:

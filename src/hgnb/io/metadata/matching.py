@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hgnb.errors import InputError, first_few, note
+from hgnb.errors import InputError, first_few
 from hgnb.io.counts.assemble import numbered_repeats
 from hgnb.io.names.evidence import (
     BARCODE,
@@ -17,6 +17,7 @@ from hgnb.io.names.evidence import (
     is_number,
     is_numbering,
 )
+from hgnb.notes import note
 
 _IDS_TRIED_FIRST = 20
 

@@ -8,12 +8,13 @@ from typing import TypeVar
 import pandas as pd
 
 from hgnb import limits
-from hgnb.errors import InputError, first_few, note
+from hgnb.errors import InputError, first_few
 from hgnb.io.names.evidence import is_id_heading
 from hgnb.io.results import PathLike
 from hgnb.io.text.numerals import marked_numbers, typed
 from hgnb.io.text.splitting import Table, read_table, split_table
 from hgnb.io.text.workbooks import is_workbook, read_sheets
+from hgnb.notes import note
 
 Meaning = TypeVar("Meaning")
 

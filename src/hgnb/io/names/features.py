@@ -5,7 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from hgnb.errors import first_few, note
+from hgnb.errors import first_few
+from hgnb.notes import note
 
 _TYPE_COLUMNS = "feature_types", "feature_type"
 _GENE_TYPES = "gene expression", "gex"

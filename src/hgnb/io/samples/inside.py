@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from hgnb.errors import note
 from hgnb.io.metadata.tables import as_text, headed, with_types
 from hgnb.io.text.splitting import read_table
+from hgnb.notes import note
 
 FEWEST_CELLS = 10  # in the typical sample; smaller groups are wells, or parts of ids
 _SUFFIXED = r"^[ACGT]{8,}-([1-9]\d{0,3})$"

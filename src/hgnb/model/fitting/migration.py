@@ -4,11 +4,11 @@ from dataclasses import astuple, replace
 
 import numpy as np
 
-from hgnb.errors import note
 from hgnb.model.fitting.hamiltonian.metropolis import FIRST_STEPS
 from hgnb.model.fitting.interface import Arrays
 from hgnb.model.priors import DEFAULT_HYPERPRIOR
 from hgnb.model.settings import Settings
+from hgnb.notes import note
 
 
 def naming_settings(settings: Settings) -> tuple:

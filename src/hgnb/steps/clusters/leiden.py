@@ -1,37 +1,59 @@
-"""scanpy's Leiden clusters of the neighbour graph."""
+"""Leiden clusters of the kNN graph: at one resolution, or merged up to the density valleys."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from hgnb.steps.clusters import PIECES
-from hgnb.steps.neighbours.step import all_alike
-from hgnb.steps.scanpy_calls import using_scanpy
-from hgnb.steps.slots import drop_derived
+from hgnb.clustering import overclustering
+from hgnb.clustering.leiden import knn_leiden
+from hgnb.steps.arguments import INTEGRATED, embedding_of
+from hgnb.steps.clusters.mixing import check_integration
+from hgnb.steps.neighbors import all_alike, nearest_in_graph
+from hgnb.steps.slots import drop_derived, store
+
+SUBCLUSTERS = "leiden_fine"
 
 
-def parted_by_gaps(adata: AnnData) -> bool:
-    """Whether `obs["leiden"]` came from joined pieces, and not from plain Leiden."""
-    return "separations" in adata.uns.get("leiden", ())
+def _subcluster_names(clusters: pd.Categorical, subclusters: np.ndarray) -> pd.Categorical:
+    """Cluster 2's are "2.1", "2.2" and so on, by size. An undivided cluster is just "2"."""
+    names = {}
+    for cluster, own in pd.Series(subclusters).groupby(clusters, observed=True):
+        by_size = own.value_counts().index
+        for number, subcluster in enumerate(by_size, 1):
+            names[subcluster] = f"{cluster}.{number}" if len(by_size) > 1 else cluster
+    return pd.Categorical(pd.Series(subclusters).map(names), list(names.values()))
 
 
-def leiden_clusters(adata: AnnData, resolution: float, seed: int, n_threads: int | None) -> None:
-    cells = AnnData(obs=pd.DataFrame(index=pd.RangeIndex(adata.n_obs).astype(str)))
-    with using_scanpy(n_threads) as scanpy:
-        scanpy.tl.leiden(
-            cells,
-            resolution=resolution,
-            adjacency=adata.obsp["connectivities"],
-            flavor="igraph",
-            n_iterations=2,
-            random_state=seed,
-        )
-    labels = cells.obs["leiden"].cat.codes.to_numpy() * (not all_alike(adata))
-    by_size = np.argsort(np.argsort(-np.bincount(labels), kind="stable"))
+def _store(adata: AnnData, columns: dict[str, Any], params: dict[str, Any], **more: Any) -> None:
+    use = adata.uns["neighbors"]["params"]["use"]
     drop_derived(adata, "leiden")
-    adata.obs["leiden"] = pd.Categorical(by_size[labels]).rename_categories(str)
-    adata.uns.pop("leiden_colors", None)
-    if parted_by_gaps(adata):
-        adata.obs = adata.obs.drop(columns=PIECES, errors="ignore")
-    adata.uns["leiden"] = cells.uns["leiden"]
-    adata.uns["leiden"]["params"]["use"] = adata.uns["neighbors"]["params"]["use"]
+    store(adata, "leiden", {"params": params | {"use": use}, **more}, obs=columns)
+    if use == INTEGRATED:
+        check_integration(adata)
+
+
+def leiden_clusters(adata: AnnData, resolution: float, seed: int) -> None:
+    labels = knn_leiden(adata.obsp["connectivities"], resolution, seed)
+    labels *= not all_alike(adata)
+    by_size = np.argsort(np.argsort(-np.bincount(labels), kind="stable"))
+    clusters = pd.Categorical(by_size[labels]).rename_categories(str)
+    _store(adata, {"leiden": clusters}, {"resolution": resolution, "random_state": seed})
+
+
+def merged_clusters(adata: AnnData, seed: int) -> None:
+    found = overclustering.Clusters(np.zeros(adata.n_obs, int), np.zeros(adata.n_obs, int), {})
+    if not all_alike(adata):
+        scores = embedding_of(adata, adata.uns["neighbors"]["params"]["use"])
+        found = overclustering.overcluster_and_merge(scores, nearest_in_graph(adata), seed)
+    labels, subclusters, separations = pd.Series(found[0]), *found[1:]
+    names = {label: str(number) for number, label in enumerate(labels.value_counts().index)}
+    clusters = pd.Categorical(labels.map(names), list(names.values()))
+    table = pd.DataFrame(np.nan, list(names.values()), list(names.values()))
+    for (first, second), separation in separations.items():
+        if first in names and second in names:
+            table.loc[names[first], names[second]] = separation
+    columns = {"leiden": clusters, SUBCLUSTERS: _subcluster_names(clusters, subclusters)}
+    params = {"resolution": overclustering.RESOLUTION, "random_state": seed}
+    _store(adata, columns, params, separations=table.fillna(table.T))

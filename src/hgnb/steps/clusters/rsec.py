@@ -11,15 +11,21 @@ from threadpoolctl import threadpool_limits
 from hgnb.clustering.consensus import UNASSIGNED
 from hgnb.clustering.merging import merge_rsec_clusters
 from hgnb.clustering.rsec import FEWEST_CELLS, RsecSettings, rsec
-from hgnb.errors import InputError, first_few, note
+from hgnb.errors import InputError, first_few
 from hgnb.memory import require_memory
+from hgnb.notes import note
 from hgnb.rbridge import methods as in_r
 from hgnb.rbridge.session import provenance
-from hgnb.steps.slots import drop_derived, embedding_of
+from hgnb.steps.arguments import embedding_of
+from hgnb.steps.slots import drop_derived, store
 from hgnb.threads import thread_count
 
-MAX_CELLS = 3000
 _NEIGHBOURS = 10
+
+
+def count_clusters(adata: AnnData, column: str = "rsec") -> int:
+    """Unassigned cells are no cluster."""
+    return len(set(adata.obs[column]) - {"-1"})
 
 
 def _check(settings: RsecSettings, n_cells: int) -> None:
@@ -73,11 +79,14 @@ def rsec_clusters(
         note(f"RSEC clustered a sample of {size:,} cells; the rest follow their neighbours.")
     if (labels == UNASSIGNED).all():
         note("RSEC found no stable cluster, so every cell is unassigned.")
-    drop_derived(adata, "rsec")
-    adata.obs = adata.obs.drop(columns="rsec_unmerged", errors="ignore")
-    for name, found in columns.items():
-        adata.obs[name] = _for_all_cells(points, sampled, found)
-    adata.obs["rsec_sampled"] = sampled
-    adata.obsm["rsec_sequences"] = sequences
+    obs = {name: _for_all_cells(points, sampled, found) for name, found in columns.items()}
     params = asdict(settings) | {"k0s": list(settings.k0s), "use": use, "max_cells": max_cells}
-    adata.uns["rsec"] = {**provenance("rsec", backend), "params": params | {"merge": bool(merge)}}
+    record = {**provenance("rsec", backend), "params": params | {"merge": bool(merge)}}
+    drop_derived(adata, "rsec")
+    store(
+        adata,
+        "rsec",
+        record,
+        obs=obs | {"rsec_sampled": sampled},
+        obsm={"rsec_sequences": sequences},
+    )

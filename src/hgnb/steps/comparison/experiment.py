@@ -9,7 +9,8 @@ import pandas as pd
 from formulaic.parser.types import Factor, Term
 from scipy.linalg import orth
 
-from hgnb.errors import InputError, check_choice, first_few, note, quote
+from hgnb.errors import InputError, check_choice, first_few
+from hgnb.notes import note
 from hgnb.prepare.covariates import (
     as_groups,
     as_labels,
@@ -22,7 +23,6 @@ from hgnb.prepare.covariates import (
 )
 from hgnb.prepare.design import Recipe
 from hgnb.prepare.terms import as_term, mentions, parse_terms
-from hgnb.steps.context import Note
 
 _TECHNICAL = re.compile(r"(?i)(batch|run|lane|plate|pool|chip|date|site|chemistry|sex)(?![a-z])")
 
@@ -165,8 +165,8 @@ def plan_experiment(
     return Experiment(contrast, formula, samples, is_level, others, of_cells)
 
 
-def about_other_columns(experiment: Experiment) -> Iterator[Note]:
-    """Those that the design leaves out, and that bear on the result."""
+def omitted_columns(experiment: Experiment) -> Iterator[tuple[str, str]]:
+    """Those that the design leaves out, though the samples are "paired" or "confounded" by them."""
     for name, column in experiment.samples.rename(columns=str).items():
         in_both = _in_both(column, experiment.is_level)
         if mentions(experiment.formula, str(name)) or not 1 < len(in_both) < len(column):
@@ -174,16 +174,6 @@ def about_other_columns(experiment: Experiment) -> Iterator[Note]:
         columns = np.hstack([experiment.others, pd.get_dummies(as_groups(column))])
         is_new = np.linalg.matrix_rank(columns) > np.linalg.matrix_rank(experiment.others)
         if in_both.all() and is_new:
-            paired = f"~ {as_term(str(name))} +{experiment.formula[1:]}"
-            yield Note(
-                "finding",
-                "paired",
-                f"Each value of {name!r} is in both conditions. To compare within them, give "
-                f"--design {quote(paired)}.",
-            )
+            yield str(name), "paired"
         elif not in_both.any() and _TECHNICAL.match(str(name)):
-            yield Note(
-                "attention",
-                "confounded",
-                f"The conditions share no value of {name!r}, so any change may come from that.",
-            )
+            yield str(name), "confounded"

@@ -6,10 +6,11 @@ from anndata import AnnData
 from threadpoolctl import threadpool_limits
 
 from hgnb.clustering.separation import evenly
-from hgnb.errors import InputError, first_few, note
+from hgnb.errors import InputError, first_few
 from hgnb.model.data import Data
 from hgnb.model.estimator import HGNB
 from hgnb.model.new_batch import batch_offsets
+from hgnb.notes import note
 from hgnb.prepare.covariates import as_labels, note_similar_labels, spelt_as
 from hgnb.prepare.formula import grouping_column
 

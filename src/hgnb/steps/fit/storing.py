@@ -12,10 +12,10 @@ from hgnb.io.versions import FORMAT_VERSION, check_version
 from hgnb.model.estimator import HGNB
 from hgnb.model.noise import NOISES
 from hgnb.model.projection import Population
+from hgnb.options import EMBEDDING
 from hgnb.prepare.design import Recipe
-from hgnb.steps.slots import drop_derived
-
-EMBEDDING = "X_hgnb"
+from hgnb.steps.arguments import check_anndata
+from hgnb.steps.slots import drop_derived, store
 
 # The estimator's attribute, and its place: the fit's name, then this ending.
 # SDs are absent after "paper" and after `transform`.
@@ -24,6 +24,7 @@ _SLOTS = {
     "cell_effects_": ("obsm", "cell_effects"),
     "cell_effects_sd_": ("obsm", "cell_effects_sd"),
     "_cell_design": ("obsm", "design"),
+    "components_": ("varm", "loadings"),
     "fitted_genes_": ("var", "fitted"),
     "gene_effects_": ("varm", "gene_effects"),
     "gene_effects_sd_": ("varm", "gene_effects_sd"),
@@ -71,7 +72,7 @@ def embedding_key(adata: AnnData, key_added: str | None) -> str:
     return key_added
 
 
-def _places(use: str) -> dict[str, tuple[str, str]]:
+def fit_slots(use: str = EMBEDDING) -> dict[str, tuple[str, str]]:
     named = {name: (slot, f"{fit_name(use)}_{end}") for name, (slot, end) in _SLOTS.items()}
     return {"embedding_": ("obsm", use)} | named
 
@@ -79,25 +80,23 @@ def _places(use: str) -> dict[str, tuple[str, str]]:
 def store_model(
     model: HGNB, adata: AnnData, params: dict[str, object], use: str = EMBEDDING
 ) -> None:
-    drop_derived(adata, use)
-    for attribute, (container, key) in _places(use).items():
-        slots, values = getattr(adata, container), getattr(model, attribute)
-        if values is not None:
-            slots[key] = values
-        elif key in slots:
-            del slots[key]
-    name = fit_name(use)
-    adata.varm[f"{name}_loadings"] = model.components_.T
-    adata.uns[name] = {key: getattr(model, attribute) for attribute, key in _RECORD.items()} | {
+    parts: dict[str, dict[str, object]] = {}
+    for attribute, (part, key) in fit_slots(use).items():
+        values = getattr(model, attribute)
+        parts.setdefault(part, {})[key] = values.T if attribute == "components_" else values
+    record = {key: getattr(model, attribute) for attribute, key in _RECORD.items()} | {
         "format_version": FORMAT_VERSION,
         "params": {name: value for name, value in params.items() if value is not None},
         "population": model._population._asdict(),
         "recipe": json.dumps(asdict(model._recipe)),
     }
+    drop_derived(adata, use)
+    store(adata, fit_name(use), record, **parts)
 
 
 def load_model(adata: AnnData, use: str = EMBEDDING) -> HGNB:
     """The estimator whose fit an AnnData holds, for the cells and genes that it now has."""
+    check_anndata(adata, "This")
     record, loadings = adata.uns.get(fit_name(use)), adata.varm.get(f"{fit_name(use)}_loadings")
     if not _is_fit(record) or loadings is None:
         if others := [key for key in adata.obsm if holds_fit(adata, key)]:
@@ -110,12 +109,12 @@ def load_model(adata: AnnData, use: str = EMBEDDING) -> HGNB:
     model = HGNB(**{name: value for name, value in record["params"].items() if name in known})
     check_choice("noise", model.noise, NOISES)
     model._use_noise(NOISES[model.noise])
-    for attribute, (container, key) in _places(use).items():
+    for attribute, (container, key) in fit_slots(use).items():
         values = getattr(adata, container).get(key)
         setattr(model, attribute, None if values is None else np.array(values))
     for attribute, key in _RECORD.items():
         setattr(model, attribute, record[key])
-    model.components_ = np.array(loadings).T
+    model.components_ = model.components_.T
     model.n_features_in_ = adata.n_vars
     model._cell_names, model._gene_names = adata.obs_names, adata.var_names
     model._population = Population(**record["population"])

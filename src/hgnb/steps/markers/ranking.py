@@ -1,4 +1,4 @@
-"""Each cluster's marker genes, by Wilcoxon's test, and the name that they give it."""
+"""Each cluster's marker genes, by Wilcoxon's test."""
 
 import numpy as np
 import pandas as pd
@@ -6,25 +6,15 @@ from anndata import AnnData
 from scipy import sparse, stats
 from scipy.sparse.csgraph import connected_components
 
-from hgnb.prepare.gene_names import is_ribosomal_or_mitochondrial, symbols_of
 from hgnb.steps.expression import normalised, sample_by_cluster
 from hgnb.steps.markers.rank_sums import compare_groups, detections
+from hgnb.steps.markers.tables import LEAST_LOG2_FOLD, LEAST_SHARE
 from hgnb.threads import Workers
 
 _CELLS_TO_TELL_APART = 5000
 SHARE_TO_TEST = 0.1  # of some cluster's cells must have a gene
-_GENES_LISTED = 100
-_GENES_IN_NAME = 3
-SIGNIFICANCE, LEAST_LOG2_FOLD, LEAST_SHARE = 0.05, 1, 0.25  # of a clear marker
 _LEAST_GAIN = 0.05  # in share, so that a gene which every cell has can still rank
 _STANDARD_ERRORS = 5  # beyond chance, even among thousands of genes
-_STATISTICS = {
-    "scores": "score",
-    "logfoldchanges": "log2_fold_change",
-    "pvals": "p_value",
-    "pvals_adj": "adjusted_p_value",
-}
-_COLUMNS = "cluster", "rank", "gene", "symbol", *_STATISTICS.values(), "share_in", "share_out"
 
 
 def _common_genes(detected: np.ndarray, sizes: np.ndarray) -> np.ndarray:
@@ -114,46 +104,3 @@ def alike_clusters(adata: AnnData, groups: str) -> list[list[str]]:
     linked = connected_components(~(is_higher | np.transpose(is_higher)))[1]
     names = clusters.cat.categories
     return [list(names[linked == group]) for group in np.flatnonzero(np.bincount(linked) > 1)]
-
-
-def marker_table(adata: AnnData) -> pd.DataFrame:
-    """The genes that are higher in each cluster than in the rest, best first."""
-    tables, ranked = [], adata.uns.get("rank_genes_groups")
-    symbols = pd.Series(symbols_of(adata.var), adata.var_names)
-    for cluster in ranked["names"].dtype.names if ranked else ():
-        genes = list(ranked["names"][cluster][:_GENES_LISTED])
-        columns = {name: ranked[key][cluster][:_GENES_LISTED] for key, name in _STATISTICS.items()}
-        for name, values in ("symbol", symbols), ("share_in", ranked["pts"][cluster]):
-            columns[name] = values.loc[genes].to_numpy()
-        columns["share_out"] = ranked["pts_rest"][cluster].loc[genes].to_numpy()
-        table = pd.DataFrame({"cluster": cluster, "gene": genes, **columns})
-        tables.append(table.assign(rank=table.index + 1).query("score > 0")[list(_COLUMNS)])
-    table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=_COLUMNS)
-    table["clear"] = (
-        (table["adjusted_p_value"] < SIGNIFICANCE)
-        & (table["log2_fold_change"] >= LEAST_LOG2_FOLD)
-        & (table["share_in"] >= LEAST_SHARE)
-    )
-    return table
-
-
-def best_markers(markers: pd.DataFrame, number: int) -> pd.DataFrame:
-    """Each cluster's most telling clear markers, or failing any, its best genes."""
-    has_clear = markers["cluster"].isin(markers.loc[markers["clear"], "cluster"])
-    best = markers[markers["clear"] | ~has_clear]
-    best = best.iloc[
-        np.argsort(
-            [is_ribosomal_or_mitochondrial(symbol) for symbol in best["symbol"]], kind="stable"
-        )
-    ]
-    best = best.assign(place=best.groupby("cluster").cumcount())
-    best = best[best["place"] < number]
-    order = pd.Index(markers["cluster"].unique()).get_indexer(best["cluster"])
-    return best.iloc[np.argsort(order, kind="stable")]
-
-
-def cluster_names(clusters: pd.Series, markers: pd.DataFrame) -> pd.Series:
-    """Such as "3: CD79A, MS4A1, CD74". Which cell type that is, the biologist must say."""
-    clear = best_markers(markers[markers["clear"]], _GENES_IN_NAME).groupby("cluster")["symbol"]
-    genes = {cluster: ", ".join(symbols) for cluster, symbols in clear}
-    return clusters.cat.rename_categories(lambda c: f"{c}: {genes.get(c, 'no clear marker')}")

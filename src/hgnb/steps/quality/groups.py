@@ -19,7 +19,7 @@ _PRIOR_COUNTS = 2000  # of the pooled cells, added to a group's own
 
 
 def expression_groups(counts: sparse.csr_array, whole: bool) -> np.ndarray:
-    """Each cell's group, by k-means on principal components. `whole` joins those with no gap."""
+    """Each cell's group, by k-means on principal components. `whole` merges continua."""
     sizes = np.maximum(counts.sum(axis=1), 1)
     # Scaled up, a small cell's zeros would set it apart from larger cells of its own type.
     scale, rows = np.quantile(sizes, 0.25) / sizes, evenly(np.arange(len(sizes)), _MOST_CELLS)
@@ -39,8 +39,8 @@ def expression_groups(counts: sparse.csr_array, whole: bool) -> np.ndarray:
     )
     points = normalize(np.vstack([part @ axes.T for part in parts]) - axes @ means[genes])
     kmeans = KMeans(n_groups, n_init=3, random_state=0).fit(points[rows])
-    pieces = kmeans.predict(points)
-    return merge_subclusters(ScaledScores(points), pieces)[0] if whole else pieces
+    subclusters = kmeans.predict(points)
+    return merge_subclusters(ScaledScores(points), subclusters)[0] if whole else subclusters
 
 
 def likeliest_groups(

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 from scipy.stats import hypergeom
 
-_IMITATIONS = 600
+_NULL_CELLS = 600
 _LEAST_FOLD = 2
-_LEAST_SHARE = 0.1  # of the group's cells are above nearly all imitations
+_LEAST_SHARE = 0.1  # of the group's cells are above nearly all null cells
 _SIGNIFICANCE = 0.01
 
 
@@ -16,9 +16,9 @@ def profile_of(counts: sparse.csr_array) -> np.ndarray:
 
 
 def empty_droplets(counts: sparse.csr_array, size: float) -> sparse.csr_array:
-    """Droplets of this size that hold only the RNA that all these cells shed."""
+    """Simulated droplets of this size that hold only ambient RNA from all these cells."""
     pool = counts.sum(axis=0, dtype=float) + 1e-9
-    rng, shares, number = np.random.default_rng(0), pool / pool.sum(), _IMITATIONS // 4
+    rng, shares, number = np.random.default_rng(0), pool / pool.sum(), _NULL_CELLS // 4
     if size >= len(pool):
         return sparse.csr_array(rng.multinomial(int(size), shares, number), dtype=counts.dtype)
     genes = rng.choice(len(pool), number * int(size), p=shares)  # quicker, for few molecules
@@ -34,27 +34,29 @@ def _mixture(profile: np.ndarray, parts: np.ndarray) -> np.ndarray:
     return weights / weights.sum()
 
 
-def _imitations(
-    members: sparse.csr_array, rivals: list[sparse.csr_array]
+def _null_cells(
+    members: sparse.csr_array, backgrounds: list[sparse.csr_array]
 ) -> tuple[sparse.csr_array, int]:
-    """Cells of the rivals, in the mixture that is most like the members, thinned to their sizes.
+    """Background cells, in the mixture most like the members, downsampled to their sizes.
 
     Also how many distinct cells they come from.
     """
     rng = np.random.default_rng(0)
-    weights = _mixture(profile_of(members), np.array([profile_of(rival) for rival in rivals]))
-    numbers = rng.multinomial(_IMITATIONS, weights)
-    drawn = [rng.integers(r.shape[0], size=n) for r, n in zip(rivals, numbers, strict=True)]
-    cells = sparse.vstack([rival[rows] for rival, rows in zip(rivals, drawn, strict=True)], "csr")
-    shares = rng.choice(members.sum(axis=1), _IMITATIONS) / np.maximum(cells.sum(axis=1), 1)
+    weights = _mixture(profile_of(members), np.array([profile_of(group) for group in backgrounds]))
+    numbers = rng.multinomial(_NULL_CELLS, weights)
+    drawn = [rng.integers(r.shape[0], size=n) for r, n in zip(backgrounds, numbers, strict=True)]
+    cells = sparse.vstack(
+        [group[rows] for group, rows in zip(backgrounds, drawn, strict=True)], "csr"
+    )
+    shares = rng.choice(members.sum(axis=1), _NULL_CELLS) / np.maximum(cells.sum(axis=1), 1)
     shares = np.repeat(np.minimum(shares, 1), np.diff(cells.indptr))
     cells.data[:] = rng.binomial(cells.data.astype(np.int64), shares)
     return cells, sum(len(set(rows)) for rows in drawn)
 
 
-def own_markers(members: sparse.csr_array, rivals: list[sparse.csr_array]) -> np.ndarray:
+def own_markers(members: sparse.csr_array, backgrounds: list[sparse.csr_array]) -> np.ndarray:
     """Columns, the clearest first. Dying cells and empty droplets are such mixtures, with none."""
-    n, (others, m) = members.shape[0], _imitations(members, rivals)
+    n, (others, m) = members.shape[0], _null_cells(members, backgrounds)
     is_common = np.bincount(members.indices, minlength=members.shape[1]) >= _LEAST_SHARE * n
     genes = np.flatnonzero(is_common & (profile_of(members) > _LEAST_FOLD * profile_of(others)))
     ours, theirs = members[:, genes].toarray(), others[:, genes].toarray()

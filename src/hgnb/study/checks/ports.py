@@ -13,10 +13,9 @@ from sklearn.metrics import adjusted_rand_score
 from hgnb.clustering.rsec import RsecSettings
 from hgnb.io.lineages import paths_of
 from hgnb.io.results import read_result
-from hgnb.steps.clusters.rsec import rsec_clusters
-from hgnb.steps.fit.baselines import baseline
-from hgnb.steps.lineages.tracing import lineage
-from hgnb.steps.slots import count_clusters
+from hgnb.steps.baseline import baseline
+from hgnb.steps.clusters.rsec import count_clusters, rsec_clusters
+from hgnb.steps.lineage import lineage
 from hgnb.study.outputs.stored import fit_identity, labels_of, sample_rows
 from hgnb.study.outputs.tables import with_labels
 from hgnb.study.scoring.silhouettes import silhouette

@@ -10,11 +10,12 @@ import numpy as np
 from anndata import AnnData
 from scipy import sparse
 
-from hgnb.errors import check_choice, first_few, note
+from hgnb.errors import check_choice, first_few
+from hgnb.notes import note
 from hgnb.prepare.covariates import as_labels, spelt_as
 from hgnb.prepare.genes import expressed, library_sizes, most_variable
 from hgnb.prepare.layers import counts_of
-from hgnb.steps.read.loading import load_cells
+from hgnb.steps.read.loading import load_counts
 from hgnb.study.data.quality import Ledger
 from hgnb.study.data.receipts import downloaded_file
 from hgnb.study.data.upstream import cortical_layers
@@ -30,8 +31,18 @@ def read_usual_format(
     counts: Path, cell_metadata: Path | None = None, *, ledger: Ledger
 ) -> AnnData:
     """The reader of downloads that `hgnb fit` could read."""
-    loaded = load_cells(counts, cell_metadata)
+    loaded = load_counts(counts, cell_metadata=cell_metadata)
     return only_counts(loaded.adata, loaded.layer)
+
+
+def reading_options(loading: Settings) -> Settings:
+    """A config with a sample sheet also lists its counts, so that Snakemake follows them."""
+    keys = "samples", "cell_metadata", "layer", "cells_in_rows", "genes_in_rows"
+    counts = None if loading["samples"] else loading["counts"]
+    return {key: loading[key] for key in keys} | {
+        "counts": counts,
+        "round_counts": loading["round"],
+    }
 
 
 def read_dataset(sources: list[Path], loading: Settings, ledger: Ledger) -> AnnData:
@@ -39,8 +50,7 @@ def read_dataset(sources: list[Path], loading: Settings, ledger: Ledger) -> AnnD
     if not loading["counts"]:
         reader = resolve_name(f"hgnb.study.data.{loading['reader']}")
         return only_counts(reader(*map(downloaded_file, sources), ledger=ledger), None)
-    keys = "counts", "cell_metadata", "gene_metadata", "layer", "cells_in_rows", "round"
-    loaded = load_cells(*(loading[key] for key in (*keys, "genes_in_rows", "samples")))
+    loaded = load_counts(**reading_options(loading), gene_metadata=loading["gene_metadata"])
     print(*loaded.summary, sep="\n", file=sys.stderr)
     return only_counts(loaded.adata, loaded.layer)
 

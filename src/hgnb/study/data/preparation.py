@@ -7,9 +7,9 @@ from typing import NamedTuple
 import pandas as pd
 from anndata import AnnData
 
-from hgnb.errors import note
 from hgnb.io.metadata.attaching import attach_metadata
 from hgnb.io.samples.files import files_behind
+from hgnb.notes import note
 from hgnb.study.data import dataset as datasets
 from hgnb.study.data.dataset import Settings
 from hgnb.study.data.download import sha256

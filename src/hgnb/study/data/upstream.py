@@ -11,9 +11,9 @@ from anndata import AnnData
 from scipy import sparse
 from scipy.io import loadmat
 
+from hgnb import read_counts
 from hgnb.errors import InputError, first_few
 from hgnb.io.counts.assemble import assemble
-from hgnb.io.counts.reading import read_counts
 from hgnb.io.files.archives import extracted, untar
 from hgnb.io.files.lines import read_lines
 from hgnb.io.formats.stored import Stored

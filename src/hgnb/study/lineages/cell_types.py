@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from hgnb.errors import check_choice, note
+from hgnb.errors import check_choice
+from hgnb.notes import note
 
 NO_TYPE = "unlabelled"
 # The kinds of cluster. One that is mostly without labels is new only if it is neither of the last.

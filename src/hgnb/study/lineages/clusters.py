@@ -4,9 +4,9 @@ from typing import Any
 
 from anndata import AnnData
 
-from hgnb.steps.clusters.choosing import cluster
-from hgnb.steps.doublets.scoring import doublets
-from hgnb.steps.fit.storing import EMBEDDING
+from hgnb.options import EMBEDDING
+from hgnb.steps.clusters.clustering import cluster
+from hgnb.steps.doublets import doublets
 from hgnb.study.plan.methods import METHODS
 from hgnb.study.scoring.normalised_axes import scores_of
 

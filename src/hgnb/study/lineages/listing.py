@@ -10,7 +10,7 @@ from anndata import AnnData
 
 from hgnb.io.lineages import firm_parts, gap_edges, paths_of, support_of
 from hgnb.io.results import read_result
-from hgnb.steps.markers import ranking
+from hgnb.steps.markers import ranking, tables
 from hgnb.study.lineages import cell_types
 from hgnb.study.outputs.stored import fit_identity, labels_of
 from hgnb.study.outputs.tables import with_labels
@@ -27,13 +27,11 @@ _OF_LINEAGES = (
 )
 
 
-def _markers(adata: AnnData) -> pd.Series:
+def _markers(adata: AnnData) -> dict[str, str]:
     """Each cluster's clear markers, as `hgnb analyze` finds them."""
     ranked = AnnData(adata.X, obs=adata.obs, var=adata.var)
     ranking.rank_genes(ranked, "rsec", "library_size", n_threads=None)
-    table = ranking.marker_table(ranked)
-    best = ranking.best_markers(table[table["clear"]], _MARKERS)
-    return best.groupby("cluster")["symbol"].agg(", ".join)
+    return tables.marker_labels(tables.marker_table(ranked), _MARKERS)
 
 
 def _clusters(adata: AnnData) -> pd.DataFrame:

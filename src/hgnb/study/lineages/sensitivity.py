@@ -11,7 +11,7 @@ from anndata import AnnData
 from hgnb.errors import InputError
 from hgnb.io.lineages import firm_parts, paths_of, support_of
 from hgnb.io.results import read_result
-from hgnb.steps.slots import count_clusters
+from hgnb.steps.clusters.rsec import count_clusters
 from hgnb.study.lineages.cell_types import described_end, doublet_clusters, types_on_tree
 from hgnb.study.lineages.tracing import trace_cell_types
 from hgnb.study.outputs.stored import fit_identity, labels_of

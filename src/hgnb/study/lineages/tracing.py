@@ -1,10 +1,12 @@
 """Lineages that start and end at cell types, which are first matched to clusters."""
 
+from typing import Literal
+
 import pandas as pd
 from anndata import AnnData
 
-from hgnb.errors import note
-from hgnb.steps.lineages.tracing import lineage
+from hgnb.notes import note
+from hgnb.steps.lineage import lineage
 from hgnb.study.lineages.cell_types import (
     cluster_of_type,
     cluster_table,
@@ -49,7 +51,7 @@ def trace_cell_types(
     drop_marker: str | None,
     drop_doublets: bool,
     support: int,
-    backend: str,
+    backend: Literal["python", "r"],
     seed: int,
 ) -> None:
     """In place. With no cluster at all, or none for a given end, it records only that reason."""

@@ -9,11 +9,15 @@ from jsonschema import Draft202012Validator
 from jsonschema.exceptions import best_match
 
 from hgnb.errors import InputError, check_choice
-from hgnb.steps import analysis_options
+from hgnb.signatures import options_of
 from hgnb.study.plan.catalog import DATASETS, DOWNLOADS, PUBLISHED
 from hgnb.study.plan.methods import FITTED, HGNB, METHODS, PROJECTED
 
 Config = dict[str, Any]
+
+# The options of `analyze`, by their keys. The data set's own keys, or the run's, give the rest.
+_ELSEWHERE = *options_of("read_counts"), "cell_covariates", "random_state", "n_threads", "verbose"
+ANALYZE = {o.config_key: o for name, o in options_of("analyze").items() if name not in _ELSEWHERE}
 
 
 def _completed(value: Any, schema: Config, place: str) -> Any:
@@ -113,8 +117,7 @@ def read_schema(path: str | Path) -> Config:
     run["datasets"]["default"], run["methods"]["default"] = list(PUBLISHED), FITTED
     run["methods"]["items"]["enum"] = dataset["methods"]["items"]["enum"] = FITTED
     dataset["source"]["enum"] = [*DATASETS, None]
-    options = (option for option in analysis_options() if option.in_config)
-    dataset["analyze"]["properties"] = {option.config_key: option.schema() for option in options}
+    dataset["analyze"]["properties"] = {key: option.schema() for key, option in ANALYZE.items()}
     return schema
 
 

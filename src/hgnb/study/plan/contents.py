@@ -7,9 +7,8 @@ from pathlib import Path
 
 from hgnb.errors import InputError
 from hgnb.io.samples.files import files_behind
-from hgnb.steps import analysis_options
 from hgnb.study.plan.catalog import DATASETS, DOWNLOADS, PUBLISHED
-from hgnb.study.plan.config import Config, input_files
+from hgnb.study.plan.config import ANALYZE, Config, input_files
 from hgnb.study.plan.figures import FIGURE_4, FIGURE_5, FigurePlan
 from hgnb.study.plan.methods import HGNB, METHODS, PAPERS_HGNB, PROJECTED
 
@@ -88,7 +87,7 @@ class Plan:
     def analysis(self, name: str) -> Config:
         """The arguments of `hgnb.analyze`."""
         given = self.datasets[name]["analyze"] or {}
-        options = {o.name: given[o.config_key] for o in analysis_options() if o.config_key in given}
+        options = {ANALYZE[key].name: value for key, value in given.items()}
         return options | self.settings(name, "cell_covariates")
 
     def options(self, method: str, name: str | None = None) -> Config:

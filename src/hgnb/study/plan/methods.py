@@ -6,9 +6,10 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Family:
-    """Methods that one module fits: `study/families/<name>.py`."""
+    """Methods that one function fits, as `function(adata, n_components=k, **options)`."""
 
     name: str
+    function: str = "hgnb:baseline"  # by name, so that only its own jobs import it
     takes_covariates: bool = False
 
     @property
@@ -21,7 +22,7 @@ class Family:
 class Method:
     label: str
     family: Family
-    options: dict[str, Any] = field(default_factory=dict)  # for the family's `fit`
+    options: dict[str, Any] = field(default_factory=dict)  # for the family's function
     in_panels: bool = True  # of the embedding figure
     projects: str | None = None  # the method whose fit of a sample it extends to all cells
     normalises: str | None = None  # the method whose fit it is, on the axes that `auto` uses
@@ -36,7 +37,7 @@ class Method:
 PCA = Family("pca")
 ZIFA = Family("zifa")
 ZINBWAVE = Family("zinbwave", takes_covariates=True)
-HGNB = Family("hgnb", takes_covariates=True)
+HGNB = Family("hgnb", "hgnb:fit", takes_covariates=True)
 
 METHODS = {
     "pca_raw": Method("PCA (RAW)", PCA, {"normalize": "raw"}, in_panels=False),

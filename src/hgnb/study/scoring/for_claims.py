@@ -6,8 +6,8 @@ from anndata import AnnData
 from sklearn.cluster import KMeans
 from skmisc.loess import loess
 
-from hgnb.errors import note
 from hgnb.linalg import principal_plane
+from hgnb.notes import note
 from hgnb.steps.fit.moments import gene_moments
 from hgnb.study.scoring.silhouettes import silhouette
 

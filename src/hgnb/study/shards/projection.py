@@ -4,7 +4,7 @@ import anndata
 import pandas as pd
 from anndata import AnnData
 
-from hgnb.steps.fit.factors import transform
+from hgnb.steps.fit.projection import transform
 from hgnb.study.data.dataset import Settings
 from hgnb.study.data.rows import read_rows
 from hgnb.threads import blocks

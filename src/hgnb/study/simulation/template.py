@@ -1,13 +1,14 @@
 """Learn the simulation's model from real cells."""
 
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 from anndata import AnnData
 from scipy import sparse
 
 from hgnb.prepare.genes import expressed
-from hgnb.steps.fit.baselines import baseline
+from hgnb.steps.baseline import baseline
 from hgnb.study.data import dataset as datasets
 from hgnb.study.data.dataset import Settings
 from hgnb.study.data.quality import Ledger
@@ -22,7 +23,7 @@ def learn_template(
     loading: Settings,
     published: Settings | None,
     genes: int,
-    backend: str,
+    backend: Literal["python", "r"],
     seed: int,
     threads: int,
 ) -> AnnData:

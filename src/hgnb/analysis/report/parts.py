@@ -1,0 +1,37 @@
+"""The parts of a report."""
+
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+
+class Note(NamedTuple):
+    """A sentence or two for the user. Programs go by its `kind`, since its text may be reworded."""
+
+    level: Literal["overview", "finding", "attention", "input", "method"]
+    kind: str
+    text: str
+
+
+class Section(NamedTuple):
+    """Its body is the Jinja template `templates/<key>.html`, filled in with the `values`.
+
+    That is escaped, and may call `figure(figure, caption)` and `colouring(key, text)`.
+    """
+
+    key: str
+    title: str
+    values: dict[str, Any]
+    rank: int = 50  # the lowest come first, and those under 10 stand beside the UMAP
+
+
+class Colouring(NamedTuple):
+    """A way to colour the UMAP: groups or numbers for each cell, or else the name of a gene."""
+
+    key: str
+    menu: Literal["Cells", "Quality", "Your metadata", "Factors", "Genes"]
+    label: str
+    values: pd.Series | np.ndarray | str
+    scale: Literal["linear", "log", "diverging"] = "linear"
+    place: int = 0  # in its menu; if the page has no room for all genes, the lowest are kept

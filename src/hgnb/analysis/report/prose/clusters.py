@@ -1,0 +1,183 @@
+"""The integration, the kNN graph, the clusters, the UMAP and the markers, in words."""
+
+from collections.abc import Iterator
+
+from anndata import AnnData
+
+from hgnb.analysis.report.parts import Note
+from hgnb.clustering import agglomeration, overclustering
+from hgnb.clustering.separation import LEAST_SEPARATION
+from hgnb.errors import counted, listed, quote
+from hgnb.graph.neighbours import MOST_FOR_EXACT_SEARCH
+from hgnb.prepare.covariates import is_numeric
+from hgnb.prepare.terms import as_term, mentions
+from hgnb.steps import names
+from hgnb.steps.arguments import sample_column_of, samples_of
+from hgnb.steps.clusters.leiden import SUBCLUSTERS
+from hgnb.steps.clusters.mixing import overall_mixing, uneven_clusters
+from hgnb.steps.markers.ranking import SHARE_TO_TEST
+from hgnb.steps.markers.tables import LEAST_LOG2_FOLD, LEAST_SHARE, SIGNIFICANCE
+from hgnb.steps.neighbors import DIRECTIONS, all_alike
+from hgnb.steps.slots import record_of
+
+_MANY_UNEVEN = 0.2
+
+
+def about_integration(adata: AnnData) -> Iterator[Note]:
+    if "mixing" not in (record := adata.uns["integration"]):
+        return  # the clusters are of another embedding
+    column, mixed = record["params"]["column"], overall_mixing(adata)
+    yield Note(
+        "finding",
+        "integrated",
+        f"Integration took the mixing of {column!r} from {mixed['before']:.0%} to "
+        f"{mixed['after']:.0%} of what chance would give.",
+    )
+    if len(unlike := record["unlike"]):
+        first, where = unlike.iloc[0], listed("cluster", unlike["cluster"])
+        yield Note(
+            "attention",
+            "merged unlike cells",
+            f"Integration merged cells that were far apart, in {where}. "
+            f"In cluster {first['cluster']}, the cells of {first['first']!r} have "
+            f"{first['first_genes']}, and those of {first['second']!r} have "
+            f"{first['second_genes']}. If the batches hold different types, leave out --integrate.",
+        )
+    yield Note(
+        "method",
+        "integration",
+        f"For the kNN graph, clusters and UMAP, the scores were integrated across {column!r} by "
+        "Harmony (Korsunsky et al. 2019). The counts were not changed.",
+    )
+
+
+def about_graph(adata: AnnData) -> Iterator[Note]:
+    params, distance = (
+        adata.uns["neighbors"]["params"],
+        (
+            "the angle between their scores once each factor had been divided by the root of its "
+            "standard deviation"
+        ),
+    )
+    if params["use_rep"] != DIRECTIONS:
+        distance = f"Euclidean distance in {params['use_rep']}"
+    if not all_alike(adata):
+        number = f"{params['n_neighbors']}{' approximate' * (adata.n_obs > MOST_FOR_EXACT_SEARCH)}"
+        text = f"A kNN graph linked each cell to its {number} nearest neighbours, by {distance}."
+        yield Note("method", "graph", text)
+
+
+def _about_samples(adata: AnnData) -> Iterator[Note]:
+    column = sample_column_of(adata)
+    uneven = uneven_clusters(adata.obs["leiden"], samples_of(adata))
+    if not uneven:
+        return
+    share = adata.obs["leiden"].isin(uneven).mean()
+    opening = "Clusters follow the samples" if share > _MANY_UNEVEN else "Samples differ in places"
+    term = as_term(column)
+    formula = adata.uns["hgnb"]["params"].get("cell_covariates", "")
+    integrating = (
+        f"To compare each type across the samples, run again with --integrate {quote(column)}."
+    )
+    if "mixing" in record_of(adata, "integration"):
+        advice = "These remain after integration, so they may be types that some samples lack."
+    elif mentions(formula, column):
+        advice = (
+            "The fit has removed the shift that all of a sample's cells share; this is the rest. "
+            f"{integrating}"
+        )
+    else:
+        term = f"C({term})" if is_numeric(adata.obs[column]) else term
+        adjusted = f"{formula} + {term}" if formula else f"~ {term}"
+        advice = (
+            f"That may be biology or batch. {integrating} To remove only what all of a sample's "
+            f"cells share, give --cell-covariates {quote(adjusted)}."
+        )
+    yield Note(
+        "attention",
+        "clusters follow samples",
+        f"{opening}: some are nearly absent from {listed('cluster', uneven)} "
+        f"({share:.0%} of cells). {advice}",
+    )
+
+
+def _about_subclusters(adata: AnnData) -> Iterator[Note]:
+    numbers = adata.obs.groupby("leiden", observed=True)[SUBCLUSTERS].nunique()
+    if len(continua := numbers.index[numbers > 1]):
+        yield Note(
+            "finding",
+            "continua",
+            f"No density valley divides {listed('cluster', continua)} any further. The "
+            f"subclusters, such as {continua[0]}.1, are parts of a continuum.",
+        )
+    yield Note(
+        "method",
+        "clusters",
+        "The shared nearest neighbour (SNN) graph was over-clustered by the Leiden algorithm "
+        f"(Traag et al. 2019) at resolution {overclustering.RESOLUTION}. Tight groups of up to "
+        f"{agglomeration.LARGEST_SMALL_GROUP} cells that lay "
+        f"{agglomeration.FEWEST_DEVIATIONS} standard deviations beyond the cells around them "
+        "became subclusters too. Subclusters were merged "
+        f"until every pair had a cross-validated separation of at least {LEAST_SEPARATION} on "
+        "Fisher's discriminant, and either a density valley between them or such a group on one "
+        "side. Cells on borders were then placed by linear discriminant analysis.",
+    )
+
+
+def about_clusters(adata: AnnData) -> Iterator[Note]:
+    yield Note(
+        "overview",
+        "clusters",
+        f"{counted(adata.n_obs, 'cell')} from {counted(samples_of(adata).nunique(), 'sample')} "
+        f"fall into {counted(adata.obs['leiden'].nunique(), 'cluster')}.",
+    )
+    yield from _about_samples(adata)
+    if all_alike(adata):
+        yield Note("method", "clusters", "With no factor, the cells were not divided.")
+    elif "separations" in adata.uns["leiden"]:
+        yield from _about_subclusters(adata)
+    else:
+        yield Note(
+            "method",
+            "clusters",
+            "The kNN graph was clustered by the Leiden algorithm (Traag et al. 2019) at resolution "
+            f"{adata.uns['leiden']['params']['resolution']:g}.",
+        )
+
+
+def about_umap(adata: AnnData) -> Iterator[Note]:
+    if not all_alike(adata):
+        yield Note("method", "map", "The graph was drawn by hgnb's own UMAP (McInnes et al. 2018).")
+
+
+def about_markers(adata: AnnData) -> Iterator[Note]:
+    record = adata.uns["cluster_names"]
+    table, named = record["table"], names.own_names(adata)
+    if len(table) > 1 and len(unmarked := table["cluster"][table["markers"] == names.NO_MARKER]):
+        text = f"No gene clearly marks {listed('cluster', unmarked)}."
+        yield Note("attention", "no marker", text)
+    if alike := [listed("cluster", group) for group in record["alike"].values()]:
+        text = f"No gene clearly tells apart {', nor '.join(alike)}."
+        if "separations" not in adata.uns["leiden"]:
+            text += (
+                " Leiden also splits cells that are alike; leave out --resolution to merge them."
+            )
+        yield Note("attention", "alike clusters", text)
+    if "rank_genes_groups" in adata.uns:
+        yield Note(
+            "method",
+            "markers",
+            f"Genes detected in at least {SHARE_TO_TEST:.0%} of some cluster were compared"
+            " by tie-corrected Wilcoxon tests of each cluster against the rest, on "
+            "log(1 + counts scaled to the median total), and ranked by the rise in its mean times "
+            "the rise in the fraction of cells with the gene. "
+            "Clusters were named by their best genes with a Benjamini-Hochberg p under "
+            f"{SIGNIFICANCE}, a fold change of at least {2**LEAST_LOG2_FOLD}, and "
+            f"counts in at least {LEAST_SHARE:.0%} of their cells; ribosomal and "
+            "mitochondrial genes came last.",
+        )
+    if named:
+        yield Note("finding", "names", f"You named {len(named)} of the {len(table)} clusters.")
+    elif record.get("has_filled_form"):
+        text = f"{names.FILE} has your names for these clusters. To use them, give it as --names."
+        yield Note("finding", "unused names", text)

@@ -1,0 +1,15 @@
+"""What an analysis shows: the report's tables and plots, and the colourings of its UMAP."""
+
+from hgnb.analysis.report.sections import clusters, comparison, model, quality
+
+# For each record in `uns`, what shows it.
+SECTIONS = {
+    "analysis": quality.show_quality,
+    "hgnb": model.show_fit,
+    "doublets": quality.show_doublets,
+    "integration": clusters.show_integration,
+    "leiden": clusters.show_clusters,
+    "umap": clusters.show_metadata,
+    "cluster_names": clusters.show_markers,
+    "comparison": lambda adata: comparison.show_comparison(adata.uns["comparison"]),
+}

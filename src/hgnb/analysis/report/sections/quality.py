@@ -1,0 +1,48 @@
+"""The sections on quality control and doublets."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+from anndata import AnnData
+
+from hgnb.analysis.report.parts import Colouring, Section
+from hgnb.plots.steps import barcode_figure, doublet_figure, quality_figure
+from hgnb.prepare.gene_names import symbols_of
+from hgnb.steps.quality.filtering import losses_of, qc_table
+from hgnb.steps.quality.metrics import COUNTS, GENES, MITO, REASONS
+
+# Each metric's title and limit.
+_METRICS = {
+    COUNTS: ("Counts", "min_counts"),
+    GENES: ("Genes detected", "min_genes"),
+    MITO: ("Mitochondrial %", "max_mito"),
+}
+
+
+def show_quality(adata: AnnData) -> Iterator[Section | Colouring]:
+    record, cells = adata.uns["analysis"], qc_table(adata)
+    panels = {metric: panel for metric, panel in _METRICS.items() if metric in cells}
+    for metric, (title, _) in panels.items():
+        values = adata.obs[metric].to_numpy(float)
+        yield Colouring(metric, "Quality", title, values, "linear" if metric == MITO else "log")
+    cells["failed"] = ~cells["reason"].isin(["", "doublet"])
+    unfiltered = list(record["unfiltered"].values())
+    values = {
+        "samples": record["samples"].to_dict("records"),
+        "reasons": [reason for reason in REASONS if reason in losses_of(adata)],
+        "mito": list(symbols_of(adata.var)[adata.var["mt"].to_numpy()]),
+        "groups": record["failed_groups"].to_dict("records"),
+        "metrics": quality_figure(cells, record["samples"], panels),
+        "barcodes": barcode_figure(unfiltered) if unfiltered else None,
+    }
+    yield Section("quality", "Quality control", values, 60)
+
+
+def show_doublets(adata: AnnData) -> Iterator[Section | Colouring]:
+    cells, threshold = adata.obs, adata.uns["doublets"]["params"]["threshold"]
+    yield Colouring("doublet_score", "Quality", "Doublet score", cells["doublet_score"].to_numpy())
+    flags = pd.Categorical.from_codes(cells["predicted_doublet"].astype(int), ["no", "yes"])
+    yield Colouring("doublet", "Quality", "Flagged as a doublet", pd.Series(flags))
+    scores = doublet_figure(qc_table(adata)["doublet_score"].dropna(), threshold)
+    kept = not adata.uns["analysis"]["params"]["drop_doublets"]
+    yield Section("doublets", "Doublets", {"scores": scores, "kept": kept}, 70)

@@ -1,0 +1,87 @@
+"""Doublet scores on an AnnData."""
+
+import numpy as np
+from anndata import AnnData
+
+from hgnb.errors import InputError, check_choice
+from hgnb.model.doublets.finding import find_doublets
+from hgnb.model.doublets.pairs import Fitted
+from hgnb.notes import log
+from hgnb.options import EMBEDDING
+from hgnb.prepare.covariates import as_groups
+from hgnb.prepare.layers import counts_of
+from hgnb.steps.arguments import in_place, sample_column_of
+from hgnb.steps.fit.storing import fit_name, load_model
+from hgnb.steps.slots import store
+
+
+@in_place
+def doublets(
+    adata: AnnData,
+    *,
+    sample_column: str | None = None,
+    threshold: float | None = None,
+    use: str = EMBEDDING,
+    random_state: int = 0,
+    n_threads: int | None = None,
+) -> None:
+    """Score and flag doublets, in place. No cell is dropped.
+
+    Random pairs of cells are summed and projected on the fit, as in Scrublet (Wolock et al. 2019).
+    A logistic regression on neighbours and library size gives the score. Homotypic doublets, of
+    two cells of one type, are mostly missed.
+
+    Parameters
+    ----------
+    adata : AnnData, cells x genes
+        The result of `fit`, with its counts.
+    sample_column : str, optional
+        The column within whose groups cells can pair; by default, the analysis's samples. If one
+        group is named "Doublet" or "Multiplet", all were pooled, and any two cells can pair.
+    threshold : float, optional
+        Flag the cells that score above this. At 0.75, simulated doublets are three times as
+        dense there as real cells. By default it is chosen from the estimated doublet rate.
+    use
+        As for `transform`.
+    random_state, n_threads
+        As for `HGNB`.
+
+    Writes
+    ------
+    obs["doublet_score"] : float, from 0 to 1
+    obs["predicted_doublet"] : bool
+    uns["doublets"]
+
+    Examples
+    --------
+    >>> hgnb.doublets(adata, sample_column="batch")
+    >>> singlets = adata[~adata.obs["predicted_doublet"]]
+    """
+    log.info("Scoring doublets")
+    model, usual = load_model(adata, use), sample_column_of(adata)
+    if adata.n_obs < 2:
+        raise InputError(f"Doublets are made from 2 cells or more, not {adata.n_obs}.")
+    if sample_column is None and usual in adata.obs and not adata.obs[usual].is_unique:
+        sample_column = usual
+    samples = np.zeros(adata.n_obs, int)
+    if sample_column is not None:
+        check_choice("column of samples", sample_column, adata.obs.columns)
+        groups = as_groups(adata.obs[sample_column]).cat
+        # A demultiplexer's call among the samples shows that they were pooled, and shared droplets.
+        if not groups.categories.str.fullmatch("(?i)(doub|multip)lets?").any():
+            samples = groups.codes.to_numpy(int)
+    of_fit = adata.uns[fit_name(use)]["params"]
+    counts, is_one_draw = counts_of(adata, of_fit.get("layer")), of_fit.get("sampler") == "paper"
+    genes = model.fitted_genes_
+    parameters = model._noise, model._cells(), model._genes(), model._population
+    fit = Fitted(
+        counts, genes, model._cell_design, model._gene_design[genes], *parameters, is_one_draw
+    )
+    scores, chosen, n_simulated = find_doublets(
+        fit, samples, model.n_components_in_use_, random_state, n_threads
+    )
+    threshold = chosen if threshold is None else threshold
+    params = {"use": use, "threshold": threshold, "random_state": random_state}
+    params |= {"sample_column": sample_column} if sample_column else {}
+    columns = {"doublet_score": scores, "predicted_doublet": scores > threshold}
+    store(adata, "doublets", {"params": params, "n_simulated": n_simulated}, obs=columns)

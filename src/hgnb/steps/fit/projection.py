@@ -1,0 +1,68 @@
+"""Project new cells onto a fit."""
+
+from anndata import AnnData
+
+from hgnb.errors import InputError
+from hgnb.io.counts.joining import known_as
+from hgnb.options import EMBEDDING
+from hgnb.prepare.design import Covariates
+from hgnb.prepare.layers import counts_of
+from hgnb.steps.arguments import in_place
+from hgnb.steps.fit.new_levels import add_unseen_levels
+from hgnb.steps.fit.storing import embedding_key, fit_name, load_model, store_model
+
+
+@in_place
+def transform(
+    adata: AnnData,
+    fitted: AnnData,
+    *,
+    cell_covariates: Covariates = None,
+    layer: str | None = None,
+    use: str = EMBEDDING,
+    n_threads: int | None = None,
+) -> None:
+    """Project new cells onto a fit, in place.
+
+    Genes are matched by id where both have ids, and otherwise by name. If the fit's formula has
+    groups, such as samples, the effects of a new group are estimated from its own cells.
+
+    Parameters
+    ----------
+    adata : AnnData, new cells x genes
+        Raw counts of the fitted genes, at least, and in `obs` the columns of the fit's formula.
+    fitted : AnnData
+        The result of `fit`.
+    cell_covariates : DataFrame or array, new cells x covariates, optional
+        Needed if the fit was given its covariates as a table.
+    layer
+        As for `read_counts`.
+    use : str
+        The fit's `key_added`, if it had one.
+    n_threads
+        As for `HGNB`.
+
+    Writes
+    ------
+    obsm["X_hgnb"] : new cells x K
+        The other slots of `fit` come too, under the same keys, less the cells' SDs.
+
+    Examples
+    --------
+    >>> new_cells = adata[:10].copy()
+    >>> hgnb.transform(new_cells, adata)
+    """
+    if not isinstance(fitted, AnnData):
+        raise InputError(
+            f"fitted must be an AnnData that holds a fit, not a {type(fitted).__name__}."
+        )
+    model, key = load_model(fitted, use).set_params(n_threads=n_threads), embedding_key(adata, use)
+    counts = AnnData(counts_of(adata, layer), adata.obs.copy(), adata.var[[]])
+    if not adata.var_names.equals(fitted.var_names) and adata.var_names.is_unique:
+        counts.var_names = known_as(adata, fitted)
+    if cell_covariates is None and not model._recipe.inputs:
+        add_unseen_levels(model, counts)
+    data, projection = model._project(counts, cell_covariates, None)
+    model._adopt(projection.cells, data.cell_design, counts.var_names)
+    params = {**fitted.uns[fit_name(use)]["params"], "layer": layer, "projected": True}
+    store_model(model, adata, params, key)

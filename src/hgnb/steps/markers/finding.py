@@ -1,0 +1,54 @@
+"""`hgnb.markers`: each cluster's marker genes, and the label that they give it."""
+
+from anndata import AnnData
+
+from hgnb.errors import InputError
+from hgnb.notes import log
+from hgnb.steps.arguments import in_place
+from hgnb.steps.expression import counts_and_clusters
+from hgnb.steps.markers import ranking
+from hgnb.steps.markers.tables import marker_labels, marker_table
+from hgnb.steps.names import own_names, store_names
+from hgnb.steps.slots import store
+
+
+@in_place
+def markers(adata: AnnData, *, layer: str | None = None, n_threads: int | None = None) -> None:
+    """Find each cluster's marker genes, and label it by the best three, in place.
+
+    Each cluster is tested against all other cells by Wilcoxon's rank-sum test, on log(1 + counts
+    scaled to the median total). Genes are ranked by the rise in that mean, times the rise in the
+    fraction of cells that have them.
+
+    Parameters
+    ----------
+    adata : AnnData, cells x genes
+        Raw counts, and the clusters in `obs["leiden"]`.
+    layer : str, optional
+        The layer that holds the counts; by default, the one that was fitted.
+    n_threads
+        As for `HGNB`.
+
+    Writes
+    ------
+    uns["rank_genes_groups"]
+        As scanpy stores it, if there are clusters to compare.
+    obs["cluster_name"] : categorical
+        Such as "3: CD79A, MS4A1, CD74", unless `name_clusters` gave the cluster a name.
+    uns["cluster_names"]
+        Its `table` has each cluster's best markers. Those that no gene tells apart are `alike`.
+
+    Examples
+    --------
+    >>> hgnb.cluster(adata, method="auto")
+    >>> hgnb.markers(adata)
+    >>> sizes = adata.obs["cluster_name"].value_counts()
+    """
+    log.info("Ranking marker genes")
+    if "leiden" not in adata.obs or adata.obs["leiden"].isna().any():
+        raise InputError('Markers need a cluster for each cell. Run cluster(method="auto") first.')
+    cells = counts_and_clusters(adata, layer)
+    ranking.rank_genes(cells, "leiden", "total_counts", n_threads, by_prominence=True)
+    store(adata, "rank_genes_groups", cells.uns.get("rank_genes_groups"))
+    labels, alike = marker_labels(marker_table(cells)), ranking.alike_clusters(cells, "leiden")
+    store_names(adata, labels, own_names(adata), {str(n): each for n, each in enumerate(alike)})

@@ -1,0 +1,132 @@
+"""The user's names for the clusters. A fingerprint of its cells ties each name to its cluster."""
+
+import hashlib
+from collections.abc import Mapping
+
+import pandas as pd
+from anndata import AnnData
+
+from hgnb.errors import InputError, check_choice, first_few, listed
+from hgnb.io.metadata.tables import as_text, headed, interpreted
+from hgnb.io.results import PathLike
+from hgnb.io.text.splitting import Table
+from hgnb.notes import note
+from hgnb.prepare.covariates import as_groups
+from hgnb.steps.arguments import in_place
+from hgnb.steps.slots import record_of, store
+
+FILE = "names.tsv"
+NO_MARKER = "no clear marker"
+_LETTERS = str.maketrans("0123456789", "ghijklmnop")  # so that no spreadsheet sees a number
+_EVIDENCE = "fingerprint", "cells"
+
+
+def _form(clusters: pd.Series, markers: Mapping[str, str]) -> pd.DataFrame:
+    rows = []
+    for cluster, own in clusters.groupby(clusters, observed=True):
+        digest = hashlib.sha256("\n".join(sorted(own.index)).encode()).hexdigest()
+        genes = markers.get(cluster, NO_MARKER)
+        rows.append((cluster, "", len(own), genes, digest[:10].translate(_LETTERS)))
+    return pd.DataFrame(rows, columns=["cluster", "name", "cells", "markers", "fingerprint"])
+
+
+def store_names(
+    adata: AnnData, markers: Mapping[str, str], names: Mapping[str, str], alike: object
+) -> None:
+    """A cluster is called by its name, or else by its markers. Both go by cluster."""
+    table = _form(clusters := as_groups(adata.obs["leiden"]), markers)
+    table["name"] = [names.get(cluster, "") for cluster in table["cluster"]]
+    labels = table["name"].where(table["name"] != "", table["cluster"] + ": " + table["markers"])
+    codes, distinct = pd.factorize(labels)
+    column = pd.Categorical.from_codes(codes[clusters.cat.codes], distinct)
+    record = {"params": {"clusters": "leiden"}, "table": table, "alike": alike}
+    store(adata, "cluster_names", record, obs={"cluster_name": column})
+
+
+def own_names(adata: AnnData) -> dict[str, str]:
+    """By cluster, for those that the user named."""
+    record = record_of(adata, "cluster_names") if "cluster_name" in adata.obs else {}
+    return (
+        {row.cluster: row.name for row in record["table"].itertuples() if row.name}
+        if record
+        else {}
+    )
+
+
+def _names_in(table: Table, place: object) -> pd.DataFrame:
+    text = as_text(table, place)
+    columns = {
+        "cluster": headed(text, "cluster", "leiden"),
+        "name": headed(text, "name", "celltype", "type", "label"),
+    }
+    if None in columns.values():
+        raise InputError(
+            f"{place} needs the columns 'cluster' and 'name', and has {first_few(text.columns)}. "
+            f"Start from the {FILE} that an analysis writes."
+        )
+    columns |= {key: headed(text, key) for key in _EVIDENCE}
+    rows = pd.DataFrame({key: text[column] for key, column in columns.items() if column})
+    rows = rows.assign(cluster=rows["cluster"].str.removesuffix(".0"))
+    rows = rows[rows["name"] != ""].set_index("cluster")
+    if rows.index.has_duplicates:
+        twice = first_few(rows.index[rows.index.duplicated()].unique())
+        raise InputError(f"{place} names the clusters {twice} twice. Keep one row for each.")
+    return rows
+
+
+def read_names(path: PathLike, may_be_empty: bool = False) -> pd.DataFrame:
+    """The rows that have a name, by cluster."""
+    if (rows := interpreted(path, _names_in)).empty and not may_be_empty:
+        raise InputError(f"{path} names no cluster. Fill in its column 'name'.")
+    return rows
+
+
+def misfits(rows: pd.DataFrame, form: pd.DataFrame) -> list[str]:
+    """The named clusters that are not today's."""
+    today = form.set_index("cluster").astype(str).reindex(rows.index)
+    fits = today["name"].notna()
+    for key in [key for key in _EVIDENCE if key in rows][:1]:
+        fits &= rows[key] == today[key]
+    return list(rows.index[~fits])
+
+
+@in_place
+def name_clusters(adata: AnnData, names: PathLike | Mapping[object, str]) -> None:
+    """Give the clusters your own names, in place. Clusters with one name are compared as one.
+
+    Parameters
+    ----------
+    adata : AnnData
+        The result of `markers`.
+    names : dict or path
+        A name for each cluster that is to have one, or an analysis's names.tsv, filled in.
+
+    Writes
+    ------
+    obs["cluster_name"], uns["cluster_names"]
+
+    Examples
+    --------
+    >>> hgnb.cluster(adata, method="auto")
+    >>> hgnb.markers(adata)
+    >>> hgnb.name_clusters(adata, {"0": "T cells"})
+    """
+    if not (record := record_of(adata, "cluster_names")):
+        raise InputError("These cells have no markers yet. Run `hgnb.markers` first.")
+    markers = record["table"].astype(str).set_index("cluster")["markers"].to_dict()
+    form = _form(as_groups(adata.obs["leiden"]), markers)
+    if isinstance(names, Mapping):
+        given = {str(cluster): str(name) for cluster, name in names.items()}
+        for cluster in given:
+            check_choice("cluster", cluster, form["cluster"])
+    else:
+        if others := misfits(rows := read_names(names), form):
+            raise InputError(
+                f"{names} was made for other clusters: this run differs in "
+                f"{listed('cluster', others)}. Repeat the settings that made it, or leave out "
+                f"--names for a new {FILE}."
+            )
+        if "fingerprint" not in rows:
+            note(f"{names} has no column 'fingerprint', so check that its names suit the clusters.")
+        given = rows["name"].to_dict()
+    store_names(adata, markers, given, record.get("alike", {}))

@@ -1,0 +1,139 @@
+"""`hgnb.quality_control`: from a user's counts to the cells of an analysis."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy import sparse
+
+from hgnb.errors import InputError, first_few
+from hgnb.io.counts.reading import Paths, as_paths
+from hgnb.io.formats.orientation import stated_rows
+from hgnb.io.results import PathLike
+from hgnb.notes import log
+from hgnb.signatures import checked
+from hgnb.steps.arguments import samples_of
+from hgnb.steps.quality import metrics, setup
+from hgnb.steps.quality.filtering import filter_cells
+from hgnb.steps.quality.rescue import rescue_types
+from hgnb.steps.read.cell_calling import call_cells, cut_between_modes
+from hgnb.steps.read.inputs import read_inputs
+from hgnb.steps.read.joining import join_inputs
+from hgnb.steps.read.loading import put_counts_in_x
+
+
+def _reasons_to_leave_out(adata: AnnData, given: dict[str, float]) -> np.ndarray:
+    """It writes the metrics and the thresholds too. Those that are `given` hold for every type."""
+    record, samples = adata.uns["analysis"], samples_of(adata)
+    cells = metrics.qc_metrics(sparse.csr_array(adata.X), adata.var["mt"].to_numpy())
+    adata.obs[list(cells)] = cells = cells.set_axis(adata.obs_names)
+    record["samples"] = limits = metrics.sample_limits(cells, samples, given)
+    reasons = metrics.reasons_to_leave_out(cells, samples, limits)
+    lax = limits.assign(**{"min_counts": 0, "min_genes": 0, "max_mito": 100} | given)
+    may_stay = metrics.reasons_to_leave_out(cells, samples, lax) == ""
+    cells = cells.assign(sample=samples, reason=reasons)
+    rescued, record["failed_groups"] = rescue_types(adata, cells, may_stay)
+    return np.where(rescued, "", reasons)
+
+
+def bimodal_samples(adata: AnnData) -> pd.DataFrame:
+    """Those in which most barcodes may still be empty droplets, with the cut that removes them."""
+    counts, samples = sparse.csr_array(adata.X), samples_of(adata)
+    sizes, found = adata.obs[metrics.COUNTS].to_numpy(), []
+    for name, rows in samples.groupby(samples, observed=True).indices.items():
+        if cut := cut_between_modes(counts, rows, sizes[rows]):
+            found.append((name, cut, (sizes[rows] < cut).sum(), len(rows)))
+    return pd.DataFrame(found, columns=["sample", "cut", "below", "barcodes"])
+
+
+@checked
+def quality_control(
+    counts: AnnData | Paths | None = None,
+    *,
+    sample_column: str | None = None,
+    min_counts: float | None = None,
+    min_genes: float | None = None,
+    max_mito: float | None = None,
+    mito_prefix: Sequence[str] | None = None,
+    mito_genes: Sequence[str] | None = None,
+    samples: PathLike | None = None,
+    cell_metadata: PathLike | None = None,
+    layer: str | None = None,
+    cells_in_rows: bool = False,
+    genes_in_rows: bool = False,
+    round_counts: bool = False,
+) -> AnnData:
+    """Start an analysis: drop empty droplets and poor cells, and return those that pass.
+
+    A cell fails if its log counts or log genes lie 3 MADs below its sample's median, and under a
+    third of it, or if its mitochondrial percentage lies 3 MADs above, and over 10 (McCarthy et al.
+    2017). A group of failing cells is rescued if it has marker genes of its own.
+
+    Parameters
+    ----------
+    counts : AnnData (cells x genes), path, or list of paths
+        Raw counts. An AnnData is not changed. From paths, empty droplets go before the join.
+    sample_column : str, optional
+        The column that names each cell's sample; by default "sample". Later steps use it too.
+    min_counts : float, optional
+        A cell's fewest counts; by default it adapts to each sample.
+    min_genes : float, optional
+        A cell's fewest genes; by default it adapts to each sample.
+    max_mito : float, optional
+        A cell's highest mitochondrial percentage; by default it adapts to each sample.
+    mito_prefix : list of str, optional
+        What mitochondrial genes start with, if not MT- or mt-.
+    mito_genes : list of str, optional
+        The mitochondrial genes, by name or id.
+    samples, cell_metadata, layer, cells_in_rows, genes_in_rows, round_counts
+        As for `read_counts`.
+
+    Returns
+    -------
+    AnnData, cells that passed x genes
+        All that the input held, with raw counts in `X`. A slot that an analysis needs is renamed,
+        as "X_umap" is to "X_umap_in_file".
+
+    Writes
+    ------
+    obs["total_counts"], obs["n_genes_by_counts"], obs["pct_counts_mt"], var["mt"]
+    obs["sample"], obsm["spike_ins"]
+        If there is no column of samples, and if there are spike-ins.
+    uns["analysis"]
+        The thresholds of the `samples`, the cells `left_out`, and the `failed_groups`.
+
+    Examples
+    --------
+    >>> cells = hgnb.quality_control(hgnb.read_counts(["day0", "day7"]), max_mito=15)
+    >>> reasons = cells.uns["analysis"]["left_out"]["reason"].value_counts()
+    """
+    log.info("Reading the counts")
+    if not isinstance(counts, AnnData | None):
+        counts = paths[0] if len(paths := as_paths(counts)) == 1 else paths
+    inputs = read_inputs(counts, samples, stated_rows(cells_in_rows, genes_in_rows), sample_column)
+    put_counts_in_x(inputs, layer, round_counts)
+    unfiltered, first_name = call_cells(inputs, min_counts), inputs.parts[0].name
+    adata = setup.genes_alone(join_inputs(inputs, cell_metadata))
+
+    log.info("\n".join([*inputs.summary, "Checking the cells' quality"]))
+    setup.make_room(adata, sample_column)
+    setup.name_samples(adata, sample_column, first_name)
+    setup.mark_mitochondrial(adata, mito_prefix, mito_genes)
+    if max_mito is not None and not adata.var["mt"].any():
+        raise InputError(
+            "No mitochondrial genes were found, so --max-mito cannot apply. The genes are "
+            f"{first_few(adata.var_names, 3)}. Name them with --mito-genes or --mito-prefix."
+        )
+    limits = {"min_counts": min_counts, "min_genes": min_genes, "max_mito": max_mito}
+    given = {name: value for name, value in limits.items() if value is not None}
+    adata.uns["analysis"] = {
+        "params": {"sample_column": sample_column or "sample", "drop_doublets": False} | given,
+        "read": np.array(inputs.summary, str),
+        # By number, since a sample's name may not suit a file.
+        "unfiltered": {str(number): found for number, found in enumerate(unfiltered)},
+    }
+    reasons = _reasons_to_leave_out(adata, given)
+    adata = filter_cells(adata, reasons, owns_counts=not isinstance(counts, AnnData))
+    adata.uns["analysis"]["bimodal"] = bimodal_samples(adata)
+    return adata

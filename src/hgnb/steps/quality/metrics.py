@@ -1,0 +1,70 @@
+"""QC metrics, and thresholds for each sample from their median absolute deviations (MADs)."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.stats import median_abs_deviation
+
+from hgnb.prepare.genes import library_sizes
+
+COUNTS, GENES, MITO = "total_counts", "n_genes_by_counts", "pct_counts_mt"  # as scanpy has them
+REASONS = "no counts", "few counts", "few genes", "high mitochondrial share", "doublet"
+DEVIATIONS = 3
+# In a very even sample, 3 MADs are next to nothing. So a cell must also be this bad to go.
+TIMES_BELOW_MEDIAN = 3
+HARMLESS_MITO = 10
+
+
+def qc_metrics(counts: sparse.csr_array, is_mito: np.ndarray) -> pd.DataFrame:
+    """Without mitochondrial genes, there is no column for their share."""
+    sizes = library_sizes(counts)
+    metrics = {COUNTS: sizes.astype(np.int64), GENES: np.diff(counts.indptr).astype(np.int64)}
+    if is_mito.any():
+        metrics[MITO] = 100 * library_sizes(counts[:, is_mito]) / np.maximum(sizes, 1)
+    return pd.DataFrame(metrics)
+
+
+def lower_limit(values: pd.Series) -> float:
+    if values.empty:
+        return 1
+    logs = np.log(values.to_numpy(float))
+    margin = DEVIATIONS * median_abs_deviation(logs, scale="normal")
+    return np.ceil(np.exp(np.median(logs) - max(margin, np.log(TIMES_BELOW_MEDIAN))).round(6))
+
+
+def upper_limit(percentages: pd.Series) -> float:
+    if percentages.empty:
+        return HARMLESS_MITO
+    limit = percentages.median() + DEVIATIONS * median_abs_deviation(percentages, scale="normal")
+    return float(np.clip(np.round(limit, 1), HARMLESS_MITO, 100))
+
+
+def sample_limits(metrics: pd.DataFrame, samples: pd.Series, own: dict[str, float]) -> pd.DataFrame:
+    """A row for each sample: its medians, and its limits. The user's `own` hold for all."""
+    rows = []
+    for name, cells in metrics.groupby(samples.array, observed=True):
+        filled = cells[cells[COUNTS] > 0]
+        row = {"sample": name, "cells": len(cells)}
+        row |= {f"median_{metric}": values.median() for metric, values in cells.items()}
+        adapted = {
+            "min_counts": lower_limit(filled[COUNTS]),
+            "min_genes": lower_limit(filled[GENES]),
+            "max_mito": upper_limit(filled[MITO]) if MITO in cells else np.nan,
+        }
+        rows.append(row | adapted | own)
+    return pd.DataFrame(rows)
+
+
+def reasons_to_leave_out(
+    metrics: pd.DataFrame, samples: pd.Series, limits: pd.DataFrame
+) -> np.ndarray:
+    """Each cell's first reason, or "" if it stays."""
+    own = limits.iloc[pd.Index(limits["sample"]).get_indexer(samples)]
+    failed = [
+        metrics[COUNTS].to_numpy() == 0,
+        metrics[COUNTS].to_numpy() < own["min_counts"].to_numpy(),
+        metrics[GENES].to_numpy() < own["min_genes"].to_numpy(),
+    ]
+    if MITO in metrics:
+        failed.append(metrics[MITO].to_numpy() > own["max_mito"].to_numpy())
+    return np.select(failed, REASONS[: len(failed)], "").astype(object)

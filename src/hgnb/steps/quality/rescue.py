@@ -1,0 +1,138 @@
+"""Rescue cells that fail QC, if they are a type with little RNA or many mitochondria."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy import sparse
+from threadpoolctl import threadpool_limits
+
+from hgnb.clustering.separation import evenly
+from hgnb.prepare.gene_names import is_ribosomal_or_mitochondrial, is_stress_or_nuclear, symbols_of
+from hgnb.prepare.submatrix import submatrix
+from hgnb.steps.quality.groups import expression_groups, likeliest_groups
+from hgnb.steps.quality.metrics import (
+    COUNTS,
+    GENES,
+    MITO,
+    TIMES_BELOW_MEDIAN,
+    lower_limit,
+    upper_limit,
+)
+from hgnb.steps.quality.own_markers import empty_droplets, own_markers, profile_of
+
+TYPE, DAMAGED, UNMARKED = "type", "damaged", "unmarked"
+FEWEST_MARKERS = 3
+_FEWEST_CELLS, _MOST_CELLS, _MOST_HEALTHY_CELLS = 5, 300, 5000
+_MOST_IN_BACKGROUND = 10_000
+_SMALL, _ORDINARY = 50, 75  # percent of the sample's median size
+_COLUMNS = "verdict", "failed", "kept", "median_counts", "median_mito", "genes"
+
+
+def _relative(cells: pd.DataFrame) -> pd.DataFrame:
+    """Each cell's size and genes as percentages of its sample's medians, and its mito share."""
+    mito = cells.get(MITO, 0.0 * cells[COUNTS])
+    table = pd.DataFrame({"size": cells[COUNTS] * (1 - mito / 100), GENES: cells[GENES]})
+    usual = table.groupby(cells["sample"], observed=True).transform("median")
+    return (100 * table / usual.clip(lower=1)).assign(mito=mito)
+
+
+def _within_limits(cells: pd.DataFrame, group: pd.DataFrame) -> np.ndarray:
+    passes = [cells[key] >= lower_limit(group[key].clip(1e-3)) for key in ("size", GENES)]
+    return np.all([*passes, cells["mito"] <= upper_limit(group["mito"])], axis=0)
+
+
+class _Triage:
+    """A dying cell is a degraded copy of a healthy one. A type has markers that those lack."""
+
+    def __init__(
+        self,
+        counts: sparse.csr_array,
+        metrics: pd.DataFrame,
+        is_suspect: np.ndarray,
+        most_mito: float,
+    ) -> None:
+        self.metrics, self.most_mito = metrics, most_mito
+        size = np.median(counts.sum(axis=1)[is_suspect])
+        self.counts = sparse.vstack([counts, empty_droplets(counts, size)], "csr")
+        self.empty = np.arange(len(metrics), self.counts.shape[0])
+        self.suspects = self._groups(np.flatnonzero(is_suspect), whole=True)
+        self.healthy = self._groups(evenly(np.flatnonzero(~is_suspect), _MOST_HEALTHY_CELLS), False)
+        self.usual = profile_of(counts[evenly(np.arange(len(metrics)), _MOST_HEALTHY_CELLS)]) + 1e-9
+
+    def _groups(self, rows: np.ndarray, whole: bool) -> list[np.ndarray]:
+        groups = expression_groups(self.counts[rows], whole) if len(rows) else rows
+        return [rows[groups == name] for name in np.unique(groups)]
+
+    def backgrounds(self, group: np.ndarray) -> list[np.ndarray]:
+        """The groups to test it against. One with metrics like its own may be the same type."""
+        own = self.metrics.iloc[group].median()
+        least = min(TIMES_BELOW_MEDIAN * own["size"], _ORDINARY)
+        typical = ((self.metrics.iloc[rows].median(), rows) for rows in self.healthy)
+        if own["mito"] > self.most_mito:
+            return [rows for each, rows in typical if each["mito"] < own["mito"] / 2]
+        return [self.empty, *(rows for each, rows in typical if each["size"] > least)]
+
+    def verdict(self, group: np.ndarray) -> tuple[str, np.ndarray]:
+        own, backgrounds = self.metrics.iloc[group].median(), self.backgrounds(group)
+        if own["size"] < _SMALL and own["mito"] > self.most_mito:
+            return DAMAGED, group[:0]
+        if len(group) < _FEWEST_CELLS or not backgrounds:
+            return UNMARKED, group[:0]
+        members, *others = (
+            self.counts[evenly(rows, _MOST_CELLS)] for rows in (group, *backgrounds)
+        )
+        markers = own_markers(members, others)
+        return TYPE if len(markers) >= FEWEST_MARKERS else UNMARKED, markers
+
+    def types_of(self, rows: np.ndarray, types: dict[int, np.ndarray]) -> np.ndarray:
+        """The type that each cell belongs to, and whose limits it passes, or -1."""
+        assigned = np.full(len(rows), -1)
+        if types:
+            backgrounds = {r[0]: r for group in types.values() for r in self.backgrounds(group)}
+            groups = [
+                evenly(group, _MOST_CELLS) for group in (*types.values(), *backgrounds.values())
+            ]
+            best = likeliest_groups(self.counts, rows, groups)
+            for place, (name, group) in enumerate(types.items()):
+                passes = _within_limits(self.metrics.iloc[rows], self.metrics.iloc[group])
+                assigned[(best == place) & passes] = name
+        return assigned
+
+    def enriched_genes(self, group: np.ndarray) -> np.ndarray:
+        own = profile_of(self.counts[group]) + 1e-9
+        return np.argsort(-own * np.log(own / self.usual))[:50]
+
+
+def rescue_types(
+    adata: AnnData, cells: pd.DataFrame, may_stay: np.ndarray
+) -> tuple[np.ndarray, pd.DataFrame]:
+    """Which of the failing cells that `may_stay` do, and a row for each group of failing cells."""
+    fails, symbols = (cells["reason"] != "").to_numpy(), symbols_of(adata.var)
+    usable = ~adata.var["mt"].to_numpy() & [not is_stress_or_nuclear(name) for name in symbols]
+    if not (fails & may_stay).any() or not usable.any():
+        return np.zeros(len(cells), bool), pd.DataFrame(columns=_COLUMNS)
+    metrics, rescued = _relative(cells), np.zeros(len(cells), bool)
+    most_mito = upper_limit(metrics["mito"])
+    is_suspect = fails | (metrics["size"] < _SMALL).to_numpy()
+    seen = is_suspect.copy()
+    seen[evenly(np.flatnonzero(~is_suspect), _MOST_IN_BACKGROUND)] = True
+    cells, metrics, fails, may_stay = cells[seen], metrics[seen], fails[seen], may_stay[seen]
+    counts, assigned, rows = submatrix(adata.X, seen, usable), np.full(len(cells), -1), []
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):  # of cells all alike
+        triage = _Triage(counts, metrics, is_suspect[seen], most_mito)
+        groups = dict(enumerate(triage.suspects))
+        verdicts = {name: triage.verdict(group) for name, group in groups.items()}
+        types = {name: group for name, group in groups.items() if verdicts[name][0] == TYPE}
+        assigned[fails & may_stay] = triage.types_of(np.flatnonzero(fails & may_stay), types)
+    for name, (verdict, markers) in verdicts.items():
+        gone = groups[name][(fails & (assigned < 0))[groups[name]]]
+        if len(own := np.append(gone, kept := np.flatnonzero(assigned == name))):
+            genes = symbols[usable][markers if verdict == TYPE else triage.enriched_genes(own)]
+            named = ", ".join(sorted(genes, key=is_ribosomal_or_mitochondrial)[:FEWEST_MARKERS])
+            medians = cells[COUNTS].iloc[own].median(), metrics["mito"].iloc[own].median()
+            rows.append((verdict, len(own), len(kept), *medians, named))
+    table = pd.DataFrame(rows, columns=_COLUMNS)
+    rescued[seen] = assigned >= 0
+    return rescued, table.sort_values("failed", ascending=False, kind="stable", ignore_index=True)

@@ -1,0 +1,78 @@
+"""Make an input ready for an analysis: its genes, its samples, and room for the results."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy import sparse
+
+from hgnb.errors import InputError, check_choice, first_few
+from hgnb.io.samples.inside import FEWEST_CELLS
+from hgnb.notes import note
+from hgnb.prepare import gene_names
+from hgnb.prepare.covariates import as_labels
+from hgnb.steps.fit.storing import fit_slots
+from hgnb.steps.read.inputs import mark_samples
+from hgnb.steps.slots import RESULTS, record_of, set_aside
+
+_MOST_COLUMNS = 1000  # of a dense table of other features
+
+
+def genes_alone(adata: AnnData) -> AnnData:
+    """Spike-ins go to `obsm`. Every well gets one dose, so an empty well would pass QC."""
+    # Only now, without empty droplets, is a table of antibodies small enough to be dense.
+    for key, names in adata.uns.get("feature_names", {}).items():
+        if sparse.issparse(counts := adata.obsm.get(key)) and len(names) <= _MOST_COLUMNS:
+            adata.obsm[key] = pd.DataFrame(counts.toarray(), adata.obs_names, np.array(names))
+    is_spike = gene_names.spike_ins(adata.var)
+    if is_spike.all() or not is_spike.any():
+        return adata
+    names, genes = adata.var_names[is_spike], adata[:, ~is_spike].copy()
+    set_aside(genes, ["obsm/spike_ins"])
+    genes.obsm["spike_ins"] = pd.DataFrame(adata.X[:, is_spike].toarray(), adata.obs_names, names)
+    note(f"Set aside {len(names):,} spike-ins ({first_few(names, 2)}) in obsm['spike_ins'].")
+    return genes
+
+
+def make_room(adata: AnnData, sample_column: str | None) -> None:
+    """An earlier analysis is set aside too, since it describes other cells."""
+    slots = ["uns/hgnb", *(f"{part}/{key}" for part, key in fit_slots().values())]
+    for name, others in RESULTS.items():
+        if name not in ("rsec", "slingshot") or record_of(adata, name):
+            slots += [f"uns/{name}", *others]
+    if f"obs/{sample_column}" in slots:
+        raise InputError(f"The analysis writes {sample_column!r}, so it cannot name the samples.")
+    set_aside(adata, slots)
+
+
+def name_samples(adata: AnnData, column: str | None, only_sample: str) -> None:
+    cells = adata.obs
+    if column is None:
+        mark_samples(adata)  # the metadata may have brought Seurat's column
+    else:
+        check_choice("column of samples", column, cells.columns)
+    labels = as_labels(cells[column or "sample"]) if (column or "sample") in cells else None
+    if labels is not None and labels.value_counts().max() < FEWEST_CELLS:
+        problem = f"No value of {labels.name!r} has {FEWEST_CELLS} cells"
+        if column is not None:
+            raise InputError(f"{problem}, so it cannot name the samples. Is it an id?")
+        note(f"{problem}, so all cells count as one sample.")
+        set_aside(adata, ["obs/sample"])
+        labels = None
+    if labels is None:
+        cells["sample"] = pd.Categorical([only_sample] * len(cells))
+
+
+def mark_mitochondrial(
+    adata: AnnData, prefixes: Sequence[str] | None, genes: Sequence[str] | None
+) -> None:
+    """By the options, or else by the user's own marks, or else by the genes' names."""
+    if prefixes is not None or genes is not None:
+        marks = gene_names.named_mitochondrial(adata.var, prefixes, genes)
+    else:
+        marked = gene_names.marked_mitochondrial(adata.var)
+        marks = gene_names.mitochondrial(adata.var) if marked is None else marked
+    if "mt" in adata.var and not (adata.var["mt"].dtype == bool and all(adata.var["mt"] == marks)):
+        set_aside(adata, ["var/mt"])
+    adata.var["mt"] = marks

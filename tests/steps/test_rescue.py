@@ -1,0 +1,139 @@
+"""QC keeps a type that fails its limits, and still removes what is no healthy cell."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from anndata import AnnData, concat
+from scipy import sparse
+from support.data import panel
+from support.tissue import tissue
+
+import hgnb
+from benchmarks.rescue import thinned
+from hgnb.analysis.report.prose.quality import about_quality
+from hgnb.io.results import read_result
+from hgnb.steps.read.cell_calling import cut_between_modes
+
+
+def told(analysis):
+    return {note.kind: note.text for note in about_quality(analysis)}
+
+
+def share_kept(analysis, cells):
+    return cells.index[cells].isin(analysis.obs_names).mean()
+
+
+def with_few_of_c():
+    cells = tissue(600)
+    return cells[(cells.obs["label"] != "C") | (np.arange(600) < 90)].copy()
+
+
+def with_empty_droplets(cells, number, size):
+    pool = np.ravel(cells.X.sum(axis=0)).astype(float)
+    counts = np.random.default_rng(0).poisson(size * pool / pool.sum(), (number, cells.n_vars))
+    empty = AnnData(sparse.csr_matrix(counts), var=cells.var[[]])
+    return concat([cells, empty], label="kind", keys=["cell", "empty"], index_unique="-")
+
+
+@pytest.mark.parametrize(("share", "mito_share"), [(0.15, 0.15), (0.8, 15)])
+def test_a_type_with_little_rna_or_many_mitochondria_is_kept_and_named(share, mito_share):
+    cells = with_few_of_c()
+    is_c = cells.obs["label"] == "C"
+    cells = thinned(cells, is_c, share, mito_share)
+    analysis = hgnb.quality_control(cells)
+    assert share_kept(analysis, is_c) >= 0.95
+    assert "markers of its own (C" in told(analysis)["spared type"]
+    assert share_kept(hgnb.quality_control(cells, min_counts=500, max_mito=10), is_c) == 0
+
+
+@pytest.mark.parametrize(("share", "mito_share"), [(0.15, 0.15), (0.25, 8), (1, 30)])
+@pytest.mark.parametrize("labels", ["A", "ABC"])
+def test_poor_copies_of_healthy_cells_go(labels, share, mito_share):
+    cells = tissue(600)
+    is_dying = cells.obs["label"].isin(list(labels)) & (np.arange(600) < 90)
+    analysis = hgnb.quality_control(thinned(cells, is_dying, share, mito_share))
+    assert share_kept(analysis, is_dying) == 0
+    assert "spared type" not in told(analysis)
+
+
+def test_dying_cells_are_no_type_for_their_stress_genes():
+    cells = tissue(600)
+    is_dying = pd.Series(np.arange(600) % 15 == 0, cells.obs_names)
+    counts = thinned(cells, is_dying, 1, 30).X.toarray()
+    counts[is_dying, 30:35] *= 10
+    names = [*cells.var_names[:30], "FOS", "JUN", "HSPA1A", "EGR1", "MALAT1", *cells.var_names[35:]]
+    stressed = AnnData(sparse.csr_matrix(counts), cells.obs, cells.var.set_axis(names))
+    assert share_kept(hgnb.quality_control(stressed), is_dying) == 0
+    assert (
+        share_kept(hgnb.quality_control(AnnData(stressed.X, cells.obs, cells.var)), is_dying) > 0.9
+    )
+
+
+def test_empty_droplets_go_beside_a_small_type_that_stays():
+    cells = with_few_of_c()
+    cells = with_empty_droplets(thinned(cells, cells.obs["label"] == "C", 0.15), 60, 220)
+    analysis, is_empty = hgnb.quality_control(cells), cells.obs["kind"] == "empty"
+    assert share_kept(analysis, is_empty) == 0
+    assert (
+        share_kept(analysis, cells.obs_names.to_series().str.fullmatch(r"s0c(2|5|8|11|14)-cell"))
+        == 1
+    )
+
+
+def test_spike_ins_do_not_lift_an_empty_well_over_the_limits():
+    cells = thinned(tissue(), np.arange(240) < 15, 0.1)
+    spikes = AnnData(sparse.csr_matrix(np.full((240, 20), 60)), cells.obs[[]])
+    spikes.var_names = [f"ERCC-{number:05}" for number in range(20)]
+    cells.var_names = ["ERCC1", *cells.var_names[1:]]  # a real gene
+    with pytest.warns(hgnb.DataWarning, match="Set aside 20 spike-ins"):
+        analysis = hgnb.quality_control(concat([cells, spikes], axis=1))
+    assert analysis.shape == (225, 150)
+    assert analysis.obsm["spike_ins"].to_numpy().tolist() == [[60] * 20] * 225
+
+
+def test_a_raw_matrix_with_no_emptiest_barcodes_is_noticed_and_the_advice_works():
+    cells = with_empty_droplets(tissue(60, depth=3000), 500, 200)
+    limit = int(
+        told(hgnb.quality_control(cells))["two modes"].rstrip(".").split("--min-counts ")[1]
+    )
+    again = hgnb.quality_control(cells, min_counts=limit)
+    assert (again.n_obs, "two modes" in told(again)) == (60, False)
+
+
+def modes_of(counts):
+    counts = sparse.csr_array(counts)
+    return cut_between_modes(counts, np.arange(counts.shape[0]), counts.sum(axis=1))
+
+
+def test_real_empty_droplets_are_noticed_and_no_real_filtered_set(shared):
+    paths = [*shared.glob("panel/*.h5ad"), *shared.glob("droplets/types/*.h5ad")]
+    assert [modes_of(read_result(path).X) for path in paths] == [None] * 18
+    raw = read_result(shared / "droplets/quality/raw_mouse_brain.h5ad").X
+    assert 300 < modes_of(raw[np.ravel(raw.sum(axis=1)) >= 50]) < 2000
+
+
+@pytest.mark.parametrize(
+    ("name", "label"), [("kang_ifnb", "B"), ("baron", "gamma"), ("segerstolpe", "ductal")]
+)
+def test_a_real_type_thinned_to_a_fifth_keeps_most_of_its_cells(shared, name, label):
+    cells = panel(shared, name)
+    own = cells.obs["label"] == label
+    analysis = hgnb.quality_control(thinned(cells, own, 0.2))
+    assert share_kept(analysis, own) >= 0.8
+    assert "spared type" in told(analysis)
+
+
+def test_real_cells_made_to_look_dying_go_and_platelets_stay(shared):
+    cells = read_result(shared / "droplets/types/pbmc3k.h5ad")
+    is_platelet = cells.obs["label"] == "Platelet"
+    is_dying = (np.arange(cells.n_obs) % 12 == 0) & ~is_platelet
+    analysis = hgnb.quality_control(thinned(cells, is_dying, 0.3, 3))
+    assert share_kept(analysis, is_dying) < 0.1
+    assert share_kept(analysis, is_platelet) > 0.85
+
+
+def test_the_cells_that_a_heart_loses_are_explained(shared):
+    text = told(hgnb.quality_control(shared / "droplets/quality/mouse_heart_1k.h5ad"))[
+        "why left out"
+    ]
+    assert "as damaged cells do" in text and "Hbb-bs" in text
