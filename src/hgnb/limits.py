@@ -6,11 +6,11 @@ from hgnb.errors import InputError
 from hgnb.memory import require_memory
 
 _DAMAGE = "Check that the file is not damaged, or split it."
-_BYTES_FOR_A_NAME = 250
+_BYTES_PER_NAME = 250
 _ALWAYS_FITS = 10_000_000
-# Sparse counts pack some hundreds to one. Only a file of one repeated thing packs tighter.
-MOST_PACKING = 900
-PACKING_CHECKED_FROM = 250_000_000
+# Sparse counts compress some hundreds to one. Only a file of one repeated thing does better.
+MAX_RATIO = 900
+RATIO_CHECKED_FROM = 250_000_000
 
 
 @dataclass
@@ -28,13 +28,13 @@ class Limit:
 
 
 CELLS = Limit(50_000_000, "cells")
-GENES = Limit(5_000_000, "genes", "Check which way round the counts lie (--cells-in-rows).")
+GENES = Limit(5_000_000, "genes", "Check whether the counts are transposed (--cells-in-rows).")
 ENTRIES = Limit(20_000_000_000, "entries")
 LINE_LENGTH = Limit(100_000_000, "characters in a line", "Save it as .h5ad or Matrix Market.")
 SKIPPED_LINES = Limit(2_000_000, "blank or comment lines")
 UNPACKED_SIZE = Limit(1_000_000_000_000, "bytes when unpacked")
 ARCHIVE_MEMBERS = Limit(100_000, "files in it", "Unpack it, and name the counts.")
-PACKING_DEPTH = Limit(3, "layers of packing", "Unpack it, and name the counts.")
+COMPRESSION_DEPTH = Limit(3, "layers of compression", "Unpack it, and name the counts.")
 FORMULA_LENGTH = Limit(10_000, "characters", "Use shorter names, or a matrix of covariates.")
 FORMULA_TERMS = Limit(2_000, "terms", "Each * doubles them: write + and only the : that matter.")
 TERM_FACTORS = Limit(10, "factors in one interaction", "Combine them in one column.")
@@ -48,17 +48,17 @@ def check_memory(needed: float, subject: object) -> None:
 
 
 def check_size(shape: tuple[int, int], entries: float, subject: object, bytes_each: int) -> None:
-    """Refuse a matrix by its stated size, whichever way round it lies, before it is read."""
+    """Refuse a matrix by its stated size, in either orientation, before it is read."""
     CELLS.check(max(shape), subject)
     GENES.check(min(shape), subject)
     ENTRIES.check(entries, subject)
-    check_memory(bytes_each * entries + _BYTES_FOR_A_NAME * sum(shape), subject)
+    check_memory(bytes_each * entries + _BYTES_PER_NAME * sum(shape), subject)
 
 
 def check_unpacked(size: float, packed: float, subject: object) -> None:
     UNPACKED_SIZE.check(size, subject)
-    if size > max(PACKING_CHECKED_FROM, MOST_PACKING * packed):
+    if size > max(RATIO_CHECKED_FROM, MAX_RATIO * packed):
         raise InputError(
-            f"{subject} unpacks to more than {MOST_PACKING} times its size, which is the limit. "
+            f"{subject} unpacks to more than {MAX_RATIO} times its size, which is the limit. "
             "If it does hold counts, unpack it or save it uncompressed."
         )

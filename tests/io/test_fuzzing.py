@@ -76,7 +76,7 @@ def test_damaged_counts(tmp_path, writer):
 
 
 @pytest.mark.parametrize("layout", ["Cell Ranger 3 in a tar.gz", "table in a zip", "table, xz"])
-def test_damaged_packing_never_gives_other_counts(tmp_path, layout):
+def test_damaged_compression_never_gives_other_counts(tmp_path, layout):
     path = layouts.LAYOUTS[layout](FRAME, tmp_path)
     content = path.read_bytes()
 

@@ -38,7 +38,7 @@ def test_each_format_keeps_the_limits(tmp_path, monkeypatch, layout):
         (limits.UNPACKED_SIZE, 100, "h5ad"),
         (limits.ARCHIVE_MEMBERS, 2, "Cell Ranger 3 in a tar.gz"),
         (limits.ARCHIVE_MEMBERS, 2, "Zarr in a zip"),
-        (limits.PACKING_DEPTH, 1, "table, gzipped twice"),
+        (limits.COMPRESSION_DEPTH, 1, "table, gzipped twice"),
     ],
 )
 def test_the_limits_on_files(tmp_path, monkeypatch, limit, most, layout):
@@ -55,8 +55,8 @@ def test_endless_blank_lines(tmp_path, monkeypatch, start, line):
         read_counts(written(tmp_path / "counts", start + line * 200))
 
 
-def test_what_packs_too_well(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "PACKING_CHECKED_FROM", 2_000_000)
+def test_too_high_a_compression_ratio(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "RATIO_CHECKED_FROM", 2_000_000)
     with pytest.raises(InputError, match="more than 900 times its size"):
         read_counts(written(tmp_path / "counts", gzip.compress(b"0," * 2_000_000)))
 

@@ -25,13 +25,13 @@ def _check_range(indices: np.ndarray, length: int) -> None:
         )
 
 
-def check_starts(starts: np.ndarray, lines: int, entries: int) -> None:
-    """`starts` is the `indptr` of so many rows or columns."""
+def check_indptr(indptr: np.ndarray, lines: int, entries: int) -> None:
+    """Of a matrix with so many rows or columns, and so many entries."""
     if (
-        starts.dtype.kind not in "iu"
-        or starts.shape != (lines + 1,)
-        or (starts[0], starts[-1]) != (0, entries)
-        or (starts[1:] < starts[:-1]).any()
+        indptr.dtype.kind not in "iu"
+        or indptr.shape != (lines + 1,)
+        or (indptr[0], indptr[-1]) != (0, entries)
+        or (indptr[1:] < indptr[:-1]).any()
     ):
         raise InputError(
             f"The sparse matrix's indptr must rise from 0 to {entries:,} in {lines:,} steps, and "
@@ -40,14 +40,14 @@ def check_starts(starts: np.ndarray, lines: int, entries: int) -> None:
 
 
 def check_compressed(
-    values: np.ndarray, indices: np.ndarray, starts: np.ndarray, shape: tuple[int, int]
+    values: np.ndarray, indices: np.ndarray, indptr: np.ndarray, shape: tuple[int, int]
 ) -> None:
     """The three arrays of a CSR matrix of this shape. Nothing the size of the entries is made."""
     if indices.ndim != 1 or len(values) != len(indices):
         raise InputError(
             f"The sparse matrix has {len(values):,} values for {indices.size:,} indices. {_REMEDY}"
         )
-    check_starts(starts, shape[0], len(indices))
+    check_indptr(indptr, shape[0], len(indices))
     _check_range(indices, shape[1])
 
 
@@ -66,7 +66,7 @@ def check_indices(matrix: Any) -> None:
 
 
 def check_all_indices(adata: AnnData) -> None:
-    """Of every matrix that slicing or turning the AnnData would touch."""
+    """Of every matrix that slicing or transposing the AnnData would touch."""
     slots = adata.layers, adata.obsm, adata.varm, adata.obsp, adata.varp
     for matrix in adata.X, getattr(adata.raw, "X", None), *(m for s in slots for m in s.values()):
         check_indices(matrix)

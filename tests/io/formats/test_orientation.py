@@ -28,8 +28,8 @@ SYMBOLS = ["Actb", "Foo", "Bar", "Rpl13", "mt-Co1", "Baz", "Qux", "Quux"]
 )
 def test_names_turn_a_table_round(tmp_path, frame, heading):
     with pytest.warns(DataWarning, match="read with cells in rows, since its"):
-        turned = read_counts(layouts.table(frame, tmp_path, True, index_label=heading))
-    assert_holds(turned, frame)
+        transposed = read_counts(layouts.table(frame, tmp_path, True, index_label=heading))
+    assert_holds(transposed, frame)
     assert_holds(read_counts(layouts.table(frame, tmp_path, index_label=heading)), frame)
 
 
@@ -58,16 +58,16 @@ def test_the_options_turn_an_h5ad_round_with_its_annotation(tmp_path, frame):
     adata.obs["batch"], adata.layers["twice"] = list("ab") * 6, adata.X * 2
     adata.obsm["place"] = np.arange(24).reshape(12, 2)
     adata.T.write_h5ad(tmp_path / "in.h5ad")
-    with pytest.warns(DataWarning, match="turned round"):
-        turned = read_counts(tmp_path / "in.h5ad", cells_in_rows=True)
-    for found in turned, read_counts(tmp_path / "in.h5ad", genes_in_rows=True):
+    with pytest.warns(DataWarning, match="is transposed"):
+        transposed = read_counts(tmp_path / "in.h5ad", cells_in_rows=True)
+    for found in transposed, read_counts(tmp_path / "in.h5ad", genes_in_rows=True):
         assert_holds(found, frame)
         assert found.obs["batch"].tolist() == list("ab") * 6
         np.testing.assert_array_equal(found.to_df("twice"), 2 * frame)
         np.testing.assert_array_equal(found.obsm["place"], adata.obsm["place"])
 
 
-def test_an_h5ad_with_barcodes_in_its_rows_is_never_turned_by_cells_in_rows(tmp_path):
+def test_an_h5ad_with_barcodes_in_its_rows_is_never_transposed_by_cells_in_rows(tmp_path):
     assert_holds(read_counts(layouts.h5ad(FRAME, tmp_path), cells_in_rows=True), FRAME)
 
 

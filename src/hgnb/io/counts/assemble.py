@@ -79,7 +79,7 @@ def assemble(stored: Stored, path: object) -> AnnData:
     if len(repeated):
         raise InputError(
             f"{path} repeats the cell ids {first_few(repeated)}. Give each cell its own id, and "
-            "check that the table has a header and which way round it lies (--cells-in-rows)."
+            "check that the table has a header and is not transposed (--cells-in-rows)."
         )
     is_gene, others = find_genes(genes.index, genes)
     if not is_gene.any():

@@ -11,7 +11,7 @@ from hgnb.io.counts.assemble import assemble
 from hgnb.io.counts.joining import sample_names
 from hgnb.io.counts.summary import describe_file
 from hgnb.io.formats.detection import opened
-from hgnb.io.formats.orientation import must_turn
+from hgnb.io.formats.orientation import must_transpose
 from hgnb.io.names.evidence import Kind
 from hgnb.io.results import PathLike
 
@@ -44,10 +44,10 @@ def read_sample(path: Path, rows: Kind | None) -> tuple[AnnData, list[str]]:
     try:
         with concerning(path), opened(path, rows) as (source, form):
             stored = form.read(source)
-            is_turned = must_turn(stored, rows, source.path)
-            stored = stored.turned() if is_turned else stored
+            transpose = must_transpose(stored, rows, source.path)
+            stored = stored.turned() if transpose else stored
             adata = assemble(stored, source.path)
-            name = f"{form.name}, turned round" if is_turned else form.name
+            name = f"{form.name}, transposed" if transpose else form.name
             return adata, describe_file(adata, source.path, name, stored.left_out)
     except MemoryError as error:
         raise InputError(f"{path} does not fit in memory. Use a larger machine.") from error

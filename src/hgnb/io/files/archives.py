@@ -26,7 +26,7 @@ def _require_room(size: int, folder: Path, path: Path) -> None:
 
 
 def _member_name(name: str, path: Path) -> str:
-    """With forward slashes. Before Python 3.11.4, tarfile has no filter to refuse an unsafe path."""
+    """With forward slashes. Before Python 3.11.4, tarfile cannot refuse an unsafe path itself."""
     inner = PureWindowsPath(name)
     if inner.anchor or ".." in inner.parts:
         raise InputError(f"{path} holds {name!r}, which lies outside it. Pack it anew.")

@@ -48,7 +48,7 @@ def open_bytes(path: Path) -> Iterator[io.BufferedReader]:
         while (inner := xopen(stream, "rb", threads=0)) is not stream:
             layer = _Checked(stack.enter_context(inner), file, path)
             stream = stack.enter_context(io.BufferedReader(layer, _BLOCK))
-            limits.PACKING_DEPTH.check(depth := depth + 1, path)
+            limits.COMPRESSION_DEPTH.check(depth := depth + 1, path)
         yield stream
 
 
@@ -76,6 +76,6 @@ def sample_bytes(path: Path) -> tuple[bytes, float]:
         # Enough to see the compression ratio. One that is too high is followed up to the limit.
         while layer.file.tell() < _COMPRESSED_SAMPLE and (block := stream.read(_BLOCK)):
             sample = block if len(block) == _BLOCK else sample  # the first may be all header
-            if layer.size > limits.PACKING_CHECKED_FROM:
+            if layer.size > limits.RATIO_CHECKED_FROM:
                 break
         return sample, layer.size / max(len(sample), 1) * size / layer.file.tell()

@@ -13,7 +13,7 @@ import numpy as np
 from hgnb import limits
 from hgnb.errors import InputError
 
-_BYTES_FOR_A_STRING = 70
+_BYTES_PER_STRING = 70
 
 
 @contextmanager
@@ -51,7 +51,7 @@ def _nodes(group: Any, depth: int = 0) -> Iterator[Any]:
 
 def _bytes(array: Any) -> float:
     is_text = array.dtype.kind in "OTSU"
-    each = array.dtype.itemsize + _BYTES_FOR_A_STRING * is_text
+    each = array.dtype.itemsize + _BYTES_PER_STRING * is_text
     return float(np.prod(array.shape or (), dtype=float)) * each
 
 

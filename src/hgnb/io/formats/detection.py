@@ -146,6 +146,6 @@ def opened(path: Path, rows: Kind | None) -> Iterator[tuple[Source, Format]]:
             container = next((each for each in CONTAINERS if each.fits(source)), None)
             if container is None:
                 break
-            limits.PACKING_DEPTH.check(depth := depth + 1, path)
+            limits.COMPRESSION_DEPTH.check(depth := depth + 1, path)
             source = Source(stack.enter_context(container.open(source.path)), rows)
         yield source, next(each for each in FORMATS if each.fits(source))

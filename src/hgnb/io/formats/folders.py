@@ -15,7 +15,7 @@ _CELL_RANGER = (
 )
 _MATRIX_FILE = re.compile(r"(?!.*(molecule_info|analysis\.h5)).*\.(h5|hdf5|h5ad|h5mu|loom)", re.I)
 _UNFILTERED = re.compile(r"(?<![a-z])(raw|unfiltered)(?![a-z])", re.I)
-_DEEPEST = 6
+_MAX_DEPTH = 6
 
 
 def is_zarr(path: Path) -> bool:
@@ -29,7 +29,7 @@ def _contents(folder: Path) -> list[Path]:
         place = Path(parent)
         stores = [name for name in folders if is_zarr(place / name)]
         found += [place / name for name in files + stores if not name.startswith(".")]
-        is_deepest = len(place.relative_to(folder).parts) >= _DEEPEST
+        is_deepest = len(place.relative_to(folder).parts) >= _MAX_DEPTH
         skipped = {*stores, "__MACOSX", *(n for n in folders if n.startswith(".") or is_deepest)}
         folders[:] = [name for name in folders if name not in skipped]
     return sorted(found)

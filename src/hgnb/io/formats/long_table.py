@@ -23,7 +23,7 @@ _COUNT_HEADINGS = (
     *("rsec_adjusted_molecules", "umis?([ _.]?counts?)?", "molecules", "counts?"),
     *("(read[ _.]?counts?|reads|value|expression|freq|n)",),
 )
-_BYTES_FOR_AN_ENTRY = 50
+_BYTES_PER_ENTRY = 50
 _LINES_BETWEEN_CHECKS = 1_000_000
 
 
@@ -104,7 +104,7 @@ def read_long_table(table: Table, path: Path) -> Stored:
         )
     if is_number(table.header[found.value]):  # there is no header
         rows = chain([(table.header_line, table.header)], rows)
-    check_estimated_size(path, None, _BYTES_FOR_AN_ENTRY)
+    check_estimated_size(path, None, _BYTES_PER_ENTRY)
     cells: dict[str, int] = {}
     genes: dict[str, int] = {}
     cell_places, gene_places, counts = array("i"), array("i"), array("d")
@@ -124,7 +124,7 @@ def read_long_table(table: Table, path: Path) -> Stored:
             place, column = f"{path}, line {number}", [table.header[found.value]]
             counts.append(parse_counts([text], column, place, table.separator)[0])
         if not number % _LINES_BETWEEN_CHECKS:
-            limits.check_size((len(cells), len(genes)), len(counts), path, _BYTES_FOR_AN_ENTRY)
+            limits.check_size((len(cells), len(genes)), len(counts), path, _BYTES_PER_ENTRY)
     matrix = sparse.coo_array((counts, (cell_places, gene_places)), (len(cells), len(genes)))
     _check_pairs(matrix, list(cells), list(genes), path)
     matrix.eliminate_zeros()

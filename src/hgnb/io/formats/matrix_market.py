@@ -12,7 +12,7 @@ from hgnb.errors import InputError
 from hgnb.io.files.lines import read_lines
 from hgnb.io.formats.mtx_entries import read_header, read_matrix
 from hgnb.io.formats.mtx_siblings import find_name_files, plain_name
-from hgnb.io.formats.orientation import SETTLE
+from hgnb.io.formats.orientation import STATE_ROWS
 from hgnb.io.formats.stored import Stored, unnamed
 from hgnb.io.names.evidence import (
     Kind,
@@ -171,7 +171,7 @@ def _rows_of_a_square(path: Path, files: dict[str, Path]) -> Kind:
         return "cell"
     if plain_name(files["cell"]).endswith("barcodes.tsv"):
         return "gene"
-    raise InputError(f"{path} has as many cells as genes, so their names cannot tell. {SETTLE}")
+    raise InputError(f"{path} has as many cells as genes, so their names cannot tell. {STATE_ROWS}")
 
 
 def _by_kind(

@@ -22,7 +22,7 @@ _SUPPORTED = re.compile(
     re.I,
 )
 _BLOCK = 1 << 22
-_BYTES_FOR_AN_ENTRY = 30
+_BYTES_PER_ENTRY = 30
 
 
 class Header(NamedTuple):
@@ -60,7 +60,7 @@ def _read_header(file: IO[bytes], path: Path) -> Header:
     entries = (
         stated[0] if stated else height * (height + 1) // 2 if is_symmetric else height * width
     )
-    limits.check_size((height, width), entries, path, _BYTES_FOR_AN_ENTRY)
+    limits.check_size((height, width), entries, path, _BYTES_PER_ENTRY)
     return Header((height, width), entries, fields, b"integer" in field, is_symmetric, number)
 
 
@@ -104,31 +104,31 @@ def _blocks(file: IO[bytes], header: Header, path: Path) -> Iterator[np.ndarray]
         yield table
 
 
-def _places(table: np.ndarray, shape: tuple[int, int], path: Path) -> np.ndarray:
-    places = table[:, :2].T
-    for axis, numbers, length in zip(("row", "column"), places, shape, strict=True):
+def _coordinates(table: np.ndarray, shape: tuple[int, int], path: Path) -> np.ndarray:
+    coordinates = table[:, :2].T
+    for axis, numbers, length in zip(("row", "column"), coordinates, shape, strict=True):
         wrong = ~((numbers >= 1) & (numbers <= length) & (numbers == np.floor(numbers)))
         if wrong.any():
             raise InputError(
                 f"{path} has an entry in {axis} {numbers[wrong][0]:.15g}, but its {axis}s are "
                 f"1 to {length:,}. It is damaged, or counts from 0: write it again."
             )
-    return places - 1
+    return coordinates - 1
 
 
 def read_matrix(path: Path) -> sparse.coo_array:
-    """As it lies in the file."""
+    """In the file's own orientation."""
     with open_bytes(path) as file:
         header = _read_header(file, path)
         values, filled = np.empty(header.entries), 0
-        places = np.empty((2, header.entries if header.fields > 1 else 0), np.int32)
+        coordinates = np.empty((2, header.entries if header.fields > 1 else 0), np.int32)
         for table in _blocks(file, header, path):
             part = slice(filled, filled := filled + len(table))
             if filled > header.entries:
                 raise _refusal(path, f"it has more than the {header.entries:,} entries it states")
             values[part] = 1 if header.fields == 2 else table[:, -1]
             if header.fields > 1:
-                places[:, part] = _places(table, header.shape, path)
+                coordinates[:, part] = _coordinates(table, header.shape, path)
     if filled < header.entries:
         raise _refusal(path, f"it has {filled:,} of the {header.entries:,} entries that it states")
     if header.is_whole and (np.abs(values) < 2**62).all() and (values == np.floor(values)).all():
@@ -139,9 +139,9 @@ def read_matrix(path: Path) -> sparse.coo_array:
             columns, rows = (each[kept] for each in np.triu_indices(header.shape[0]))
         else:
             columns, rows = np.divmod(kept, max(header.shape[0], 1))
-        values, places = values[kept], np.array([rows, columns], np.int32)
+        values, coordinates = values[kept], np.array([rows, columns], np.int32)
     if header.is_symmetric:
-        mirrored = places[0] != places[1]
+        mirrored = coordinates[0] != coordinates[1]
         values = np.concatenate([values, values[mirrored]])
-        places = np.hstack([places, places[::-1, mirrored]])
-    return sparse.coo_array((values, tuple(places)), shape=header.shape)
+        coordinates = np.hstack([coordinates, coordinates[::-1, mirrored]])
+    return sparse.coo_array((values, tuple(coordinates)), shape=header.shape)

@@ -1,11 +1,11 @@
-"""Decide which axis holds the cells: by an option, the names, a heading, or the format's custom."""
+"""Decide which axis holds the cells, by an option, the names, a heading or the format's default."""
 
 from hgnb.errors import InputError, first_few
 from hgnb.io.formats.stored import Stored
 from hgnb.io.names.evidence import Kind, heading_kind, is_numbering, kind_of, pattern_of
 from hgnb.notes import note
 
-SETTLE = "Say which way round it lies, with --cells-in-rows or --genes-in-rows."
+STATE_ROWS = "State its orientation, with --cells-in-rows or --genes-in-rows."
 
 
 def stated_rows(cells_in_rows: bool, genes_in_rows: bool) -> Kind | None:
@@ -15,7 +15,7 @@ def stated_rows(cells_in_rows: bool, genes_in_rows: bool) -> Kind | None:
 
 
 def _votes(stored: Stored) -> dict[bool, list[str]]:
-    """Why the names say to turn the matrix round (True), and why not to (False)."""
+    """Why the names say to transpose the matrix (True), and why not to (False)."""
     votes: dict[bool, list[str]] = {True: [], False: []}
     for taken_for, names in ("cell", stored.cells.index), ("gene", stored.genes.index):
         if kind := kind_of(names):
@@ -32,25 +32,25 @@ def _has_only_column_names(stored: Stored) -> bool:
     return len(rows) > 3 and is_numbering(rows) and not is_patterned
 
 
-def _turns_as_stated(stored: Stored, rows: Kind, path: object) -> bool:
-    votes, turns = _votes(stored), rows != stored.rows
-    if stored.is_anndata and not turns:
-        # An AnnData's rows are cells already, so to say so can only mean "the other way round".
-        turns = bool(votes[True]) or not votes[False]
-        if turns:
-            note(f"{path} is turned round: what it stores as genes are taken as the cells.")
-        return turns
-    if stored.labelled and not stored.is_anndata and turns and not votes[True]:
-        raise InputError(f"{path} says which way round it lies: leave out --{rows}s-in-rows.")
-    if votes[not turns] and not votes[turns]:
-        note(f"{path} is read with {rows}s in rows, as asked, but {votes[not turns][0]}.")
-    return turns
+def _transpose_as_stated(stored: Stored, rows: Kind, path: object) -> bool:
+    votes, transpose = _votes(stored), rows != stored.rows
+    if stored.is_anndata and not transpose:
+        # An AnnData's rows are cells already, so to say so can only mean "transpose it".
+        transpose = bool(votes[True]) or not votes[False]
+        if transpose:
+            note(f"{path} is transposed: what it stores as genes are taken as the cells.")
+        return transpose
+    if stored.labelled and not stored.is_anndata and transpose and not votes[True]:
+        raise InputError(f"{path} states its own orientation: leave out --{rows}s-in-rows.")
+    if votes[not transpose] and not votes[transpose]:
+        note(f"{path} is read with {rows}s in rows, as asked, but {votes[not transpose][0]}.")
+    return transpose
 
 
-def must_turn(stored: Stored, rows: Kind | None, path: object) -> bool:
+def must_transpose(stored: Stored, rows: Kind | None, path: object) -> bool:
     """`rows` is what the user says the file's rows are."""
     if rows is not None:
-        return _turns_as_stated(stored, rows, path)
+        return _transpose_as_stated(stored, rows, path)
     votes = _votes(stored)
     if stored.labelled and votes[False]:
         return False
@@ -60,14 +60,14 @@ def must_turn(stored: Stored, rows: Kind | None, path: object) -> bool:
         if headed == stored.rows and votes[True]:
             votes[False].append(reason)
         elif headed != stored.rows and not (votes[True] or votes[False]):
-            raise InputError(f"{path} may have {headed}s in rows: {reason}. {SETTLE}")
+            raise InputError(f"{path} may have {headed}s in rows: {reason}. {STATE_ROWS}")
     if not (stored.labelled or votes[True] or votes[False]) and _has_only_column_names(stored):
         note(
             f"{path} has numbers for its rows, and its columns {first_few(stored.cells.index[:2])} "
             "are taken as cells. If they are genes, give --cells-in-rows."
         )
     if votes[True] and votes[False]:
-        raise InputError(f"In {path}, {votes[True][0]}, but {votes[False][0]}. {SETTLE}")
+        raise InputError(f"In {path}, {votes[True][0]}, but {votes[False][0]}. {STATE_ROWS}")
     if votes[True]:
         other = "cell" if stored.rows == "gene" else "gene"
         note(f"{path} is read with {other}s in rows, since {' and '.join(votes[True])}.")

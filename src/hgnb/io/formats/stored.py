@@ -16,7 +16,7 @@ def unnamed(length: int) -> pd.DataFrame:
 
 @dataclass
 class Stored:
-    """A file's counts, as cells x genes if it lies the way that its format usually does."""
+    """A file's counts, as cells x genes if it has its format's usual orientation."""
 
     matrix: Any  # None, for an AnnData with only layers
     cells: pd.DataFrame  # with a RangeIndex if the file has no names
@@ -32,7 +32,7 @@ class Stored:
     def turned(self) -> Self:
         slots = {_OPPOSITE_SLOTS.get(name, name): slot for name, slot in self.slots.items()}
         slots["layers"] = {name: layer.T for name, layer in slots.get("layers", {}).items()}
-        lost = [] if slots.pop("raw", None) is None else [".raw, which cannot be turned round"]
+        lost = [] if slots.pop("raw", None) is None else [".raw, which cannot be transposed"]
         return replace(
             self,
             matrix=None if self.matrix is None else self.matrix.T,

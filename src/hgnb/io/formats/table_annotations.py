@@ -68,7 +68,7 @@ def totals(matrix: sparse.sparray, names: Sequence[str], path: object) -> list[i
     return found
 
 
-def note_strangers(names: Sequence[str], path: object) -> None:
+def note_possible_annotation(names: Sequence[str], path: object) -> None:
     """A plain word at the edge of a run of ids or symbols may be annotation of an unknown sort."""
     middle = names[len(names) // 3 : -len(names) // 3][:_FIELDS_SAMPLED]
     edges = list(dict.fromkeys([*names[:10], *names[-10:]]))
@@ -77,14 +77,14 @@ def note_strangers(names: Sequence[str], path: object) -> None:
     if len(middle) < 3:
         return
     if all(map(BARCODE.search, middle)):
-        strangers = [name for name in edges if not BARCODE.search(name)]
+        suspects = [name for name in edges if not BARCODE.search(name)]
     elif are_a_series(middle):
-        strangers = [name for name in edges if _WORDS.fullmatch(name) and not name.isupper()]
+        suspects = [name for name in edges if _WORDS.fullmatch(name) and not name.isupper()]
     else:
         is_plain = [bool(_WORDS.fullmatch(name)) and name.islower() for name in [*edges, *middle]]
-        strangers = [] if any(is_plain[len(edges) :]) else list(compress(edges, is_plain))
-    if 0 < len(strangers) < len(edges) / 2:
+        suspects = [] if any(is_plain[len(edges) :]) else list(compress(edges, is_plain))
+    if 0 < len(suspects) < len(edges) / 2:
         note(
-            f"{path}: {first_few(strangers)} are kept as counts, but are unlike the names beside "
+            f"{path}: {first_few(suspects)} are kept as counts, but are unlike the names beside "
             "them. Remove them if they are annotation."
         )

@@ -12,7 +12,7 @@ from hgnb.errors import InputError, first_few
 from hgnb.io.files.compression import sample_bytes
 from hgnb.io.text.numerals import decimal_point
 
-BYTES_FOR_AN_ENTRY = 30
+BYTES_PER_ENTRY = 30
 _ENTRIES_BETWEEN_CHECKS = 2_000_000
 _SHAPES = bytes.maketrans(b"\t;,|23456789", b"    11111111")
 
@@ -49,12 +49,12 @@ def stack_rows(rows: Iterable[np.ndarray], width: int, path: object) -> sparse.c
         values.append(row[present])
         entries += len(present)
         if entries + 20 * len(columns) > next_check:
-            limits.check_size((len(columns), width), entries, path, BYTES_FOR_AN_ENTRY)
+            limits.check_size((len(columns), width), entries, path, BYTES_PER_ENTRY)
             next_check = entries + 20 * len(columns) + _ENTRIES_BETWEEN_CHECKS
-    starts = np.cumsum([len(present) for present in columns])
-    starts = starts.astype(np.int32 if starts[-1] < 2**31 else np.int64)
-    parts = np.concatenate(values), np.concatenate(columns), starts
-    return sparse.csr_array(parts, shape=(len(starts) - 1, width))
+    indptr = np.cumsum([len(present) for present in columns])
+    indptr = indptr.astype(np.int32 if indptr[-1] < 2**31 else np.int64)
+    parts = np.concatenate(values), np.concatenate(columns), indptr
+    return sparse.csr_array(parts, shape=(len(indptr) - 1, width))
 
 
 def check_estimated_size(path: Path, width: int | None, bytes_each: int) -> None:

@@ -12,7 +12,7 @@ from hgnb.io.formats import table_annotations
 from hgnb.io.formats.stored import Stored
 from hgnb.io.formats.table_names import find_names, has_header, top_line
 from hgnb.io.formats.table_rows import (
-    BYTES_FOR_AN_ENTRY,
+    BYTES_PER_ENTRY,
     check_estimated_size,
     parse_counts,
     stack_rows,
@@ -87,7 +87,7 @@ def _without_totals(stored: Stored, path: Path) -> Stored:
             kept = np.delete(np.arange(len(names)), places)
             stored.matrix, stored.genes = stored.matrix[:, kept], stored.genes.iloc[kept]
             names = list(stored.genes.index)
-        table_annotations.note_strangers(names, path)
+        table_annotations.note_possible_annotation(names, path)
         stored = stored.turned()
     return stored
 
@@ -102,7 +102,7 @@ def _ids_from_labels(cells: pd.DataFrame, heading: str) -> pd.DataFrame:
 
 
 def read_count_table(table: Table, path: Path) -> Stored:
-    check_estimated_size(path, len(table.header), BYTES_FOR_AN_ENTRY)
+    check_estimated_size(path, len(table.header), BYTES_PER_ENTRY)
     why_unnamed = "its first column holds counts or labels, and not names"
     if not (is_headed := has_header(table, path)):
         why_unnamed = f"{top_line(table)} looks like data, and not like a header"

@@ -19,7 +19,7 @@ from hgnb.notes import note
 Meaning = TypeVar("Meaning")
 
 _FIRST_COLUMNS = 20
-_BYTES_FOR_A_FIELD = 90
+_BYTES_PER_FIELD = 90
 _FIELDS_BETWEEN_CHECKS = 1_000_000
 
 
@@ -40,7 +40,7 @@ def as_text(table: Table, path: object, ids: pd.Index | None = None) -> pd.DataF
         rows.append([text.strip() for text in fields])
         if not len(rows) % (1 + _FIELDS_BETWEEN_CHECKS // len(header)):
             shape = len(rows), len(header)
-            limits.check_size(shape, shape[0] * shape[1], path, _BYTES_FOR_A_FIELD)
+            limits.check_size(shape, shape[0] * shape[1], path, _BYTES_PER_FIELD)
     if ids is not None and _starts_with_data(header[:_FIRST_COLUMNS], rows, ids):
         note(f"{path} has no header, so its columns are named column_1, column_2 and so on.")
         header, rows = [""] * len(header), [header, *rows]

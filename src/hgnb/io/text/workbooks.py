@@ -18,8 +18,8 @@ from hgnb.errors import InputError, first_few
 from hgnb.io.files.atomic import atomic_path
 from hgnb.io.files.hierarchies import refusing_damage
 
-_MOST_ROWS, _MOST_COLUMNS, _LONGEST_TEXT = 1_048_576, 16_384, 32_767
-_UNWRITABLE = rf"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]|(?s:.){{{_LONGEST_TEXT + 1}}}"
+_MAX_ROWS, _MAX_COLUMNS, _MAX_CHARACTERS = 1_048_576, 16_384, 32_767
+_UNWRITABLE = rf"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]|(?s:.){{{_MAX_CHARACTERS + 1}}}"
 
 
 def is_workbook(path: Path) -> bool:
@@ -44,8 +44,8 @@ def _sheet_lines(sheet: Any, path: Path) -> list[str]:
     sheet.reset_dimensions()  # the stated ones are often wrong, and every row is padded to them
     rows, width = [], 0
     for number, values in enumerate(sheet.iter_rows(values_only=True), start=1):
-        if number > _MOST_ROWS:
-            raise ValueError(f"a sheet has more than {_MOST_ROWS:,} rows")
+        if number > _MAX_ROWS:
+            raise ValueError(f"a sheet has more than {_MAX_ROWS:,} rows")
         rows.append([_text(value) for value in values])
         while rows[-1] and not rows[-1][-1]:
             rows[-1].pop()
@@ -78,10 +78,10 @@ def read_sheets(path: Path) -> Iterator[tuple[str, list[str]]]:
 
 
 def check_sheet(table: pd.DataFrame, name: str) -> None:
-    if len(table) >= _MOST_ROWS or table.shape[1] >= _MOST_COLUMNS:
+    if len(table) >= _MAX_ROWS or table.shape[1] >= _MAX_COLUMNS:
         raise InputError(
             f"The table of {name} is {len(table):,} x {table.shape[1]:,}, and a sheet holds "
-            f"{_MOST_ROWS - 1:,} x {_MOST_COLUMNS - 1:,}. Leave out --xlsx."
+            f"{_MAX_ROWS - 1:,} x {_MAX_COLUMNS - 1:,}. Leave out --xlsx."
         )
     columns = (column for _, column in table.select_dtypes(exclude="number").items())
     for texts in table.index, table.columns, *columns:

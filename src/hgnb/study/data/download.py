@@ -91,12 +91,12 @@ def _get(url: str, target: Path, source: Download) -> None:
         with response, target.open("wb") as file:
             if response.status_code != 200:
                 raise _Rejected(f"HTTP status {response.status_code}")
-            # Servers label a file that is stored packed as if they had packed it themselves.
-            packed = source.file.endswith(".gz")
-            is_measured = "Content-Length" in response.headers or response.raw.chunked
-            if not (is_measured or packed or source.sha256):
+            # Servers label a file that is stored gzipped as if they had gzipped it themselves.
+            is_gzipped = source.file.endswith(".gz")
+            has_length = "Content-Length" in response.headers or response.raw.chunked
+            if not (has_length or is_gzipped or source.sha256):
                 raise _Rejected("the server gives no length, so a cut-off file could not be told")
-            file.writelines(response.raw.stream(_BLOCK, decode_content=not packed))
+            file.writelines(response.raw.stream(_BLOCK, decode_content=not is_gzipped))
 
 
 def _from_mirror(address: str, target: Path, source: Download) -> None:
@@ -111,7 +111,7 @@ def _from_mirror(address: str, target: Path, source: Download) -> None:
     raise _Rejected(f"{fault} ({ATTEMPTS} tries)")
 
 
-def _from_index(address: str, target: Path, source: Download) -> None:
+def _from_package_index(address: str, target: Path, source: Download) -> None:
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "pip", "download", "--no-deps", "--only-binary", ":all:"]
         command += ["--retries", "2", "--timeout", "30", "--dest", folder, address]
@@ -129,7 +129,7 @@ def fetch(source: Download, folder: Path) -> Path:
             raise InputError(f"{path} cannot be used: {fault}. Replace it, or delete it to retry.")
         return path
     routes = [(url, _from_mirror) for url in source.urls]
-    routes += [(source.requirement, _from_index)] if source.requirement else []
+    routes += [(source.requirement, _from_package_index)] if source.requirement else []
     faults = []
     for address, route in routes:
         try:

@@ -13,9 +13,9 @@ from scipy import sparse
 from hgnb.errors import InputError, check_choice, concerning
 from hgnb.io.counts.assemble import assemble
 from hgnb.io.files.hierarchies import check_contents, open_hdf5
-from hgnb.io.formats.orientation import must_turn
+from hgnb.io.formats.orientation import must_transpose
 from hgnb.io.formats.stored import Stored
-from hgnb.io.indices import check_indices, check_starts
+from hgnb.io.indices import check_indices, check_indptr
 from hgnb.io.metadata.attaching import attach_metadata
 from hgnb.prepare.design import Recipe
 from hgnb.prepare.layers import add_rounded_layer
@@ -34,7 +34,7 @@ def read_cells(loading: Settings, ledger: Ledger) -> AnnData:
         check_contents(file, path, read_whole=False)
         cells, genes = read_elem(file["obs"]), read_elem(file["var"])
     stored = Stored(None, cells, genes, "cell", labelled=True, is_anndata=True)
-    if loading["genes_in_rows"] or must_turn(stored, None, path):
+    if loading["genes_in_rows"] or must_transpose(stored, None, path):
         raise InputError(
             f"To run in shards, {path} must have a row for each cell. Convert it: "
             "hgnb.read_counts(path, genes_in_rows=True).write_h5ad(new_path)."
@@ -54,7 +54,7 @@ def _matrix(file: h5py.File, layer: str | None) -> Any:
     if not isinstance(stored, h5py.Group):
         return stored
     matrix = sparse_dataset(stored)
-    check_starts(stored["indptr"][:], matrix.shape[0], len(stored["indices"]))
+    check_indptr(stored["indptr"][:], matrix.shape[0], len(stored["indices"]))
     return matrix
 
 

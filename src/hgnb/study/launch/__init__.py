@@ -8,7 +8,7 @@ from pathlib import Path
 from hgnb.errors import InputError
 from hgnb.study.launch.arguments import check_config, for_profile, with_shipped_files
 from hgnb.study.launch.leftovers import end_leftovers
-from hgnb.study.launch.machine import find_a_cache, lock, put_python_on_path
+from hgnb.study.launch.machine import ensure_writable_cache, lock, put_python_on_path
 from hgnb.study.location import SNAKEFILE
 
 
@@ -33,7 +33,7 @@ def main(arguments: list[str]) -> None:
     options += ["--snakefile", SNAKEFILE, "--rerun-incomplete"]
     if lock(known.directory):
         options.append("--nolock")
-    find_a_cache(known.directory)
+    ensure_writable_cache(known.directory)
     end_leftovers(known.directory, [*options, *arguments])
     put_python_on_path()
     os.execv(sys.executable, [sys.executable, "-m", "snakemake", *options, *arguments])

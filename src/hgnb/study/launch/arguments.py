@@ -11,7 +11,7 @@ from hgnb.errors import InputError
 from hgnb.study.location import WORKFLOW_HOME
 
 _TAKE_SHIPPED_FILES = {"--configfile", "--configfiles", "--profile", "--workflow-profile"}
-_LOOKING = re.compile(r"dryrun|(d3)?dag|\w+graph|(detailed_)?summary|list_\w+|lint|unlock")
+_STARTS_NO_JOB = re.compile(r"dryrun|(d3)?dag|\w+graph|(detailed_)?summary|list_\w+|lint|unlock")
 
 
 def _here_or_shipped(path: str) -> str:
@@ -86,13 +86,13 @@ def for_profile(profile: Path) -> list[str]:
     return options
 
 
-def only_looks(arguments: list[str]) -> bool:
+def is_dry_run(arguments: list[str]) -> bool:
     """Whether Snakemake will start no job. Only its parser knows `-np`, or a profile's settings."""
     from snakemake.cli import parse_args  # slow, and seldom needed
 
     given = vars(parse_args(arguments)[1])
     return (
-        any(value for name, value in given.items() if _LOOKING.fullmatch(name))
+        any(value for name, value in given.items() if _STARTS_NO_JOB.fullmatch(name))
         or given["executor"] == "dryrun"
         or bool(given["report"] and not given["report_after_run"])
     )

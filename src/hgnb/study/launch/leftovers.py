@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 
 from hgnb.errors import InputError, first_few
-from hgnb.study.launch.arguments import only_looks
+from hgnb.study.launch.arguments import is_dry_run
 from hgnb.study.launch.queues import QUEUES, NoAnswer, Queue
 
 RUN_VARIABLE = "HGNB_RUN_FOLDER"  # which every process of a run inherits
@@ -19,7 +19,7 @@ ALL_ENDED = ".snakemake/jobs-ended"  # no job from before this file's time is al
 PAUSES = (0.2, 1, 2, 2, 5, *[10] * 29)  # five minutes in all
 
 
-def _queue_in_doubt(folder: Path) -> Queue | None:
+def _queue_to_check(folder: Path) -> Queue | None:
     """The queue that may still hold jobs. After a run that saw all of its jobs end, none is asked.
 
     Snakemake makes `tmp.*` before it submits a job, and removes it unless it is killed. A job's
@@ -27,7 +27,7 @@ def _queue_in_doubt(folder: Path) -> Queue | None:
     """
 
     def is_new(pattern: str) -> bool:
-        return any(_changed(path) >= _changed(folder / ALL_ENDED) for path in folder.glob(pattern))
+        return any(_mtime(path) >= _mtime(folder / ALL_ENDED) for path in folder.glob(pattern))
 
     killed = is_new(".snakemake/tmp.*")
     if not killed and not is_new(".snakemake/incomplete/*"):
@@ -37,7 +37,7 @@ def _queue_in_doubt(folder: Path) -> Queue | None:
     return QUEUES["slurm"] if killed or is_new(".snakemake/slurm_logs/**/*") else None
 
 
-def _changed(path: Path) -> float:
+def _mtime(path: Path) -> float:
     try:
         return path.stat().st_mtime
     except FileNotFoundError:
@@ -55,7 +55,7 @@ def _processes(folder: Path) -> list[psutil.Process]:
 
 
 def _end(folder: Path, arguments: list[str]) -> None:
-    queue = _queue_in_doubt(folder)
+    queue = _queue_to_check(folder)
     for attempt, pause in enumerate((*PAUSES, None)):
         processes = _processes(folder)  # first, since one of them may be submitting a job
         jobs = queue.jobs(folder) if queue else []
@@ -65,7 +65,7 @@ def _end(folder: Path, arguments: list[str]) -> None:
         names = [f"job {job}" for job in jobs] + [f"process {each.pid}" for each in processes]
         left = f"An earlier run in {folder} still has {first_few(names, 10)}."
         if attempt == 0:
-            if only_looks(arguments):
+            if is_dry_run(arguments):
                 print(f"{left} A real run would cancel them first.", file=sys.stderr)
                 return
             if any(folder.glob(".snakemake/locks/*")):  # so our own lock says nothing of that run
@@ -86,9 +86,9 @@ def end_leftovers(directory: Path, arguments: list[str]) -> None:
     folder = directory.resolve()
     try:
         _end(folder, arguments)
-    except NoAnswer as silence:
-        doubt = f"An earlier run in {folder} may still have jobs on the cluster, and {silence}"
-        if not only_looks(arguments):
+    except NoAnswer as error:
+        doubt = f"An earlier run in {folder} may still have jobs on the cluster, and {error}"
+        if not is_dry_run(arguments):
             raise InputError(
                 f"{doubt}\nStart again when the scheduler answers. If you know that the jobs have "
                 f"ended, say so with: touch {shlex.quote(str(folder / ALL_ENDED))}"

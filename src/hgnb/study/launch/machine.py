@@ -41,7 +41,7 @@ def lock(directory: Path) -> bool:
     return True
 
 
-def find_a_cache(directory: Path) -> None:
+def ensure_writable_cache(directory: Path) -> None:
     """With a read-only home, as in a container, the cache goes in the run's folder."""
     if not _is_writable(user_cache_path("snakemake")):
         os.environ["XDG_CACHE_HOME"] = str(directory.resolve() / ".snakemake/cache")

@@ -17,7 +17,7 @@ class NoAnswer(Exception):
 @dataclass(frozen=True)
 class Queue:
     listing: tuple[str, ...]
-    # Finds the id of a job by its {folder} or {name}. An id alone may be a stranger's by now.
+    # Finds the id of a job by its {folder} or {name}. An id alone may be another user's by now.
     pattern: str
     cancelling: str
 
