@@ -10,6 +10,7 @@ import pytest
 
 from hgnb.clustering.harmony import harmonised
 
+NEW_DEFAULTS = {"theta": 2, "max_iter_kmeans": 4, "epsilon_cluster": 1e-3, "epsilon_harmony": 1e-2}
 BATCHES = np.arange(300) % 2
 POINTS = np.random.default_rng(0).normal(size=(300, 5)) + 6 * np.eye(5)[np.arange(300) % 3]
 POINTS[:, 4] += 3 * BATCHES
@@ -25,15 +26,11 @@ def test_the_old_version_gets_the_new_ones_defaults(monkeypatch):
     monkeypatch.setattr(harmonypy, "run_harmony", run_harmony)
     np.testing.assert_array_equal(harmonised(POINTS, BATCHES, 0), POINTS)
     assert "ncores" not in given
-    assert (given["theta"], given["max_iter_kmeans"]) == (2, 4)
-    assert (given["epsilon_cluster"], given["epsilon_harmony"]) == (1e-3, 1e-2)
+    assert NEW_DEFAULTS.items() <= given.items()
 
 
 def test_the_result_is_that_of_the_new_versions_defaults():
-    options = {}
-    if version("harmonypy").startswith("0."):
-        options = {"theta": 2, "max_iter_kmeans": 4, "epsilon_cluster": 1e-3}
-        options["epsilon_harmony"] = 1e-2
+    options = NEW_DEFAULTS if version("harmonypy").startswith("0.") else {}
     table = pd.DataFrame({"batch": BATCHES.astype(str)})
     expected = harmonypy.run_harmony(POINTS, table, "batch", verbose=False, **options).Z_corr
     expected = expected.T if options else expected
