@@ -27,6 +27,6 @@ dependencies:
   - scikit-misc=0.5
   - scipy>=1.13
   - urllib3>=2.6.3
-  - xopen>=2.0.2
+  - xopen>=2.1
   - zarr>=2.18.7
-  - pip: [harmonypy>=2, pydeseq2>=0.5.4]
+  - pip: [harmonypy>=2, pydeseq2>=0.5.4, xlsxwriter>=3.3.5]

@@ -3,10 +3,13 @@ channels: [conda-forge, bioconda]
 dependencies:
   - python=3.11
   - anndata=0.12
+  - docstring_parser>=0.16
   - formulaic=1.2
   - h5py=3
   - jinja2=3
+  - joblib>=1.4.2
   - jsonschema=4
+  - lazy-loader>=0.4
   - matplotlib-base=3
   - numba>=0.61
   - numpy=2
@@ -20,11 +23,11 @@ dependencies:
   - rdata>=1.1
   - requests=2
   - rich>=13.8
-  - scanpy>=1.11.4
   - scikit-learn>=1.6
   - scikit-misc=0.5
   - scipy>=1.13
   - urllib3>=2.6.3
+  - xopen>=2.1
   - zarr>=2.18.7
   - r-base>=4.4
   - rpy2>=3.6.1
@@ -32,4 +35,4 @@ dependencies:
   - bioconductor-delayedmatrixstats
   - bioconductor-slingshot
   - bioconductor-zinbwave
-  - pip: [harmonypy>=2, pydeseq2>=0.5.4]
+  - pip: [harmonypy>=2, pydeseq2>=0.5.4, xlsxwriter>=3.3.5]

@@ -42,7 +42,8 @@ class _Checked(io.RawIOBase):
 @contextmanager
 def open_bytes(path: Path) -> Iterator[io.BufferedReader]:
     with path.open("rb") as file, ExitStack() as stack:
-        file.raw.name = ""  # or xopen would go by the extension
+        # Without its name, or xopen would go by the extension.
+        file.raw.name = ""  # type: ignore[attr-defined]
         stream, depth = file, 0
         # Downloads often come gzipped twice. xopen returns an uncompressed stream as it is.
         while (inner := xopen(stream, "rb", threads=0)) is not stream:

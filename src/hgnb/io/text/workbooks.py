@@ -8,10 +8,13 @@ import unicodedata
 import zipfile
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from pandas.api.types import is_bool
 
 from hgnb import limits
 from hgnb.errors import InputError, first_few
@@ -62,7 +65,7 @@ def _sheet_lines(sheet: Any, path: Path) -> list[str]:
 
 def read_sheets(path: Path) -> Iterator[tuple[str, list[str]]]:
     """Each visible sheet's name, and its values as lines of TSV."""
-    import openpyxl
+    import openpyxl  # calamine is faster, but aborts the process if a sheet is past the memory
 
     with path.open("rb") as file:
         with refusing_damage(path):
@@ -92,23 +95,17 @@ def check_sheet(table: pd.DataFrame, name: str) -> None:
 
 def write_sheet(table: pd.DataFrame, path: Path) -> None:
     """With its index. Text is marked as text, so `=2+2` is no formula and `SEPT2` no date."""
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
+    from xlsxwriter import Workbook
 
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet(path.stem)
-
-    def cell(value: Any) -> Any:
-        if pd.isna(value):
-            return None
-        if isinstance(value, int | float) and math.isfinite(value):
-            return value
-        text = WriteOnlyCell(sheet, str(value))
-        text.data_type, text.number_format = "s", "@"
-        return text
-
-    sheet.append([cell(name) for name in (table.index.name, *table.columns)])
-    for row in table.itertuples(name=None):
-        sheet.append([cell(value.item() if hasattr(value, "item") else value) for value in row])
-    with atomic_path(path) as scratch:
-        book.save(scratch)
+    rows = chain([(table.index.name, *table.columns)], table.itertuples(name=None))
+    options = {"constant_memory": True, "use_zip64": True}
+    with atomic_path(path) as scratch, Workbook(scratch, options) as book:
+        sheet, as_text = book.add_worksheet(path.stem), book.add_format({"num_format": "@"})
+        for row, values in enumerate(rows):
+            for column, value in enumerate(values):
+                if is_bool(value):
+                    sheet.write_boolean(row, column, value)
+                elif isinstance(value, Real) and math.isfinite(value):
+                    sheet.write_number(row, column, value)
+                elif not pd.isna(value):
+                    sheet.write_string(row, column, str(value), as_text)
