@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-ABSENT = "jsonschema", "platformdirs", "polyagamma", "pty", "skmisc"
-# Other packages ask `sys.platform` and then rely on these, and pytest loads Snakemake's plugin.
-HIDDEN_FROM_US = "fcntl", "grp", "pwd", "resource", "snakemake", "termios", "tty"
+ABSENT = "jsonschema", "polyagamma", "pty", "skmisc", "snakemake"
+# Other packages ask `sys.platform` and then rely on these, and platformdirs is a pytest plugin.
+HIDDEN_FROM_US = "fcntl", "grp", "platformdirs", "pwd", "resource", "termios", "tty"
 OURS = tuple(str(Path(__file__).parents[2] / name) for name in ("src", "tests", "benchmarks"))
 _import = builtins.__import__
 
