@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import quad
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
-from support.data import need_r, table
+from support.data import table
 
 from hgnb import InputError
 from hgnb.study.data import rda
@@ -22,15 +22,6 @@ def read(name, folder, ledger=None):
     )
 
 
-@pytest.fixture(params=["parser", "R"])
-def either_reader(request, monkeypatch):
-    if request.param == "R":
-        need_r()
-        monkeypatch.setattr(rda, "read_with_parser", lambda *_: 1 / 0)
-    else:
-        monkeypatch.setattr(rda, "read_with_r", lambda *_: pytest.fail("it needed R"))
-
-
 def test_the_text_layouts(upstream):
     folder, counts = upstream
     s1ca1, mesc = read("s1ca1", folder), read("mesc", folder)
@@ -41,7 +32,6 @@ def test_the_text_layouts(upstream):
 
 
 def test_v1(upstream):
-    """The parser cannot read a reference class saved by R 4, so this falls back to R."""
     v1 = read("v1", upstream[0])
     np.testing.assert_array_equal(v1.X.toarray().T, upstream[1]["v1"])
     assert v1.obs["Core.Type"].value_counts().to_dict() == {"Core": 50, "Intermediate": 6}
@@ -49,7 +39,7 @@ def test_v1(upstream):
     assert layers.fillna("none")[:4].tolist() == ["none", "L4", "L6a", "L5a"]
 
 
-def test_oe_and_its_filters(upstream, either_reader):
+def test_oe_and_its_filters(upstream):
     ledger = Ledger()
     oe = read("oe", upstream[0], ledger)
     assert ledger.table()["dropped"].tolist()[:4] == [1, 1, 1, 1]
@@ -62,7 +52,7 @@ def test_oe_and_its_filters(upstream, either_reader):
     assert set(oe.obs["Batch"]) == {"Y01", "P02"}
 
 
-def test_a_real_old_summarized_experiment(shared, either_reader):
+def test_a_real_old_summarized_experiment(shared):
     path = shared / "data/formats/scRNAseq_fluidigm_2016.rda"
     adata = readers.read_summarized_experiment(path, ["NREADS"])
     assert adata.shape == (130, 26_262)
@@ -71,7 +61,13 @@ def test_a_real_old_summarized_experiment(shared, either_reader):
         rda.read_vectors(shared / "data/formats/housekeeping.rda", absent=["$absent"])
 
 
-def test_the_real_small_files(shared, either_reader):
+def test_a_file_that_cannot_be_parsed_is_refused(tmp_path):
+    (tmp_path / "cut.rda").write_bytes(b"RDX2\nX\n\0\0")
+    with pytest.raises(InputError, match=r"cut\.rda could not be parsed"):
+        rda.read_vectors(tmp_path / "cut.rda", genes=["$V1"])
+
+
+def test_the_real_small_files(shared):
     formats = shared / "data/formats"
     for key in "housekeeping", "oe_labels":
         assert sha256(formats / DOWNLOADS[key].file) == DOWNLOADS[key].sha256

@@ -7,6 +7,7 @@ entry of a list or environment, and `#n` a list's nth entry.
 
 import warnings
 from collections.abc import Iterator
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,6 @@ import numpy as np
 from rdata import parser
 
 from hgnb.errors import InputError
-from hgnb.rbridge.session import call
 
 _KIND = parser.RObjectType
 
@@ -69,37 +69,22 @@ def _vector(node: Any) -> Any:
     return values if shape is None else values.reshape(shape.value, order="F")
 
 
-def read_with_parser(path: Path, routes: list[str]) -> list[Any]:
-    with warnings.catch_warnings(action="ignore"):
-        ending = ".rds" if path.suffix == ".rds" else ".rda"
-        root = parser.parse_data(path.read_bytes(), extension=ending).object
-    if ending == ".rda":  # which lists its objects by name
-        root = next(_pairs(root))[1]
-    found = []
-    for route in routes:
-        node = root
-        for step in route.split("/"):
-            node = _step(node, step)
-        found.append(_vector(node))
-    return found
-
-
-def read_with_r(path: Path, routes: list[str]) -> list[Any]:
-    return call("rda.R", path=str(path), routes="\n".join(routes))
+def _parse(path: Path) -> Any:
+    ending = ".rds" if path.suffix == ".rds" else ".rda"
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            root = parser.parse_data(path.read_bytes(), extension=ending).object
+    except Exception as error:  # the parser does not know every kind of R object
+        raise InputError(f"{path} could not be parsed ({error!r}).") from error
+    return root if ending == ".rds" else next(_pairs(root))[1]  # which lists its objects by name
 
 
 def read_vectors(path: Path, **wanted: list[str]) -> dict[str, Any]:
     """For each name, the vector at the first of its routes that exists. Text comes as a list."""
-    routes = [route for choices in wanted.values() for route in choices]
-    try:
-        vectors = read_with_parser(path, routes)
-    except Exception as error:  # the parser does not know every kind of R object
-        try:
-            vectors = read_with_r(path, routes)
-        except InputError as second:
-            raise InputError(f"{path} could not be parsed ({error!r}). {second}") from error
-    found = {route: v for route, v in zip(routes, vectors, strict=True) if v is not None}
-    for name, choices in wanted.items():
-        if not any(route in found for route in choices):
-            raise InputError(f"{path} lacks its {name} ({choices[0]}). Is it the right file?")
-    return {name: next(found[r] for r in choices if r in found) for name, choices in wanted.items()}
+    root, found = _parse(path), {}
+    for name, routes in wanted.items():
+        vectors = (_vector(reduce(_step, route.split("/"), root)) for route in routes)
+        found[name] = next((vector for vector in vectors if vector is not None), None)
+        if found[name] is None:
+            raise InputError(f"{path} lacks its {name} ({routes[0]}). Is it the right file?")
+    return found
