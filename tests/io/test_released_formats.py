@@ -1,5 +1,6 @@
 """Files as each format version wrote them, from simulated counts. Never write these again."""
 
+import gzip
 import shutil
 from contextlib import nullcontext
 from pathlib import Path
@@ -29,6 +30,22 @@ def test_a_result_opens_whole(folder):
     new = saved.copy()
     hgnb.transform(new, saved)
     np.testing.assert_allclose(new.obsm["X_hgnb"], saved.obsm["projected_then"], atol=0.01)
+
+
+@pytest.mark.slow
+def test_a_format_2_analysis_is_drawn_again_and_taken_further(tmp_path):
+    """It was integrated, named and compared."""
+    file = tmp_path / "cells.h5ad"
+    file.write_bytes(gzip.decompress((FORMAT_2 / "analysis.h5ad.gz").read_bytes()))
+    cells = read_result(file)
+    page, then = hgnb.report(cells), cells.obs.copy()
+    for text in "from 25% to 93%", "0: mine", "Left out: 21 ", "in the 2 groups that", "Group mine":
+        assert text in page
+    hgnb.markers(cells)
+    assert list(cells.obs["cluster_name"]) == list(then["cluster_name"])
+    with pytest.warns(hgnb.DataWarning, match="came from the earlier leiden"):
+        hgnb.cluster(cells, method="leiden", resolution=0.3)
+    assert list(cells.obs["leiden"]) == list(then["leiden"])
 
 
 @pytest.mark.parametrize("sampler", ["auto", "paper"])

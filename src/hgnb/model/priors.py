@@ -7,7 +7,7 @@ class Hyperprior(NamedTuple):
     """The gamma prior (e0, f0) on each precision and on h. The dispersions' shape is e0 too.
 
     On Poisson counts the likelihood is flat in large r, and r would run off with 1 / h. So the
-    joint prior is multiplied by exp(-r / `dispersion_limit`) for each cell.
+    joint prior is multiplied by exp(-r / `dispersion_limit`) for each cell. That limit is soft.
     """
 
     shape: float = 0.01

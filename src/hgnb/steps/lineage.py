@@ -30,16 +30,16 @@ def _names(clusters: Sequence[object]) -> list[str]:
 
 
 def _support_tables(
-    shares: Support, firm: Firm, is_gap: dict[Edge, bool], names: list[str]
+    resampled: Support, firm: Firm, is_gap: dict[Edge, bool], names: list[str]
 ) -> dict[str, pd.DataFrame]:
     islands = {b for (_, b), gap in is_gap.items() if gap}
     edges = [
-        (names[a], names[b], share, firm.edges[a, b] and not is_gap[a, b], is_gap[a, b])
-        for (a, b), share in shares.edges.items()
+        (names[a], names[b], frequency, firm.edges[a, b] and not is_gap[a, b], is_gap[a, b])
+        for (a, b), frequency in resampled.edges.items()
     ]
     ends = [
-        (names[end], share, firm.ends[end] and end not in islands)
-        for end, share in shares.ends.items()
+        (names[end], frequency, firm.ends[end] and end not in islands)
+        for end, frequency in resampled.ends.items()
     ]
     tables = {"ends": pd.DataFrame(ends, columns=["cluster", "support", "firm"])}
     if edges:  # an empty column of text cannot be saved
@@ -125,20 +125,17 @@ def lineage(
     kept = labels >= 0
     axes = mds_axes(points, kept, dimensions)
     method = in_r.slingshot if backend == "r" else slingshot
-    forced = {names.index(end) for end in given_ends}
-    found = method(axes[kept], labels[kept], names.index(start), forced)
+    root, forced = names.index(start), {names.index(end) for end in given_ends}
     frequencies = {}
-    if support:
-        drawn = ~column.isin(left_out).to_numpy()
-        cells = points[drawn], labels[drawn]
-        rng = np.random.default_rng(random_state)
-        turns = tracked("Resampling the cells", range(support), support)
-        with threadpool_limits(1):  # k-means would round differently on other numbers of threads
-            shares = tree_support(*cells, found.paths, forced, dimensions, turns, rng)
-            firm = compare_with_null(
-                shares, *cells, names.index(start), forced, dimensions, support, rng
-            )
-        frequencies = _support_tables(shares, firm, gaps(*cells, shares.edges), names)
+    with threadpool_limits(1):  # k-means would round differently on other numbers of threads
+        found = method(axes[kept], labels[kept], root, forced)
+        if support:
+            drawn, rng = ~column.isin(left_out).to_numpy(), np.random.default_rng(random_state)
+            cells = points[drawn], labels[drawn]
+            turns = tracked("Resampling the cells", range(support), support)
+            resampled = tree_support(*cells, found.paths, forced, dimensions, turns, rng)
+            firm = compare_with_null(resampled, *cells, root, forced, dimensions, support, rng)
+            frequencies = _support_tables(resampled, firm, gaps(*cells, resampled.edges), names)
     titles = [f"Lineage{number + 1}" for number in range(len(found.paths))]
     obsm = {"X_mds": axes}
     for key, values, fill in (

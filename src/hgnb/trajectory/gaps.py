@@ -1,7 +1,8 @@
 """Edges that cross a nearly empty density valley. Results mark each one as a `gap`.
 
 A spanning tree must reach every cluster, so it joins separate types too. Such an edge comes back
-in every resample, although no cell lies along it.
+in every resample, although no cell lies along it. Its length cannot tell it from a thinning
+continuum, so the density along a leave-one-out axis does.
 """
 
 from collections.abc import Iterable

@@ -45,7 +45,7 @@ def read_sample(path: Path, rows: Kind | None) -> tuple[AnnData, list[str]]:
         with concerning(path), opened(path, rows) as (source, form):
             stored = form.read(source)
             transpose = must_transpose(stored, rows, source.path)
-            stored = stored.turned() if transpose else stored
+            stored = stored.transposed() if transpose else stored
             adata = assemble(stored, source.path)
             name = f"{form.name}, transposed" if transpose else form.name
             return adata, describe_file(adata, source.path, name, stored.left_out)

@@ -23,7 +23,7 @@ def is_zarr(path: Path) -> bool:
 
 
 def _contents(folder: Path) -> list[Path]:
-    """The files and Zarr stores in it, less hidden ones."""
+    """The files and Zarr stores in it, except hidden ones."""
     found = []
     for parent, folders, files in os.walk(folder):
         place = Path(parent)

@@ -29,7 +29,7 @@ class Stored:
     slots: dict[str, Any] = field(default_factory=dict)  # AnnData's other arguments
     left_out: list[str] = field(default_factory=list)
 
-    def turned(self) -> Self:
+    def transposed(self) -> Self:
         slots = {_OPPOSITE_SLOTS.get(name, name): slot for name, slot in self.slots.items()}
         slots["layers"] = {name: layer.T for name, layer in slots.get("layers", {}).items()}
         lost = [] if slots.pop("raw", None) is None else [".raw, which cannot be transposed"]

@@ -88,7 +88,7 @@ def _without_totals(stored: Stored, path: Path) -> Stored:
             stored.matrix, stored.genes = stored.matrix[:, kept], stored.genes.iloc[kept]
             names = list(stored.genes.index)
         table_annotations.note_possible_annotation(names, path)
-        stored = stored.turned()
+        stored = stored.transposed()
     return stored
 
 

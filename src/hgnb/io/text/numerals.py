@@ -30,7 +30,7 @@ def decimal_point(text: str, separator: str) -> str:
 
 
 def _without_marks(values: set[str]) -> dict[str, str]:
-    """Less the marks of thousands, and percent signs if all but the zeros have one."""
+    """Without the marks of thousands, and percent signs if all but the zeros have one."""
     plain = {text: text.replace("\u2212", "-") for text in values}
     if all(text.endswith("%") or text == "0" for text in values):
         plain = {text: number.removesuffix("%").rstrip(_SPACES) for text, number in plain.items()}

@@ -101,12 +101,12 @@ def uneven_clusters(clusters: pd.Series, samples: pd.Series) -> list[str]:
     table = table.loc[:, table.sum() >= _CELLS_TO_JUDGE_A_SAMPLE]
     if table.shape[1] < 2:
         return []
-    sizes, shares = table.sum(axis=1), table / table.sum()
+    sizes, proportions = table.sum(axis=1), table / table.sum()
     # A sample says nothing of a cluster in which chance would give it only a cell or two.
-    can_tell = np.outer(sizes, table.sum()) / sizes.sum() >= _CELLS_TO_JUDGE_A_SAMPLE
-    uneven = []
-    for (name, row), telling in zip(shares.iterrows(), can_tell, strict=True):
-        telling = telling | (table.loc[name] >= _CELLS_TO_JUDGE_A_SAMPLE).to_numpy()
-        if row[telling].any() and np.exp(entropy(row[telling])) <= _UNEVEN * telling.sum():
-            uneven.append(str(name))
-    return uneven
+    is_large = np.outer(sizes, table.sum()) / sizes.sum() >= _CELLS_TO_JUDGE_A_SAMPLE
+    is_informative = is_large | (table >= _CELLS_TO_JUDGE_A_SAMPLE).to_numpy()
+    return [
+        str(name)
+        for (name, row), own in zip(proportions.iterrows(), is_informative, strict=True)
+        if row[own].any() and np.exp(entropy(row[own])) <= _UNEVEN * own.sum()
+    ]

@@ -51,13 +51,13 @@ def _pseudobulk(counts: sparse.csr_array, units: np.ndarray, n_units: int) -> np
     """Units x genes. A cell whose unit is -1 counts in none."""
     job = f"The pseudobulks of {n_units:,} groups in samples"
     require_memory(24 * n_units * counts.shape[1], job, "Compare fewer groups.")
-    sums = np.zeros((n_units, counts.shape[1]), np.int64)
+    pseudobulks = np.zeros((n_units, counts.shape[1]), np.int64)
     for rows in blocks(len(units), 8192):
         cells = np.flatnonzero(units[rows] >= 0)
         places = units[rows][cells], cells
         members = sparse.csr_array((np.ones(len(cells)), places), (n_units, len(units[rows])))
-        sums += (members @ counts[rows]).toarray().astype(np.int64)
-    return sums
+        pseudobulks += (members @ counts[rows]).toarray().astype(np.int64)
+    return pseudobulks
 
 
 def _status(experiment: Experiment, rows: np.ndarray) -> tuple[str, np.ndarray | None]:
@@ -77,9 +77,9 @@ def _status(experiment: Experiment, rows: np.ndarray) -> tuple[str, np.ndarray |
 
 
 def _gene_table(
-    changes: GeneTests, sums: np.ndarray, is_level: np.ndarray, genes: pd.DataFrame
+    changes: GeneTests, pseudobulks: np.ndarray, is_level: np.ndarray, genes: pd.DataFrame
 ) -> pd.DataFrame:
-    cpm = 1e6 * sums[:, changes.genes] / changes.sizes[:, None]
+    cpm = 1e6 * pseudobulks[:, changes.genes] / changes.sizes[:, None]
     table = genes.iloc[changes.genes].assign(
         log2_fold_change=changes.log2_fold_changes,
         p_value=changes.p_values,
@@ -135,7 +135,11 @@ def _groups_of(column: pd.Series, experiment: Experiment) -> pd.Series:
 
 
 def _pseudobulk_tables(
-    sums: np.ndarray, cells: pd.DataFrame, sizes: np.ndarray, genes: pd.Index, samples: pd.DataFrame
+    pseudobulks: np.ndarray,
+    cells: pd.DataFrame,
+    sizes: np.ndarray,
+    genes: pd.Index,
+    samples: pd.DataFrame,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Genes x each sample's part of each group, and a row for each of those columns."""
     of_group, of_sample = units = np.nonzero(cells.to_numpy())
@@ -144,8 +148,8 @@ def _pseudobulk_tables(
     columns.insert(0, "column", headings)
     columns["cells"], columns["effective_size"] = cells.to_numpy()[units], sizes[units]
     described = samples.drop(columns="sample", errors="ignore").iloc[of_sample]
-    is_seen = sums.any(axis=(0, 1))
-    wide = pd.DataFrame(sums[units][:, is_seen].T, genes[is_seen], headings)
+    is_seen = pseudobulks.any(axis=(0, 1))
+    wide = pd.DataFrame(pseudobulks[units][:, is_seen].T, genes[is_seen], headings)
     described = described.rename(columns={name: f"{name}_in_file" for name in columns})
     return wide.reset_index(names="gene"), columns.join(described.reset_index(drop=True))
 
@@ -179,11 +183,11 @@ def compare_groups(
     units = np.where(codes >= 0, codes * len(samples) + experiment.of_cells, -1)
     shape = len(names), len(samples)
     cells = np.bincount(units[units >= 0], minlength=np.prod(shape)).reshape(shape)
-    sums = _pseudobulk(counts, units, cells.size).reshape(*shape, -1)
+    pseudobulks = _pseudobulk(counts, units, cells.size).reshape(*shape, -1)
     genes = pd.DataFrame({"gene": var.index, "symbol": symbols_of(var)})
     sizes, tables, verdicts = np.full(shape, np.nan), [], []
     for number, name in enumerate(names):
-        rows = np.flatnonzero((cells[number] >= FEWEST_CELLS) & sums[number].any(axis=1))
+        rows = np.flatnonzero((cells[number] >= FEWEST_CELLS) & pseudobulks[number].any(axis=1))
         (status, design), is_level = _status(experiment, rows), experiment.is_level[rows]
         verdict = {"group": name, "cells": cells[number].sum()}
         verdict |= {"samples_level": is_level.sum(), "samples_reference": (~is_level).sum()}
@@ -192,7 +196,7 @@ def compare_groups(
         if design is None:
             continue
         with threadpool_limits(1):
-            changes = quasi_likelihood_test(own := sums[number, rows], design)
+            changes = quasi_likelihood_test(own := pseudobulks[number, rows], design)
         if len(changes.genes):
             sizes[number, rows] = changes.sizes
             verdict |= {"genes": len(changes.genes), "p_value": changes.simes_p_value}
@@ -203,7 +207,7 @@ def compare_groups(
     changed, summary = changed.reindex(columns=_GENE_COLUMNS), pd.DataFrame(verdicts)
     _add_findings(summary, changed)
     table = pd.DataFrame(cells, names)
-    pseudobulks = _pseudobulk_tables(sums, table, sizes, var.index, samples)
-    found = changed, _abundance(table.T, experiment), summary, *pseudobulks
+    for_edger = _pseudobulk_tables(pseudobulks, table, sizes, var.index, samples)
+    found = changed, _abundance(table.T, experiment), summary, *for_edger
     named = dict(zip(TABLES, found, strict=True))
     return Comparison(*found, _record(named, table, str(by.name), experiment))

@@ -45,7 +45,7 @@ def transform(
     Writes
     ------
     obsm["X_hgnb"] : new cells x K
-        The other slots of `fit` come too, under the same keys, less the cells' SDs.
+        The other slots of `fit` come too, under the same keys, except the cells' SDs.
 
     Examples
     --------

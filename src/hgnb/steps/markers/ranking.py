@@ -13,7 +13,7 @@ from hgnb.threads import Workers
 
 _CELLS_TO_TELL_APART = 5000
 SHARE_TO_TEST = 0.1  # of some cluster's cells must have a gene
-_LEAST_GAIN = 0.05  # in share, so that a gene which every cell has can still rank
+_LEAST_GAIN = 0.05  # in detection rate, so that a gene which every cell has can still rank
 _STANDARD_ERRORS = 5  # beyond chance, even among thousands of genes
 
 
@@ -34,7 +34,7 @@ def rank_genes(
     """Writes `uns["rank_genes_groups"]` as scanpy would, if `groups` has clusters to compare.
 
     By its p-value, a small cluster's best gene is one that no other cell has a single copy of.
-    Prominence is the rise in mean log counts, times that in the share of cells with the gene.
+    Prominence is the rise in mean log counts, times that in the detection rate.
     """
     clusters, counts = adata.obs[groups].cat.remove_unused_categories(), sparse.csr_array(adata.X)
     names, codes = clusters.cat.categories.astype(str), clusters.cat.codes.to_numpy()
@@ -46,7 +46,7 @@ def rank_genes(
             return
         scales = np.median(depths) / depths
         scores, sums = compare_groups(counts, genes, codes, scales, detected, workers)
-    (mean, other_mean), shares = (_inside_and_out(s, sizes) for s in (sums, detected[:, genes]))
+    (mean, other_mean), rates = (_inside_and_out(s, sizes) for s in (sums, detected[:, genes]))
     p_values = 2 * stats.norm.sf(np.abs(scores))
     folds = (np.expm1(mean) + 1e-9) / (np.expm1(other_mean) + 1e-9)
     columns = {
@@ -56,7 +56,7 @@ def rank_genes(
         "pvals_adj": stats.false_discovery_control(p_values, axis=1),
         "logfoldchanges": np.log2(folds).astype(np.float32),
     }
-    prominence = (mean - other_mean) * (np.abs(shares[0] - shares[1]) + _LEAST_GAIN)
+    prominence = (mean - other_mean) * (np.abs(rates[0] - rates[1]) + _LEAST_GAIN)
     order = np.lexsort((-scores, -(prominence if by_prominence else scores), scores <= 0))
     ranked = {
         key: np.rec.fromarrays(
@@ -67,7 +67,7 @@ def rank_genes(
     }
     tables = {
         key: pd.DataFrame(share.T, adata.var_names[genes], names).loc[:, sizes > 1]
-        for key, share in zip(("pts", "pts_rest"), shares, strict=True)
+        for key, share in zip(("pts", "pts_rest"), rates, strict=True)
     }
     params = {"groupby": groups, "reference": "rest", "method": "wilcoxon", "use_raw": False}
     params |= {"corr_method": "benjamini-hochberg", "clusters": groups, "n_cells": adata.n_obs}

@@ -80,7 +80,7 @@ def _own_copy(adata: AnnData, rows: Kind | None) -> AnnData:
     if not isinstance(adata.obs, pd.DataFrame):
         layer_of(adata, None)  # refuses what is lazy
     stored = as_stored(adata.to_memory() if adata.isbacked else adata)
-    stored = stored.turned() if rows == "gene" else stored
+    stored = stored.transposed() if rows == "gene" else stored
     if (names := stored.cells.index).has_duplicates:
         note(f"Numbered the repeats of the cells {first_few(names[names.duplicated()])}.")
     stored.cells, stored.genes = stored.cells.set_axis(numbered_repeats(names)), stored.genes.copy()

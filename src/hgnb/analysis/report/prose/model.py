@@ -60,8 +60,8 @@ def about_doublets(adata: AnnData) -> Iterator[Note]:
         outcome = f"flagged and kept ({counted(flagged.sum(), 'cell')})"
         text = f"Flagged as doublets, and kept: {flagged.sum():,} ({flagged.mean():.1%})."
         yield Note("finding", "doublets", text)
-    shares = flagged.groupby(cells["leiden"], observed=True).mean()
-    if len(mixed := shares.index[shares > 0.5]):
+    rates = flagged.groupby(cells["leiden"], observed=True).mean()
+    if len(mixed := rates.index[rates > 0.5]):
         text = f"Doublets make up most of {listed('cluster', mixed)}, so that is no cell type."
         yield Note("attention", "cluster of doublets", text)
     if flagged.mean() > _MANY_DOUBLETS:

@@ -35,7 +35,8 @@ def _about_cell_calling(adata: AnnData) -> Iterator[Note]:
 
 
 def _about_failed_groups(adata: AnnData) -> Iterator[Note]:
-    groups = adata.uns["analysis"]["failed_groups"]
+    if (groups := adata.uns["analysis"]["failed_groups"]).empty:
+        return  # a file does not keep the types of an empty table
     for group in groups[groups["kept"] > 0].itertuples():
         yield Note(
             "attention",
@@ -122,7 +123,7 @@ def _method(adata: AnnData) -> str:
             f"mitochondrial percentage was both more than {far} above their sample's median and "
             f"over {metrics.HARMLESS_MITO}%"
         )
-    rescued = adata.uns["analysis"]["failed_groups"]["kept"].sum()
+    rescued = sum(adata.uns["analysis"]["failed_groups"]["kept"])
     exception = f", but for {rescued:,} that formed groups with markers of their own" * bool(
         rescued
     )

@@ -81,8 +81,8 @@ def _dot_plot(adata: AnnData, markers: pd.DataFrame) -> Figure:
     rows = sample_by_cluster(adata.obs["leiden"], _CELLS_IN_DOT_PLOT, seed=0)
     logs = normalised(adata, rows, adata.var_names.get_indexer(genes["gene"])).toarray()
     table, clusters = pd.DataFrame(logs, columns=genes["symbol"]), adata.obs["leiden"].array[rows]
-    means, shares = (t.groupby(clusters, observed=True).mean() for t in (table, table > 0))
-    return marker_figure(means, shares)
+    means, rates = (t.groupby(clusters, observed=True).mean() for t in (table, table > 0))
+    return marker_figure(means, rates)
 
 
 def show_markers(adata: AnnData) -> Iterator[Section | Colouring]:

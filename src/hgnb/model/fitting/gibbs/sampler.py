@@ -92,6 +92,7 @@ class GibbsSampler:
 
         The order is part of the method, since 2,000 sweeps do not forget the start. The first phi
         sees theta = 0, and so comes from its prior. With the cells first, the loadings collapse.
+        The Polya-Gamma variables come after r, since the update of r integrates them out.
         """
         clock = self.randomness.clock(number)
         log_likelihood = self.draw_r_and_omega(clock)
