@@ -16,8 +16,9 @@ gc.disable()  # collecting while libraries load takes a quarter of the start-up
 # A conda environment has the libraries but not hgnb itself.
 sys.path.append(str(Path(__file__).parents[2] / "src"))
 
-from hgnb.errors import InputError, plain_warnings  # noqa: E402
+from hgnb.errors import InputError  # noqa: E402
 from hgnb.io.files.atomic import write_text  # noqa: E402
+from hgnb.notes import plain_warnings  # noqa: E402
 
 
 @contextmanager
