@@ -32,7 +32,7 @@ KINDS = {
     "str": Kind(str, "string", "text", str),
     "Covariates": Kind(str, "string", "a formula or a table", object),
     "PathLike": Kind(Path, "string", "a path", str | os.PathLike),
-    "Sequence[str]": Kind(list[str], "array", "a name or a list of names", Iterable),
+    "Sequence[str]": Kind(list[str], "array", "a name or a list of names", list),
     "tuple[str, str, str]": Kind(tuple[str, str, str], "array", "three names", tuple | list),
 }
 
@@ -116,7 +116,7 @@ class Option:
         if kind == tuple[str, str, str]:
             return len(value) == 3 and all(isinstance(name, str | Real) for name in value)
         if kind == list[str]:
-            return not isinstance(value, dict) and all(isinstance(name, str) for name in value)
+            return all(isinstance(name, str) for name in value)
         return kind not in (int, float) or (
             not isinstance(value, bool)
             and math.isfinite(value)
@@ -125,9 +125,13 @@ class Option:
             and (rule.most is None or value <= rule.most)
         )
 
-    def check(self, value: Any) -> None:
+    def check(self, value: Any) -> Any:
+        """Returns the value. Names come as a list, even one name."""
         if value is None and self.is_optional:
-            return
+            return None
+        if self.kind.of_flag == list[str] and not isinstance(value, dict):
+            is_one = isinstance(value, str) or not isinstance(value, Iterable)
+            value = [value] if is_one else list(value)
         rule, called = self.rule, self.rule.called or self.name
         if not self._allows(value):
             limits = {"from": rule.least, "above": rule.above, "to": rule.most}
@@ -138,3 +142,4 @@ class Option:
             raise InputError(f"{called} must be {wanted}, not {given}.")
         if self.choices:
             check_choice(called, value, self.choices)
+        return value

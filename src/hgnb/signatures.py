@@ -76,7 +76,7 @@ def checked(function: Function) -> Function:
             if "options" not in parameters:
                 check_choice(f"option of {name} named", key, parameters)
             if option := options_of(name).get(key):
-                option.check(value)
+                given[key] = option.check(value)
         return function(*arguments, **given)
 
     return cast(Function, check_and_call)

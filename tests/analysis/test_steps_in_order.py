@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from anndata import concat
 from scipy import sparse
+from support.quiet_scanpy import using_scanpy
 from support.tissue import experiment, tissue, with_faults
 
 import hgnb
@@ -115,5 +116,26 @@ def test_the_report_describes_the_steps_that_were_taken():
     page = hgnb.report(cells)
     assert "150 genes were fitted by Markov chain Monte Carlo with the hierarchical" in page
     assert "QC kept 90 cells, and 80 are here" in page and "Doublets</h2>" not in page
-    with pytest.raises(hgnb.InputError, match="cells or clusters have changed"):
+    with pytest.raises(hgnb.InputError, match="clusters have changed"):
         hgnb.report(cells[5:].copy())
+
+
+@pytest.mark.filterwarnings("ignore::hgnb.DataWarning")
+def test_scanpys_results_are_never_reported_as_ours():
+    cells = hgnb.analyze(tissue(90))
+    cells.layers["counts"] = cells.X.copy()
+    with using_scanpy() as scanpy:
+        scanpy.pp.normalize_total(cells)
+        scanpy.pp.log1p(cells)
+        scanpy.tl.leiden(cells, flavor="igraph", n_iterations=2)
+        scanpy.tl.rank_genes_groups(cells, "leiden", method="t-test")
+    cells.obs["leiden"] = cells.obs["leiden"].astype(int) % 2
+    hgnb.doublets(cells, threshold=0.3)
+    with pytest.raises(hgnb.InputError, match=r"Run `hgnb\.markers` again"):
+        hgnb.report(cells)
+    hgnb.markers(cells)
+    page = hgnb.report(cells)
+    assert "The clusters were made or edited outside hgnb" in page and "Leiden" not in page
+    assert "0.3, a threshold set by hand" in page
+    cells.obs["doublet_score"] /= 2
+    assert "random pairs of cells" not in hgnb.report(cells)

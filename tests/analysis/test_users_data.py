@@ -164,6 +164,7 @@ def test_an_anndata_with_genes_in_rows_is_turned():
 
 def test_mitochondrial_prefixes_may_be_a_list():
     assert hgnb.quality_control(tissue(), mito_prefix=["MT-C", "mt-"]).var["mt"].sum() == 2
+    assert hgnb.quality_control(tissue(), mito_genes=iter(["G1", "G2"])).var["mt"].sum() == 2
 
 
 @pytest.mark.parametrize(

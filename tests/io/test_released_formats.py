@@ -41,9 +41,10 @@ def test_a_format_2_analysis_is_drawn_again_and_taken_further(tmp_path):
     page, then = hgnb.report(cells), cells.obs.copy()
     for text in "from 25% to 93%", "0: mine", "Left out: 21 ", "in the 2 groups that", "Group mine":
         assert text in page
-    hgnb.markers(cells)
+    with pytest.warns(hgnb.DataWarning, match="as 'cluster_name_in_file'"):  # it has no checksums
+        hgnb.markers(cells)
     assert list(cells.obs["cluster_name"]) == list(then["cluster_name"])
-    with pytest.warns(hgnb.DataWarning, match="came from the earlier leiden"):
+    with pytest.warns(hgnb.DataWarning, match="came from the earlier leiden|are kept"):
         hgnb.cluster(cells, method="leiden", resolution=0.3)
     assert list(cells.obs["leiden"]) == list(then["leiden"])
 

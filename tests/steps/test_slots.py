@@ -42,15 +42,20 @@ def marked(fitted):
         (hgnb.lineage, {"start": "A", "clusters": "label"}, "obsm", "pseudotime"),
     ],
 )
-def test_the_users_slot_is_set_aside_once(fitted, step, options, part, key):
+def test_the_users_slot_is_set_aside_and_so_is_an_edit_of_ours(fitted, step, options, part, key):
     cells = fitted.copy()
     mine = np.arange(cells.n_vars if part == "var" else cells.n_obs) + 0.5
     getattr(cells, part)[key] = mine[:, None] if part == "obsm" else mine
     with pytest.warns(DataWarning, match=f"as '{key}_in_file'"):
         step(cells, **options)
-    step(cells, **options)
+    step(cells := cells[::-1].copy(), **options)
     assert [name for name in getattr(cells, part) if "in_file" in name] == [f"{key}_in_file"]
-    assert list(np.ravel(getattr(cells, part)[f"{key}_in_file"])) == list(mine)
+    assert list(np.ravel(getattr(cells, part)[f"{key}_in_file"])) == list(
+        mine[:: 1 if part == "var" else -1]
+    )
+    getattr(cells, part)[key] = mine[:, None] if part == "obsm" else mine
+    with pytest.warns(DataWarning, match=f"as '{key}_in_file_'"):
+        step(cells, **options)
 
 
 @pytest.mark.parametrize("rows", [slice(None), slice(20, None)])
@@ -67,14 +72,26 @@ def test_labels_that_were_edited_by_hand_outlive_a_new_fit(marked, tmp_path, row
 
 
 def test_names_outlive_new_markers_but_not_new_clusters(marked):
-    hgnb.name_clusters(marked, {0: "mine", "1": "mine"})
+    hgnb.name_clusters(marked, {0: "mine", 2: "wrong"})
+    hgnb.name_clusters(marked, {"1": "mine", 2: None})
     hgnb.markers(marked)
     assert list(marked.obs["cluster_name"] == "mine") == list(marked.obs["leiden"].isin(["0", "1"]))
     with pytest.raises(hgnb.InputError, match="no cluster '99'"):
         hgnb.name_clusters(marked, {99: "none"})
-    with pytest.warns(DataWarning, match="came from the earlier leiden"):
+    with pytest.warns(DataWarning, match="came from the earlier leiden|are kept"):
         hgnb.cluster(marked, method="leiden")
-    assert "cluster_name" not in marked.obs
+    assert "cluster_name" not in marked.obs and "mine" in set(marked.obs["cluster_name_in_file"])
+
+
+def test_names_do_not_pass_to_other_cells_with_a_clusters_number(marked):
+    hgnb.name_clusters(marked, {0: "mine"})
+    marked.obs["leiden"] = np.arange(marked.n_obs) % 2
+    with pytest.raises(hgnb.InputError, match="clusters have changed"):
+        hgnb.name_clusters(marked, {1: "new"})
+    found = hgnb.compare(marked, contrast=("batch", "a", "b"), sample_column="batch")
+    assert list(found.groups["group"]) == ["0", "1"]
+    hgnb.markers(marked)
+    assert "mine" not in set(marked.obs["cluster_name"])
 
 
 @pytest.mark.parametrize("method", ["auto", "leiden", "rsec"])
@@ -100,8 +117,13 @@ def test_a_graph_is_reused_only_for_its_own_cells_and_embedding(marked):
     assert graph_after(marked) == ("X_hgnb", 20)
     hgnb.neighbors(marked, use="X_other", n_neighbors=8)
     assert graph_after(marked) == ("X_other", 8)
-    graph_after(subset := marked[::2].copy())
-    assert set(np.diff(subset.obsp["distances"].indptr)) == {19}
+    assert graph_after(subset := marked[::2].copy()) == ("X_other", 8)
+    assert set(np.diff(subset.obsp["distances"].indptr)) == {7}
+    before = marked.obsp["distances"]
+    marked.obsm["X_other"] = marked.obsm["X_other"] ** 2
+    assert graph_after(marked) == ("X_other", 8) and (marked.obsp["distances"] != before).nnz
+    del marked.obsp["connectivities"]
+    assert graph_after(marked) == ("X_other", 8)
 
 
 def test_markers_come_from_the_layer_that_was_fitted(marked):

@@ -15,8 +15,17 @@ from hgnb.signatures import checked
 from hgnb.steps.arguments import sample_column_of
 from hgnb.steps.comparison.experiment import plan_experiment
 from hgnb.steps.comparison.pseudobulk import Comparison, compare_groups
-from hgnb.steps.names import own_names
 from hgnb.steps.read.loading import load_counts
+from hgnb.steps.slots import record_of
+
+
+def _default_groups(adata: AnnData) -> str:
+    """The user's names, unless the clusters have since been cut across them."""
+    table, cells = record_of(adata, "cluster_names").get("table", {"name": ()}), adata.obs
+    if not (any(table["name"]) and {"leiden", "cluster_name"} <= {*cells}):
+        return "leiden"
+    has_one_name = cells.groupby("leiden", observed=True)["cluster_name"].nunique() == 1
+    return "cluster_name" if has_one_name.all() else "leiden"
 
 
 @checked
@@ -76,7 +85,7 @@ def compare(
         adata, layer, _ = load_counts(cells, layer=layer, sample_column=sample_column)
         sample_column = sample_column or sample_column_of(adata)
         experiment = plan_experiment(adata.obs, contrast, design, sample_column)
-        by = by or ("cluster_name" if own_names(adata) else "leiden")
+        by = by or _default_groups(adata)
         check_choice("column of groups (--by) named", by, adata.obs)
         found = compare_groups(counts_of(adata, layer), adata.var, adata.obs[by], experiment)
     notes = [*about_comparison(found.record), *(Note("input", "data", text) for text in noted)]

@@ -1,40 +1,63 @@
 """`hgnb.report`: draw the report of an analysis, from its AnnData alone."""
 
 from anndata import AnnData
+from scipy import sparse
 
 import hgnb
 from hgnb.analysis.output import REPORT, output_folder
 from hgnb.analysis.report.page import analysis_page
+from hgnb.clustering.overclustering import NEIGHBOURS
 from hgnb.errors import InputError
 from hgnb.io.files.atomic import write_text
 from hgnb.io.results import PathLike
 from hgnb.notes import log
+from hgnb.options import EMBEDDING
+from hgnb.prepare.covariates import as_groups
 from hgnb.steps.arguments import check_anndata
-from hgnb.steps.expression import counts_and_clusters
+from hgnb.steps.fit.storing import fitted_counts, holds_fit
 from hgnb.steps.markers.ranking import alike_clusters
+from hgnb.steps.names import markers_of
+from hgnb.steps.neighbors import DIRECTIONS
 from hgnb.steps.quality.control import bimodal_samples
-from hgnb.steps.slots import record_of
-
-_NEEDED = {
-    "analysis": "quality_control",
-    "hgnb": "fit",
-    "leiden": "cluster",
-    "umap": "umap",
-    "cluster_names": "markers",
-}
+from hgnb.steps.slots import RESULTS, is_intact, record_of
 
 
-def _upgraded(adata: AnnData) -> AnnData:
+def _check(adata: AnnData) -> None:
+    needed = {"quality_control": record_of(adata, "analysis"), "fit": holds_fit(adata, EMBEDDING)}
+    for step, is_there in (needed | {"umap": "X_umap" in adata.obsm}).items():
+        if not is_there:
+            raise InputError(f"A report needs the result of `hgnb.{step}`, which these cells lack.")
+    markers_of(adata)
+    ranked = record_of(adata, "rank_genes_groups")
+    is_current = ranked and ranked["pts"].index.isin(adata.var_names).all()
+    if "rank_genes_groups" in adata.uns and not is_current:
+        raise InputError("The genes or their ranking have changed. Run `hgnb.markers` again.")
+
+
+def _as_shown(adata: AnnData) -> AnnData:
+    """With the counts in X, and no record of a result that the user has since replaced."""
+    uns = {name: dict(adata.uns[name]) for name in RESULTS if record_of(adata, name)}
+    for name in "doublets", "leiden", "umap":
+        if name in uns and not is_intact(adata, name):
+            del uns[name]
+    if "leiden" not in uns:
+        uns.pop("integration", None)
+    uns["hgnb"] = adata.uns["hgnb"] | {"params": adata.uns["hgnb"]["params"] | {"layer": None}}
+    obs = adata.obs.assign(leiden=as_groups(adata.obs["leiden"]))
+    slots = {"obsm": dict(adata.obsm), "varm": dict(adata.varm)}
+    return AnnData(sparse.csr_matrix(fitted_counts(adata)), obs, adata.var, uns, **slots)
+
+
+def _upgrade(adata: AnnData) -> None:
     """Before format 3, an analysis did not store all that its report shows."""
-    uns = dict(adata.uns)
-    uns["analysis"] = uns["analysis"] | {"bimodal": bimodal_samples(adata)}
-    alike = alike_clusters(counts_and_clusters(adata), "leiden")
-    uns["cluster_names"] = uns["cluster_names"] | {"alike": dict(enumerate(alike))}
+    adata.uns["analysis"]["bimodal"] = bimodal_samples(adata)
+    adata.uns["cluster_names"]["alike"] = dict(enumerate(alike_clusters(adata, "leiden")))
+    if record := record_of(adata, "leiden"):
+        record["params"] = {"n_neighbors": NEIGHBOURS, "use_rep": DIRECTIONS} | record["params"]
     if params := record_of(adata, "comparison").get("params"):
         contrast = params["column"], params["level"], params["reference"]
         found = hgnb.compare(adata, contrast=contrast, design=params["design"], by=params["by"])
-        uns["comparison"] = found.record
-    return AnnData(adata.X, adata.obs, adata.var, uns, obsm=dict(adata.obsm), varm=dict(adata.varm))
+        adata.uns["comparison"] = found.record
 
 
 def report(adata: AnnData, output: PathLike | None = None) -> str:
@@ -58,17 +81,12 @@ def report(adata: AnnData, output: PathLike | None = None) -> str:
     """
     check_anndata(adata, "hgnb.report")
     folder = output_folder(output)
-    for name, step in _NEEDED.items():
-        if not record_of(adata, name):
-            raise InputError(f"A report needs the result of `hgnb.{step}`, which these cells lack.")
-    clusters = adata.obs["leiden"].astype(str).value_counts().to_dict()
-    marked = adata.uns["cluster_names"]["table"]
-    if clusters != dict(zip(marked["cluster"], marked["cells"], strict=True)):
-        raise InputError(
-            "The cells or clusters have changed. Run `hgnb.cluster` and `markers` again."
-        )
+    _check(adata)
     log.info("Drawing the report")
-    page = analysis_page(adata if "bimodal" in adata.uns["analysis"] else _upgraded(adata))
+    shown = _as_shown(adata)
+    if "bimodal" not in shown.uns["analysis"]:
+        _upgrade(shown)
+    page = analysis_page(shown)
     if folder:
         write_text(folder / REPORT, page)
     return page

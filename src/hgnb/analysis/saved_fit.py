@@ -23,15 +23,11 @@ FILE = "saved_fit.h5ad"
 
 def _fingerprint(adata: AnnData, settings: dict[str, Any]) -> str:
     recipe, design = Recipe.learn(settings["cell_covariates"], adata.obs, adata.obs_names, "cell")
-    names = list(adata.obs_names), list(adata.var_names), adata.uns["highly_variable_genes"]
+    names = list(adata.obs_names), list(adata.var_names)
+    settings = settings | adata.uns["highly_variable_genes"]["params"]
     digest = hashlib.sha256(repr((__version__, settings, recipe, names)).encode())
-    for array in (
-        adata.X.data,
-        adata.X.indices,
-        adata.X.indptr,
-        design,
-        adata.var[settings["genes"]],
-    ):
+    genes = adata.var[settings["genes"]]
+    for array in adata.X.data, adata.X.indices, adata.X.indptr, design, genes:
         digest.update(np.ascontiguousarray(array).data)
     return digest.hexdigest()
 

@@ -60,7 +60,3 @@ def sample_column_of(adata: AnnData) -> str:
 def samples_of(adata: AnnData) -> pd.Series:
     check_choice("column of samples", column := sample_column_of(adata), adata.obs.columns)
     return as_groups(adata.obs[column])
-
-
-def fitted_layer(adata: AnnData) -> str | None:
-    return record_of(adata, "hgnb").get("params", {}).get("layer")

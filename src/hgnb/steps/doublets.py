@@ -9,9 +9,8 @@ from hgnb.model.doublets.pairs import Fitted
 from hgnb.notes import log
 from hgnb.options import EMBEDDING
 from hgnb.prepare.covariates import as_groups
-from hgnb.prepare.layers import counts_of
 from hgnb.steps.arguments import in_place, sample_column_of
-from hgnb.steps.fit.storing import fit_name, load_model
+from hgnb.steps.fit.storing import fitted_counts, load_model
 from hgnb.steps.slots import store
 
 
@@ -70,8 +69,7 @@ def doublets(
         # A demultiplexer's call among the samples shows that they were pooled, and shared droplets.
         if not groups.categories.str.fullmatch("(?i)(doub|multip)lets?").any():
             samples = groups.codes.to_numpy(int)
-    of_fit = adata.uns[fit_name(use)]["params"]
-    counts, is_one_draw = counts_of(adata, of_fit.get("layer")), of_fit.get("sampler") == "paper"
+    counts, is_one_draw = fitted_counts(adata, use), model.sampler == "paper"
     genes = model.fitted_genes_
     parameters = model._noise, model._cells(), model._genes(), model._population
     fit = Fitted(
@@ -80,8 +78,9 @@ def doublets(
     scores, chosen, n_simulated = find_doublets(
         fit, samples, model.n_components_in_use_, random_state, n_threads
     )
+    record = {"n_simulated": n_simulated, "threshold_was_given": threshold is not None}
     threshold = chosen if threshold is None else threshold
     params = {"use": use, "threshold": threshold, "random_state": random_state}
     params |= {"sample_column": sample_column} if sample_column else {}
     columns = {"doublet_score": scores, "predicted_doublet": scores > threshold}
-    store(adata, "doublets", {"params": params, "n_simulated": n_simulated}, obs=columns)
+    store(adata, "doublets", record | {"params": params}, obs=columns)

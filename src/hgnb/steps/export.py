@@ -6,17 +6,16 @@ from anndata import AnnData
 
 from hgnb.options import EMBEDDING
 from hgnb.prepare.layers import counts_of
-from hgnb.prepare.validation import validate_counts
 from hgnb.steps.arguments import embedding_of
 from hgnb.steps.fit import inspection
-from hgnb.steps.fit.storing import fit_name, holds_fit
+from hgnb.steps.fit.storing import fit_name, fitted_counts, holds_fit
+from hgnb.steps.slots import record_of
 
 
 def raw_counts(adata: AnnData, use: str) -> AnnData:
     """Of all genes, from the layer that was fitted."""
-    record = adata.uns.get(fit_name(use) if holds_fit(adata, use) else use.removeprefix("X_"), {})
-    matrix = counts_of(adata, record.get("params", {}).get("layer"))
-    counts = validate_counts(matrix, adata.obs_names, adata.var_names, None)
+    of_baseline = record_of(adata, use.removeprefix("X_")).get("params", {}).get("layer")
+    counts = fitted_counts(adata, use) if holds_fit(adata, use) else counts_of(adata, of_baseline)
     return AnnData(counts, obs=adata.obs[[]], var=adata.var)
 
 

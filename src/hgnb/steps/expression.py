@@ -7,9 +7,9 @@ from scipy import sparse
 
 from hgnb.prepare.covariates import as_groups
 from hgnb.prepare.genes import library_sizes, log_counts
-from hgnb.prepare.layers import counts_of, layer_of
+from hgnb.prepare.layers import counts_of
 from hgnb.prepare.submatrix import submatrix
-from hgnb.steps.arguments import fitted_layer
+from hgnb.steps.fit.storing import fitted_counts
 from hgnb.steps.quality.metrics import COUNTS
 
 _FEWEST_FROM_A_CLUSTER = 200
@@ -17,7 +17,7 @@ _FEWEST_FROM_A_CLUSTER = 200
 
 def counts_and_clusters(adata: AnnData, layer: str | None = None) -> AnnData:
     """The checked counts in X, with each cell's total and cluster, wherever the user keeps them."""
-    counts = counts_of(adata, layer or fitted_layer(adata))
+    counts = fitted_counts(adata) if layer is None else counts_of(adata, layer)
     cells = pd.DataFrame({"leiden": as_groups(adata.obs["leiden"]), COUNTS: library_sizes(counts)})
     return AnnData(sparse.csr_matrix(counts), obs=cells, var=adata.var)
 
@@ -34,6 +34,5 @@ def sample_by_cluster(clusters: pd.Series, size: int, seed: int) -> np.ndarray:
 
 def normalised(adata: AnnData, rows: np.ndarray, genes: np.ndarray) -> sparse.csc_matrix:
     """log1p of the counts, scaled to the median total."""
-    sizes = adata.obs[COUNTS].clip(1).to_numpy()
-    counts = submatrix(sparse.csr_array(layer_of(adata, fitted_layer(adata))), rows, genes)
+    sizes, counts = adata.obs[COUNTS].clip(1).to_numpy(), submatrix(adata.X, rows, genes)
     return sparse.csc_matrix(log_counts(counts, np.median(sizes) / sizes[rows]), dtype=np.float32)

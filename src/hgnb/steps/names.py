@@ -1,6 +1,7 @@
 """The user's names for the clusters. A fingerprint of its cells ties each name to its cluster."""
 
 import hashlib
+import os
 from collections.abc import Mapping
 
 import pandas as pd
@@ -40,17 +41,29 @@ def store_names(
     codes, distinct = pd.factorize(labels)
     column = pd.Categorical.from_codes(codes[clusters.cat.codes], distinct)
     record = {"params": {"clusters": "leiden"}, "table": table, "alike": alike}
+    record["has_own_names"] = any(table["name"])
     store(adata, "cluster_names", record, obs={"cluster_name": column})
 
 
 def own_names(adata: AnnData) -> dict[str, str]:
-    """By cluster, for those that the user named."""
-    record = record_of(adata, "cluster_names") if "cluster_name" in adata.obs else {}
-    return (
-        {row.cluster: row.name for row in record["table"].itertuples() if row.name}
-        if record
-        else {}
-    )
+    """By cluster, for those that the user named, and whose cells all still bear that name."""
+    record = record_of(adata, "cluster_names")
+    if not (record and {"leiden", "cluster_name"} <= {*adata.obs}):
+        return {}
+    clusters = as_groups(adata.obs["leiden"])
+    borne = adata.obs["cluster_name"].groupby(clusters, observed=True).unique()
+    named = (row for row in record["table"].itertuples() if row.name and row.cluster in borne)
+    return {row.cluster: row.name for row in named if list(borne[row.cluster]) == [row.name]}
+
+
+def markers_of(adata: AnnData) -> dict[str, str]:
+    """Each cluster's best, as `markers` found them for these very clusters."""
+    if not (record := record_of(adata, "cluster_names")) or "leiden" not in adata.obs:
+        raise InputError("These cells have no markers of clusters yet. Run `hgnb.markers` first.")
+    table = record["table"].astype(str).set_index("cluster")
+    if misfits(table, _form(as_groups(adata.obs["leiden"]), {})):
+        raise InputError("The cells or the clusters have changed. Run `hgnb.markers` again.")
+    return table["markers"].to_dict()
 
 
 def _names_in(table: Table, place: object) -> pd.DataFrame:
@@ -83,7 +96,7 @@ def read_names(path: PathLike, may_be_empty: bool = False) -> pd.DataFrame:
 
 def misfits(rows: pd.DataFrame, form: pd.DataFrame) -> list[str]:
     """The named clusters that are not today's."""
-    today = form.set_index("cluster").astype(str).reindex(rows.index)
+    today = form.astype(str).set_index("cluster").reindex(rows.index)
     fits = today["name"].notna()
     for key in [key for key in _EVIDENCE if key in rows][:1]:
         fits &= rows[key] == today[key]
@@ -99,7 +112,7 @@ def name_clusters(adata: AnnData, names: PathLike | Mapping[object, str]) -> Non
     adata : AnnData
         The result of `markers`.
     names : dict or path
-        A name for each cluster that is to have one, or an analysis's names.tsv, filled in.
+        Names by cluster, to add to those given before, or an analysis's names.tsv, filled in.
 
     Writes
     ------
@@ -111,16 +124,15 @@ def name_clusters(adata: AnnData, names: PathLike | Mapping[object, str]) -> Non
     >>> hgnb.markers(adata)
     >>> hgnb.name_clusters(adata, {"0": "T cells"})
     """
-    if not (record := record_of(adata, "cluster_names")):
-        raise InputError("These cells have no markers yet. Run `hgnb.markers` first.")
-    markers = record["table"].astype(str).set_index("cluster")["markers"].to_dict()
-    form = _form(as_groups(adata.obs["leiden"]), markers)
+    markers = markers_of(adata)
     if isinstance(names, Mapping):
-        given = {str(cluster): str(name) for cluster, name in names.items()}
+        given = own_names(adata) | {str(key): str(name or "") for key, name in names.items()}
         for cluster in given:
-            check_choice("cluster", cluster, form["cluster"])
+            check_choice("cluster", cluster, markers)
+    elif not isinstance(names, str | os.PathLike):
+        raise InputError(f"names must be a dict or a path, not a {type(names).__name__}.")
     else:
-        if others := misfits(rows := read_names(names), form):
+        if others := misfits(rows := read_names(names), adata.uns["cluster_names"]["table"]):
             raise InputError(
                 f"{names} was made for other clusters: this run differs in "
                 f"{listed('cluster', others)}. Repeat the settings that made it, or leave out "
@@ -129,4 +141,4 @@ def name_clusters(adata: AnnData, names: PathLike | Mapping[object, str]) -> Non
         if "fingerprint" not in rows:
             note(f"{names} has no column 'fingerprint', so check that its names suit the clusters.")
         given = rows["name"].to_dict()
-    store_names(adata, markers, given, record.get("alike", {}))
+    store_names(adata, markers, given, adata.uns["cluster_names"].get("alike", {}))

@@ -13,7 +13,7 @@ from hgnb.graph.neighbours import nearest_neighbours
 from hgnb.notes import log
 from hgnb.steps.arguments import INTEGRATED, default_embedding, embedding_of, in_place
 from hgnb.steps.fit.storing import holds_fit
-from hgnb.steps.slots import record_of, store
+from hgnb.steps.slots import changed_slots, checksums_of, record_of, store
 from hgnb.threads import Workers
 
 DIRECTIONS = "X_hgnb_directions"
@@ -63,7 +63,8 @@ def neighbors(
     with Workers(n_threads) as workers:
         graph = fuzzy_knn_graph(points, nearest_neighbours(points, number - 1, workers), workers)
     params = {"n_neighbors": number, "method": "umap", "metric": "euclidean", "use": use}
-    record = {"params": params | {"use_rep": DIRECTIONS if by_angle else use}}
+    params["use_rep"] = DIRECTIONS if by_angle else use
+    record = {"params": params, "embedding_checksum": checksums_of(embedding_of(adata, use))[0]}
     matrices = dict(zip(("distances", "connectivities"), graph, strict=True))
     keys = {f"{name}_key": name for name in matrices}
     unit_vectors = {DIRECTIONS: points if by_angle else None}
@@ -71,13 +72,22 @@ def neighbors(
 
 
 def require_graph(adata: AnnData, n_threads: int | None, **given: Any) -> dict[str, Any]:
-    """The graph's `params`. It is built unless `neighbors` left one for these cells and options."""
+    """The graph's `params`. It is built unless there is one of these very points and options.
+
+    The options of a call of `neighbors` hold for later steps. Those `given` here hold only once.
+    """
     record = record_of(adata, "neighbors")
     given = {name: value for name, value in given.items() if value is not None}
-    is_current = record.get("n_cells") == adata.n_obs and not record.get("was_for_one_call")
-    if not (is_current and given.items() <= record["params"].items()):
-        neighbors(adata, n_threads=n_threads, **given)
-        adata.uns["neighbors"]["was_for_one_call"] = bool(given)
+    is_lasting = "embedding_checksum" in record and not record.get("was_for_one_call")
+    lasting = {key: record["params"][key] for key in ("use", "n_neighbors") if is_lasting}
+    if not (
+        is_lasting
+        and given.items() <= lasting.items()
+        and not any(changed_slots(adata, "neighbors"))
+        and record["embedding_checksum"] in checksums_of(embedding_of(adata, lasting["use"]))
+    ):
+        neighbors(adata, n_threads=n_threads, **lasting | given)
+        adata.uns["neighbors"]["was_for_one_call"] = not given.items() <= lasting.items()
     return adata.uns["neighbors"]["params"]
 
 
@@ -88,6 +98,6 @@ def nearest_in_graph(adata: AnnData) -> np.ndarray:
     return np.take_along_axis(nearest, lengths.argsort(axis=1, kind="stable"), axis=1)
 
 
-def all_alike(adata: AnnData) -> bool:
+def all_alike(adata: AnnData, use: str) -> bool:
     """Whether the cells lie on one spot, so that ties have made up their neighbours."""
-    return not np.ptp(embedding_of(adata, adata.uns["neighbors"]["params"]["use"]), axis=0).any()
+    return not np.ptp(embedding_of(adata, use), axis=0).any()

@@ -4,8 +4,11 @@ import zlib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from anndata import AnnData
+from pandas.util import hash_pandas_object
+from scipy import sparse
 
 from hgnb.notes import note
 
@@ -24,15 +27,16 @@ RESULTS = {
     "rsec": ("obs/rsec", "obs/rsec_unmerged", "obs/rsec_sampled", "obsm/rsec_sequences"),
     "slingshot": ("obsm/pseudotime", "obsm/lineage_weights", "obsm/X_mds"),
 }
-# A record of ours has one of these keys, in itself or in its `params`. scanpy's have none.
-_MARKS = {"use", "clusters", "recipe", "backend", "unfiltered"}
+# `store` writes the first key. Before format 3, a record or its `params` had one of the others.
+_MARKS = {"checksums", "use", "clusters", "recipe", "backend", "unfiltered"}
 
 
 def record_of(adata: AnnData, name: str) -> dict[str, Any]:
     """`uns[name]` if hgnb wrote it, and otherwise nothing."""
-    record = adata.uns.get(name)
-    params = record.get("params") if isinstance(record, dict) else None
-    return record if isinstance(params, Mapping) and _MARKS & {*record, *params} else {}
+    if not isinstance(record := adata.uns.get(name), dict):
+        return {}
+    params = record.get("params")
+    return record if _MARKS & {*record, *(params if isinstance(params, dict) else ())} else {}
 
 
 def _filled(adata: AnnData, slots: Iterable[str]) -> list[tuple[str, str]]:
@@ -62,25 +66,47 @@ def set_aside(adata: AnnData, slots: Iterable[str]) -> None:
         note(f"The analysis needs these names, so the input's own are kept: {', '.join(moves)}.")
 
 
-def _checksum(column: pd.Series) -> int:
-    return zlib.crc32(pd.util.hash_pandas_object(column, index=False).to_numpy().data)
+def checksums_of(values: Any) -> np.ndarray:
+    """Two numbers. One outlives a new order of the rows, and the other new names for them."""
+    is_labels = isinstance(values, pd.Series) and values.dtype.kind != "f"
+    if is_labels or isinstance(values, pd.DataFrame):
+        by_name, by_place = (hash_pandas_object(values, index) for index in (True, False))
+        return np.array([by_name.to_numpy().sum(), zlib.crc32(by_place.to_numpy().data)], np.uint64)
+    numbers = values.data if sparse.issparse(values) else np.asarray(values)
+    if numbers.dtype.kind not in "biuf":
+        return np.zeros(2, np.uint64)  # we store no such array
+    return np.full(2, numbers.astype(float, copy=False).view(np.uint64).sum())
 
 
-def _edited(adata: AnnData, record: Mapping[str, Any]) -> list[str]:
-    """Our columns that have changed since. Of a subset, only labels may be the user's work."""
-    is_subset = record.get("n_cells") != adata.n_obs
-    return [
-        f"obs/{key}"
-        for key, checksum in record.get("checksums", {}).items()
-        if key in adata.obs
-        and not (is_subset and adata.obs[key].dtype.kind in "fb")
-        and _checksum(adata.obs[key]) != checksum
-    ]
+def changed_slots(adata: AnnData, name: str) -> tuple[list[str], list[str]]:
+    """A result's slots that were edited or removed since, and those that cannot be checked.
+
+    The latter are of a subset, or from before format 3.
+    """
+    record, changed, unchecked = record_of(adata, name), [], []
+    if "checksums" not in record:
+        return [], list(RESULTS.get(name, ()))
+    for part, checksums in record["checksums"].items():
+        held, axis = getattr(adata, part), int(part.startswith("var"))
+        for key, then in checksums.items():
+            if key in held and record["shape"][axis] != adata.shape[axis]:
+                unchecked.append(f"{part}/{key}")
+            elif key not in held or all(checksums_of(held[key]) != then):
+                changed.append(f"{part}/{key}")
+    return changed, unchecked
+
+
+def is_intact(adata: AnnData, name: str) -> bool:
+    return bool(record_of(adata, name)) and not changed_slots(adata, name)[0]
 
 
 def _clear(adata: AnnData, name: str, others: Iterable[str] = ()) -> None:
-    record, slots = record_of(adata, name), [f"uns/{name}", *RESULTS.get(name, ()), *others]
-    set_aside(adata, _edited(adata, record) if record else slots)
+    slots = [f"uns/{name}", *RESULTS.get(name, ()), *others]
+    changed, unchecked = changed_slots(adata, name)
+    # People edit labels and flags by hand, so those are kept when in doubt.
+    labels = [f"obs/{key}" for key, kind in adata.obs.dtypes.items() if kind.kind != "f"]
+    edited = changed + [slot for slot in unchecked if slot in labels]
+    set_aside(adata, edited if record_of(adata, name) else slots)
     for part, key in _filled(adata, slots):
         del getattr(adata, part)[key]
 
@@ -92,9 +118,10 @@ def drop_derived(adata: AnnData, replaced: str, stale: Iterable[str] = ()) -> No
     """
     outdated = {replaced}
     for name, slots in RESULTS.items():
-        params = record_of(adata, name).get("params")
-        if params and (name in stale or outdated & {params.get("use"), params.get("clusters")}):
+        params = (record := record_of(adata, name)).get("params", {})
+        if record and (name in stale or outdated & {params.get("use"), params.get("clusters")}):
             outdated |= {name, *(slot.partition("/")[2] for slot in slots)}
+            set_aside(adata, slots if record.get("has_own_names") else ())
             _clear(adata, name)
             note(f"The {name} result came from the earlier {replaced}, and is left out.")
 
@@ -107,11 +134,10 @@ def store(
     It replaces hgnb's earlier result. Anything else in those slots is set aside.
     """
     _clear(adata, name, [f"{part}/{key}" for part, values in parts.items() for key in values])
+    checksums: dict[str, dict[str, np.ndarray]] = {}
     for part, values in parts.items():
-        for key, value in values.items():
-            if value is not None:
-                getattr(adata, part)[key] = value
+        for key in (key for key, value in values.items() if value is not None):
+            getattr(adata, part)[key] = values[key]
+            checksums.setdefault(part, {})[key] = checksums_of(getattr(adata, part)[key])
     if record is not None:
-        columns = [key for key in parts.get("obs", ()) if key in adata.obs]
-        checksums = {"checksums": {key: _checksum(adata.obs[key]) for key in columns}}
-        adata.uns[name] = record | {"n_cells": adata.n_obs} | (checksums if columns else {})
+        adata.uns[name] = record | {"shape": np.array(adata.shape), "checksums": checksums}

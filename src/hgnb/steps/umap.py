@@ -39,7 +39,7 @@ def umap(
     """
     of_graph, places = require_graph(adata, n_threads, use=use), np.zeros((adata.n_obs, 2))
     log.info("Computing the UMAP")
-    if not all_alike(adata):
+    if not all_alike(adata, of_graph["use"]):
         graph, points = adata.obsp["connectivities"], embedding_of(adata, of_graph["use_rep"])
         with Workers(n_threads) as workers:
             places = umap_layout(graph, points, random_state, workers)

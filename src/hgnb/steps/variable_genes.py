@@ -58,5 +58,5 @@ def highly_variable_genes(
     chosen = select_highly_variable(
         counts_of(adata, layer), top_genes, gene_selection, design, n_threads
     )
-    params = {"top_genes": top_genes, "gene_selection": gene_selection, "use": layer or "X"}
+    params = {"top_genes": top_genes, "gene_selection": gene_selection}
     store(adata, "highly_variable_genes", {"params": params}, var={"highly_variable": chosen})

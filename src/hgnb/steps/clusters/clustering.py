@@ -104,9 +104,9 @@ def cluster(
         max_cells = _MOST_CELLS_OF_RSEC if max_cells is None else max_cells
         rsec_clusters(adata, settings, use, backend, max_cells, merge, n_threads)
         return
-    require_graph(adata, n_threads, use=use, n_neighbors=n_neighbors)
+    of_graph = require_graph(adata, n_threads, use=use, n_neighbors=n_neighbors)
     log.info("Finding clusters")
     if method == "leiden":
-        leiden_clusters(adata, resolution or _RESOLUTION, random_state)
+        leiden_clusters(adata, of_graph, resolution or _RESOLUTION, random_state)
     else:
-        merged_clusters(adata, random_state)
+        merged_clusters(adata, of_graph, random_state)

@@ -11,7 +11,7 @@ from hgnb.clustering.leiden import knn_leiden
 from hgnb.steps.arguments import INTEGRATED, embedding_of
 from hgnb.steps.clusters.mixing import check_integration
 from hgnb.steps.neighbors import all_alike, nearest_in_graph
-from hgnb.steps.slots import drop_derived, store
+from hgnb.steps.slots import drop_derived, record_of, store
 
 SUBCLUSTERS = "leiden_fine"
 
@@ -27,25 +27,27 @@ def _subcluster_names(clusters: pd.Categorical, subclusters: np.ndarray) -> pd.C
 
 
 def _store(adata: AnnData, columns: dict[str, Any], params: dict[str, Any], **more: Any) -> None:
-    use = adata.uns["neighbors"]["params"]["use"]
     drop_derived(adata, "leiden")
-    store(adata, "leiden", {"params": params | {"use": use}, **more}, obs=columns)
-    if use == INTEGRATED:
+    store(adata, "leiden", {"params": params, **more}, obs=columns)
+    for key in "mixing", "unlike":
+        record_of(adata, "integration").pop(key, None)
+    if params["use"] == INTEGRATED:
         check_integration(adata)
 
 
-def leiden_clusters(adata: AnnData, resolution: float, seed: int) -> None:
+def leiden_clusters(adata: AnnData, of_graph: dict[str, Any], resolution: float, seed: int) -> None:
     labels = knn_leiden(adata.obsp["connectivities"], resolution, seed)
-    labels *= not all_alike(adata)
+    labels *= not all_alike(adata, of_graph["use"])
     by_size = np.argsort(np.argsort(-np.bincount(labels), kind="stable"))
     clusters = pd.Categorical(by_size[labels]).rename_categories(str)
-    _store(adata, {"leiden": clusters}, {"resolution": resolution, "random_state": seed})
+    params = of_graph | {"resolution": resolution, "random_state": seed}
+    _store(adata, {"leiden": clusters}, params)
 
 
-def merged_clusters(adata: AnnData, seed: int) -> None:
+def merged_clusters(adata: AnnData, of_graph: dict[str, Any], seed: int) -> None:
     found = overclustering.Clusters(np.zeros(adata.n_obs, int), np.zeros(adata.n_obs, int), {})
-    if not all_alike(adata):
-        scores = embedding_of(adata, adata.uns["neighbors"]["params"]["use"])
+    if not all_alike(adata, of_graph["use"]):
+        scores = embedding_of(adata, of_graph["use"])
         found = overclustering.overcluster_and_merge(scores, nearest_in_graph(adata), seed)
     labels, subclusters, separations = pd.Series(found[0]), *found[1:]
     names = {label: str(number) for number, label in enumerate(labels.value_counts().index)}
@@ -55,5 +57,5 @@ def merged_clusters(adata: AnnData, seed: int) -> None:
         if first in names and second in names:
             table.loc[names[first], names[second]] = separation
     columns = {"leiden": clusters, SUBCLUSTERS: _subcluster_names(clusters, subclusters)}
-    params = {"resolution": overclustering.RESOLUTION, "random_state": seed}
+    params = of_graph | {"resolution": overclustering.RESOLUTION, "random_state": seed}
     _store(adata, columns, params, separations=table.fillna(table.T))

@@ -13,7 +13,7 @@ from hgnb.prepare.design import Covariates
 from hgnb.prepare.problem import prepare_problem
 from hgnb.steps.arguments import in_place
 from hgnb.steps.fit.storing import embedding_key, store_model
-from hgnb.steps.slots import record_of
+from hgnb.steps.slots import is_intact
 
 
 def _marked_genes(adata: AnnData, column: str) -> np.ndarray:
@@ -97,8 +97,8 @@ def fit(
     params |= {"layer": layer, "top_genes": top_genes, "gene_selection": gene_selection}
     chosen = None if genes is None else _marked_genes(adata, genes)
     model._fit(prepare_problem(adata, chosen=chosen, **params))
-    if genes == "highly_variable" and (record := record_of(adata, "highly_variable_genes")):
-        params |= {name: record["params"][name] for name in ("top_genes", "gene_selection")}
+    if genes == "highly_variable" and is_intact(adata, "highly_variable_genes"):
+        params |= adata.uns["highly_variable_genes"]["params"]
     used = model._used_settings
     params = {
         name: value for name, value in params.items() if isinstance(value, str | Integral)

@@ -8,9 +8,8 @@ from anndata import AnnData
 
 from hgnb.errors import InputError
 from hgnb.options import EMBEDDING
-from hgnb.prepare.layers import counts_of
 from hgnb.signatures import checked
-from hgnb.steps.fit.storing import fit_name, load_model
+from hgnb.steps.fit.storing import fitted_counts, load_model
 
 
 @checked
@@ -62,8 +61,8 @@ def residuals(adata: AnnData, *, kind: str = "pearson", use: str = EMBEDDING) ->
     --------
     >>> misfit = abs(hgnb.residuals(adata[:50], kind="deviance")).mean(axis=0)
     """
-    model, layer = load_model(adata, use), adata.uns[fit_name(use)]["params"].get("layer")
-    counts = AnnData(counts_of(adata, layer), obs=adata.obs, var=adata.var[[]]) if layer else adata
+    model = load_model(adata, use)
+    counts = AnnData(fitted_counts(adata, use), obs=adata.obs[[]], var=adata.var[[]])
     return model.residuals(counts, kind=kind)
 
 

@@ -5,8 +5,7 @@ import pandas as pd
 from anndata import AnnData
 
 from hgnb.model.noise import Noise
-from hgnb.prepare.layers import counts_of
-from hgnb.steps.fit.storing import load_model
+from hgnb.steps.fit.storing import fitted_counts, load_model
 
 _NODES = 32
 
@@ -26,7 +25,7 @@ def _chances_of_zero(noise: Noise, log_means: np.ndarray, dispersion: np.ndarray
 def gene_moments(fitted: AnnData) -> pd.DataFrame:
     """For each fitted gene, its observed and expected log1p(mean count) and share of zeros."""
     model = load_model(fitted)
-    counts = counts_of(fitted, fitted.uns["hgnb"]["params"].get("layer"))[:, model.fitted_genes_]
+    counts = fitted_counts(fitted)[:, model.fitted_genes_]
     means, zeros = np.zeros((2, counts.shape[1]))
     for _, log_mean, dispersion in model._predictions(model._cells(), model._cell_design):
         means += model._noise.mean(log_mean, dispersion).sum(axis=0)

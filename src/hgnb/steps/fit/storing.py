@@ -6,6 +6,7 @@ from dataclasses import asdict
 
 import numpy as np
 from anndata import AnnData
+from scipy import sparse
 
 from hgnb.errors import InputError, check_choice, first_few
 from hgnb.io.versions import FORMAT_VERSION, check_version
@@ -14,9 +15,11 @@ from hgnb.model.noise import NOISES
 from hgnb.model.projection import Population
 from hgnb.options import EMBEDDING
 from hgnb.prepare.design import Recipe
+from hgnb.prepare.layers import counts_of, layer_of
 from hgnb.steps.arguments import check_anndata
-from hgnb.steps.slots import drop_derived, store
+from hgnb.steps.slots import drop_derived, record_of, store
 
+_CELLS_COMPARED = 100
 # The estimator's attribute, and its place: the fit's name, then this ending.
 # SDs are absent after "paper" and after `transform`.
 _SLOTS = {
@@ -58,6 +61,17 @@ def _is_fit(record: object) -> bool:
 def holds_fit(adata: AnnData, use: str) -> bool:
     name = fit_name(use)
     return _is_fit(adata.uns.get(name)) and f"{name}_loadings" in adata.varm and use in adata.obsm
+
+
+def fitted_counts(adata: AnnData, use: str = EMBEDDING) -> sparse.csr_array:
+    """From the layer that was fitted. If that was normalised since, QC's totals tell the copy."""
+    layer = record_of(adata, fit_name(use)).get("params", {}).get("layer")
+    if record_of(adata, "analysis") and "total_counts" in adata.obs:
+        totals = adata.obs["total_counts"].iloc[:_CELLS_COMPARED]
+        for name in layer, *(name for name in adata.layers if name):
+            if np.allclose(np.ravel(layer_of(adata, name)[:_CELLS_COMPARED].sum(axis=1)), totals):
+                return counts_of(adata, name)
+    return counts_of(adata, layer)
 
 
 def embedding_key(adata: AnnData, key_added: str | None) -> str:

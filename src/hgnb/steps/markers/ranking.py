@@ -70,7 +70,7 @@ def rank_genes(
         for key, share in zip(("pts", "pts_rest"), rates, strict=True)
     }
     params = {"groupby": groups, "reference": "rest", "method": "wilcoxon", "use_raw": False}
-    params |= {"corr_method": "benjamini-hochberg", "clusters": groups, "n_cells": adata.n_obs}
+    params |= {"corr_method": "benjamini-hochberg", "clusters": groups}
     adata.uns["rank_genes_groups"] = {"params": params, **tables, **ranked}
 
 

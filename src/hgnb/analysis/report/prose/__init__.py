@@ -16,7 +16,6 @@ NOTES = {
     "hgnb": model.about_fit,
     "doublets": model.about_doublets,
     "integration": clusters.about_integration,
-    "neighbors": clusters.about_graph,
     "leiden": clusters.about_clusters,
     "umap": clusters.about_umap,
     "cluster_names": clusters.about_markers,

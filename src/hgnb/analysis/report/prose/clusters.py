@@ -1,6 +1,7 @@
 """The integration, the kNN graph, the clusters, the UMAP and the markers, in words."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from anndata import AnnData
 
@@ -51,20 +52,16 @@ def about_integration(adata: AnnData) -> Iterator[Note]:
     )
 
 
-def about_graph(adata: AnnData) -> Iterator[Note]:
-    params, distance = (
-        adata.uns["neighbors"]["params"],
-        (
+def _about_graph(params: dict[str, Any], n_cells: int) -> Note:
+    distance = f"Euclidean distance in {params['use_rep']}"
+    if params["use_rep"] == DIRECTIONS:
+        distance = (
             "the angle between their scores once each factor had been divided by the root of its "
             "standard deviation"
-        ),
-    )
-    if params["use_rep"] != DIRECTIONS:
-        distance = f"Euclidean distance in {params['use_rep']}"
-    if not all_alike(adata):
-        number = f"{params['n_neighbors']}{' approximate' * (adata.n_obs > MOST_FOR_EXACT_SEARCH)}"
-        text = f"A kNN graph linked each cell to its {number} nearest neighbours, by {distance}."
-        yield Note("method", "graph", text)
+        )
+    number = f"{params['n_neighbors']}{' approximate' * (n_cells > MOST_FOR_EXACT_SEARCH)}"
+    text = f"A kNN graph linked each cell to its {number} nearest neighbours, by {distance}."
+    return Note("method", "graph", text)
 
 
 def _about_samples(adata: AnnData) -> Iterator[Note]:
@@ -125,6 +122,25 @@ def _about_subclusters(adata: AnnData) -> Iterator[Note]:
 
 
 def about_clusters(adata: AnnData) -> Iterator[Note]:
+    params = adata.uns["leiden"]["params"]
+    if all_alike(adata, params["use"]):
+        yield Note("method", "clusters", "With no factor, the cells were not divided.")
+        return
+    yield _about_graph(params, adata.n_obs)
+    if "separations" in adata.uns["leiden"]:
+        yield from _about_subclusters(adata)
+    else:
+        text = "The kNN graph was clustered by the Leiden algorithm (Traag et al. 2019)"
+        yield Note("method", "clusters", f"{text} at resolution {params['resolution']:g}.")
+
+
+def about_umap(adata: AnnData) -> Iterator[Note]:
+    if not all_alike(adata, use := adata.uns["umap"]["params"]["use"]):
+        text = f"The UMAP (McInnes et al. 2018) of a kNN graph of {use} was computed by hgnb."
+        yield Note("method", "map", text)
+
+
+def _overview(adata: AnnData) -> Iterator[Note]:
     yield Note(
         "overview",
         "clusters",
@@ -132,25 +148,13 @@ def about_clusters(adata: AnnData) -> Iterator[Note]:
         f"fall into {counted(adata.obs['leiden'].nunique(), 'cluster')}.",
     )
     yield from _about_samples(adata)
-    if all_alike(adata):
-        yield Note("method", "clusters", "With no factor, the cells were not divided.")
-    elif "separations" in adata.uns["leiden"]:
-        yield from _about_subclusters(adata)
-    else:
-        yield Note(
-            "method",
-            "clusters",
-            "The kNN graph was clustered by the Leiden algorithm (Traag et al. 2019) at resolution "
-            f"{adata.uns['leiden']['params']['resolution']:g}.",
-        )
-
-
-def about_umap(adata: AnnData) -> Iterator[Note]:
-    if not all_alike(adata):
-        yield Note("method", "map", "The graph was drawn by hgnb's own UMAP (McInnes et al. 2018).")
+    for name, what in ("leiden", "clusters were"), ("umap", "UMAP was"):
+        if not record_of(adata, name):
+            yield Note("method", "own results", f"The {what} made or edited outside hgnb.")
 
 
 def about_markers(adata: AnnData) -> Iterator[Note]:
+    yield from _overview(adata)
     record = adata.uns["cluster_names"]
     table, named = record["table"], names.own_names(adata)
     if len(table) > 1 and len(unmarked := table["cluster"][table["markers"] == names.NO_MARKER]):
@@ -158,7 +162,7 @@ def about_markers(adata: AnnData) -> Iterator[Note]:
         yield Note("attention", "no marker", text)
     if alike := [listed("cluster", group) for group in record["alike"].values()]:
         text = f"No gene clearly tells apart {', nor '.join(alike)}."
-        if "separations" not in adata.uns["leiden"]:
+        if record_of(adata, "leiden") and "separations" not in adata.uns["leiden"]:
             text += (
                 " Leiden also splits cells that are alike; leave out --resolution to merge them."
             )

@@ -67,11 +67,12 @@ def about_doublets(adata: AnnData) -> Iterator[Note]:
     if flagged.mean() > _MANY_DOUBLETS:
         text = f"{flagged.mean():.0%} of cells are flagged as doublets, more than is usual."
         yield Note("attention", "many doublets", text)
+    origin = "set by hand" if record.get("threshold_was_given") else "chosen from the data"
     yield Note(
         "method",
         "doublets",
         f"To score doublets, {record['n_simulated']:,} random pairs of cells "
         "were summed, downsampled and projected on the fit. A logistic regression told them "
         "from real cells by their neighbours and library sizes, and cells that scored above "
-        f"{record['params']['threshold']}, a threshold chosen from the data, were {outcome}.",
+        f"{record['params']['threshold']}, a threshold {origin}, were {outcome}.",
     )

@@ -8,8 +8,7 @@ SECTIONS = {
     "hgnb": model.show_fit,
     "doublets": quality.show_doublets,
     "integration": clusters.show_integration,
-    "leiden": clusters.show_clusters,
-    "umap": clusters.show_metadata,
+    "leiden": clusters.show_separation,
     "cluster_names": clusters.show_markers,
     "comparison": lambda adata: comparison.show_comparison(adata.uns["comparison"]),
 }

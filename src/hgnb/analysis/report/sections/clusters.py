@@ -35,10 +35,7 @@ def show_integration(adata: AnnData) -> Iterator[Section]:
         yield Section("integration", "Integration", values | record["params"], 25)
 
 
-def show_clusters(adata: AnnData) -> Iterator[Section | Colouring]:
-    if (samples := samples_of(adata)).nunique() > 1:
-        composition = composition_figure(pd.crosstab(adata.obs["leiden"], samples))
-        yield Section("samples", "Samples", {"composition": composition}, 30)
+def show_separation(adata: AnnData) -> Iterator[Section | Colouring]:
     if (table := adata.uns["leiden"].get("separations")) is None:
         return
     sizes = adata.obs[SUBCLUSTERS].value_counts(sort=False)
@@ -70,8 +67,11 @@ def _own_columns(adata: AnnData) -> Iterator[Colouring]:
         yield Colouring(f"column:{name}", "Your metadata", str(name), values)
 
 
-def show_metadata(adata: AnnData) -> Iterator[Colouring]:
-    yield Colouring("sample", "Cells", "Sample", samples_of(adata))
+def _show_samples(adata: AnnData) -> Iterator[Section | Colouring]:
+    if (samples := samples_of(adata)).nunique() > 1:
+        composition = composition_figure(pd.crosstab(adata.obs["leiden"], samples))
+        yield Section("samples", "Samples", {"composition": composition}, 30)
+    yield Colouring("sample", "Cells", "Sample", samples)
     yield from islice(_own_columns(adata), _MOST_COLUMNS)
 
 
@@ -86,6 +86,7 @@ def _dot_plot(adata: AnnData, markers: pd.DataFrame) -> Figure:
 
 
 def show_markers(adata: AnnData) -> Iterator[Section | Colouring]:
+    yield from _show_samples(adata)
     markers, named = best_markers(marker_table(adata), _MARKERS_SHOWN), own_names(adata)
     table = adata.uns["cluster_names"]["table"]
     labels = {
