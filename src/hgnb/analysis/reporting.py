@@ -40,8 +40,8 @@ def _as_shown(adata: AnnData) -> AnnData:
     for name in "doublets", "leiden", "umap":
         if name in uns and not is_intact(adata, name):
             del uns[name]
-    if "leiden" not in uns:
-        uns.pop("integration", None)
+    for name in () if "leiden" in uns else ("integration", "comparison"):  # they go by cluster
+        uns.pop(name, None)
     uns["hgnb"] = adata.uns["hgnb"] | {"params": adata.uns["hgnb"]["params"] | {"layer": None}}
     obs = adata.obs.assign(leiden=as_groups(adata.obs["leiden"]))
     slots = {"obsm": dict(adata.obsm), "varm": dict(adata.varm)}

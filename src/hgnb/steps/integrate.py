@@ -65,6 +65,7 @@ def integrate(
     if (varied := np.ptp(scores, axis=0) > 0).any():
         threads = thread_count(n_threads)
         scores[:, varied] = harmonised(scores[:, varied], batches, random_state, threads)
-    drop_derived(adata, INTEGRATED, stale=("neighbors", "leiden", "umap"))
+    drop_derived(adata, "scores", stale=("neighbors", "leiden", "umap"))
+    drop_derived(adata, INTEGRATED)
     params = {"use": EMBEDDING, "column": column}
     store(adata, "integration", {"params": params}, obsm={INTEGRATED: scores})
