@@ -61,4 +61,6 @@ class Data:
             block = values[part]
             tally += np.bincount(block.clip(0, _TABULATED).astype(np.intp), minlength=len(tally))
             total += function(block[block >= _TABULATED].astype(float)).sum()
-        return float(total + function(np.arange(1.0, _TABULATED)) @ tally[1:-1])
+        terms, seen = np.zeros(len(tally)), np.flatnonzero(tally[1:-1]) + 1
+        terms[seen] = function(seen.astype(float))
+        return float(total + terms[1:-1] @ tally[1:-1])

@@ -20,9 +20,12 @@ def regressions(
 ) -> Side:
     """A regression for each "cell" or "gene". If they own the dispersions, those come first."""
     own = data.noise.per == per
-    others = np.zeros(len(features)) if own else log_dispersion
+    dispersions = np.empty((len(features), 2), np.float32)
     if own:
-        coordinates = np.column_stack([log_dispersion, coordinates])
+        coordinates = np.concatenate([log_dispersion[:, None], coordinates], axis=1)
+        dispersions[:] = 1, 0
+    else:
+        dispersions[:, 0], dispersions[:, 1] = np.exp(log_dispersion), log_dispersion
     return Side(
         counts=data.by_cell if per == "cell" else data.by_gene,
         noise=data.kernel_noise,
@@ -30,7 +33,7 @@ def regressions(
         size=len(prior_mean),
         coordinates=np.ascontiguousarray(coordinates),  # another order would compile anew
         features=features.astype(np.float32, order="C"),
-        dispersions=np.column_stack([np.exp(others), others]).astype(np.float32),
+        dispersions=dispersions,
         prior_mean=prior_mean.astype(np.float32),
         prior_precision=prior_precision.astype(np.float32, order="C"),
         dispersion_shape=dispersion_prior.shape,
@@ -47,13 +50,14 @@ def _conditional(
     precision: np.ndarray,
 ) -> Side:
     prior = data.noise.prior(state.dispersion_prior, hyperprior)
-    mean, matrix = np.zeros(len(precision)), np.diag(precision)
-    if data.noise.per == per:
-        mean = np.append(prior.log_mean, mean)
-        matrix = np.diag(np.append(prior.log_precision, precision))
+    own = data.noise.per == per
+    matrix = np.diag(np.concatenate([[prior.log_precision], precision]) if own else precision)
+    mean = np.zeros(len(matrix))
+    if own:
+        mean[0] = prior.log_mean
         if data.noise.in_size_factor:  # the prior is on the log size factor minus rho
-            matrix[0, :2] += precision[0], -precision[0]
-            matrix[1, 0] = matrix[0, 1]
+            matrix[0, 0] += precision[0]
+            matrix[0, 1] = matrix[1, 0] = -precision[0]
     return regressions(data, per, *terms, state.log_dispersion, mean, matrix, prior)
 
 

@@ -46,7 +46,8 @@ class Chains:
         saved: Arrays | None,
     ) -> None:
         self.settings, self.chains, self.summary = settings, chains, summary
-        self.monitored, self.done, self.converged = Monitored(data), 0, False
+        self.monitored, self.done = Monitored(data), 0
+        self.passed: dict[str, dict[str, float]] = {}  # the diagnostics, once they are good
         self._burn_in = np.array([settings.burn_in])
         shape = settings.chains, settings.sweeps
         self.traces: Arrays = {
@@ -71,7 +72,7 @@ class Chains:
         return self.burn_in > self.settings.burn_in
 
     def goal(self) -> int:
-        if self.converged or self._broke_down():
+        if self.passed or self._broke_down():
             return self.done
         checks = self.settings.checks(self.burn_in)
         return next((check for check in checks if check > self.done), self.done)
@@ -85,7 +86,7 @@ class Chains:
         """
         if self.settings.stop_early and self.done in self.settings.checks(self.burn_in):
             diagnostics = self._diagnose()
-            self.converged = not shortfalls(diagnostics)
+            self.passed = {} if shortfalls(diagnostics) else diagnostics
             later = self.done + self.settings.burn_in // 2
             groups = judged(diagnostics).items()
             moved = {name for name, group in groups if group["rhat"] > _DRIFTING}
@@ -153,7 +154,7 @@ class Chains:
 
     def result(self) -> Fit:
         traces = {name: trace[:, : self.done] for name, trace in self.traces.items()}
-        diagnostics, kept = self._diagnose(), slice(self.burn_in, None)
+        diagnostics, kept = self.passed or self._diagnose(), slice(self.burn_in, None)
         warning = None
         if self._broke_down():
             warning = failure_advice(self.done, self.unit)

@@ -36,15 +36,16 @@ def _variances(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return within, within * (1 - 1 / draws.shape[1]) + draws.mean(axis=1).var(axis=0, ddof=1)
 
 
-def rhat(draws: np.ndarray) -> np.ndarray:
+def rhat(draws: np.ndarray, scores: np.ndarray | None = None) -> np.ndarray:
+    """Ranking is most of the cost, so this and `ess` can share the split draws' normal `scores`."""
     halves = _split(draws)
-    folded = np.abs(halves - np.median(halves, axis=(0, 1)))
-    variances = [_variances(_normal_scores(values)) for values in (halves, folded)]
+    folded = _normal_scores(np.abs(halves - np.median(halves, axis=(0, 1))))
+    variances = map(_variances, (_normal_scores(halves) if scores is None else scores, folded))
     return np.sqrt(np.max([pooled / within for within, pooled in variances], axis=0))
 
 
-def ess(draws: np.ndarray) -> np.ndarray:
-    scores = _normal_scores(_split(draws))
+def ess(draws: np.ndarray, scores: np.ndarray | None = None) -> np.ndarray:
+    scores = _normal_scores(_split(draws)) if scores is None else scores
     chains, length, _ = scores.shape
     padded = fft.next_fast_len(2 * length)
     spectrum = fft.rfft(scores - scores.mean(axis=1, keepdims=True), padded, axis=1)
@@ -65,8 +66,10 @@ def diagnose(traces: dict[str, np.ndarray]) -> dict[str, dict[str, float]]:
     """For each group of quantities, the medians, and the values that SHARE_GOOD of them reach."""
     summary = {}
     for name, draws in traces.items():
-        enough = draws.shape[1] >= FEWEST_DRAWS
-        rhats, sizes = (rhat(draws), ess(draws)) if enough else np.full((2, 1), np.nan)
+        rhats = sizes = np.full(1, np.nan)
+        if draws.shape[1] >= FEWEST_DRAWS:
+            scores = _normal_scores(_split(draws))
+            rhats, sizes = rhat(draws, scores), ess(draws, scores)
         summary[name] = {
             "rhat": float(np.quantile(rhats, SHARE_GOOD)),
             "ess": float(np.quantile(sizes, 1 - SHARE_GOOD)),

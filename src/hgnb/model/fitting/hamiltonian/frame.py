@@ -7,6 +7,7 @@ move made in these coordinates stays reversible.
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,19 +18,28 @@ from hgnb.model.kernels.tiles import Side
 _LEAST_VARIANCE = 1e-4
 
 
+@lru_cache(maxsize=4)
+def _pseudo_inverse(gram: bytes, size: int) -> np.ndarray:
+    """Cached, since a side's covariates are the same in every sweep."""
+    return np.linalg.pinv(np.frombuffer(gram).reshape(size, size), hermitian=True)
+
+
 def _standardising(covariates: np.ndarray, factors: np.ndarray, frame: np.ndarray) -> np.ndarray:
     """The matrix that takes [covariates, factors] to [covariates, standard factors].
 
     Those are orthogonal to the covariates, whitened, and Procrustes-rotated to `frame`.
     """
     n_fixed, n_factors = covariates.shape[1], factors.shape[1]
-    slopes = np.linalg.pinv(covariates.T @ covariates, hermitian=True) @ (covariates.T @ factors)
+    inverse = _pseudo_inverse((covariates.T @ covariates).tobytes(), n_fixed)
+    slopes = inverse @ (covariates.T @ factors)
     residuals = factors - covariates @ slopes
     variances, axes = np.linalg.eigh(residuals.T @ residuals / len(factors))
     strongest = max(variances[-1], _LEAST_VARIANCE * np.mean(factors**2))
     whitening = axes / np.sqrt(np.maximum(variances, _LEAST_VARIANCE * strongest))
     mix = whitening @ gauge.procrustes_rotation(residuals @ whitening, frame)
-    return np.block([[np.eye(n_fixed), -slopes @ mix], [np.zeros((n_factors, n_fixed)), mix]])
+    change = np.eye(n_fixed + n_factors)
+    change[:n_fixed, n_fixed:], change[n_fixed:, n_fixed:] = -slopes @ mix, mix
+    return change
 
 
 @contextmanager

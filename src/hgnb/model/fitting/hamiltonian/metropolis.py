@@ -161,7 +161,7 @@ def move_together(
             continue
         new, ratio = proposal
         proposed = float(_cell_likelihoods(new, data, hyperprior, workers).sum())
-        acceptance = np.nan_to_num(np.exp(min(proposed - log_likelihood + ratio, 0)))
+        acceptance = np.fmax(np.exp(min(proposed - log_likelihood + ratio, 0)), 0)  # 0 for NaN
         if rng.random() < acceptance:
             vars(state).update(vars(new))
             log_likelihood = proposed
