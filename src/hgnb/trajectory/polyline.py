@@ -40,7 +40,7 @@ def project(points: np.ndarray, vertices: np.ndarray, stretch: float = 2.0) -> C
     squares = (steps**2).sum(axis=1)
     arc = np.append(0, np.cumsum(np.sqrt(squares)))
     times, distances = np.empty(len(points)), np.empty(len(points))
-    for rows in blocks(len(points), 1024):
+    for rows in blocks(len(points), 64):  # so that the offsets stay in the cache
         offsets = points[rows, None] - line[:-1]
         along = np.einsum("isd,sd->is", offsets, steps)
         fractions = np.clip(along / np.maximum(squares, 1e-300), 0, 1)

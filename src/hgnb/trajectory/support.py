@@ -10,6 +10,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from sklearn import config_context
 from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import pairwise_distances_argmin
@@ -60,7 +61,8 @@ class _Replicate(NamedTuple):
 
 def kmeans_centres(points: np.ndarray, k: int, fewest: int, rng: np.random.Generator) -> np.ndarray:
     """Of k-means. A cluster with too few distinct cells to have a covariance is given up."""
-    distinct = np.unique(points, axis=0, return_index=True)[1]
+    rows = np.add(points, 0.0, order="C")  # -0 becomes 0, so that equal rows have equal bytes
+    distinct = np.unique(rows.view(f"V{rows[0].nbytes}"), return_index=True)[1]
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         fit = KMeans(min(k, len(distinct)), n_init=_STARTS, random_state=rng.integers(2**32))
         fit.fit(points)
@@ -105,7 +107,8 @@ def tree_support(
 
     Those cells take part: without them, the holes that they leave would look like structure.
     """
-    replicates = [_replicate(points, labels, paths[0][0], ends, dimensions, rng) for _ in turns]
+    with config_context(assume_finite=True, skip_parameter_validation=True):
+        replicates = [_replicate(points, labels, paths[0][0], ends, dimensions, rng) for _ in turns]
     beyond: dict[Edge, set[int]] = {}
     for path in paths:
         for place, edge in enumerate(pairwise(path), start=1):

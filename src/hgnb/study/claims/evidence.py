@@ -26,11 +26,10 @@ class Interval(NamedTuple):
 
 
 def rows_of(table: pd.DataFrame, **wanted: object) -> pd.DataFrame:
-    for column, value in wanted.items():
-        table = table[table[column] == value] if len(table) else table
-    if table.empty:
+    matches = (table[column].to_numpy(object, na_value=None) == wanted[column] for column in wanted)
+    if table.empty or not (is_wanted := np.all(list(matches), axis=0)).any():
         raise Untested(NOT_RUN)
-    return table
+    return table[is_wanted]
 
 
 def _present(values: pd.Series, method: str) -> pd.Series:
