@@ -1,12 +1,39 @@
+import gc
+import os
+import pickle
+
 import pytest
 from hypothesis import settings
-from support.data import SHARED, need_r
+from support.data import SHARED, need_r, reference_input
 
+import hgnb
 from hgnb.cli import main
+from hgnb.io.files.atomic import atomic_path
 from hgnb.study.simulation.synthetic import synthetic_cells
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    # The libraries' objects last to the end, and numba makes millions more as it compiles.
+    gc.set_threshold(100_000)
+    if config.getoption("numprocesses", None):
+        # The workers fill the cores, so a native pool would only spin. hgnb's own threads stay.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Files with slow tests go first, so that no worker is left alone with one at the end."""
+    long_files = {item.path for item in items if item.get_closest_marker("slow")}
+    items.sort(key=lambda item: item.path not in long_files)
+
+
+def pytest_collection_finish():
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
@@ -14,6 +41,17 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("the real data and reference outputs in ../shared are absent")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def s1ca1_fit(shared, tmp_path_factory):
+    """The default fit at K = 3. The first worker that needs it leaves it for the others."""
+    own = tmp_path_factory.getbasetemp()
+    file = (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "s1ca1.pickle"
+    if not file.exists():
+        with atomic_path(file) as scratch:
+            scratch.write_bytes(pickle.dumps(hgnb.HGNB(3).fit(reference_input(shared, "s1ca1"))))
+    return pickle.loads(file.read_bytes())
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numba import njit
+from support.kernels import cached_kernel
 
 from hgnb.compiled import functions, panels
 from hgnb.compiled.simd import LANES, load, store, transpose
@@ -33,7 +34,7 @@ def test_functions_match_numpy(ours, exact, values, tolerance):
     np.testing.assert_allclose(found, exact(values.astype(float)), rtol=tolerance)
 
 
-@njit
+@cached_kernel
 def solve_weighted(features, weights, target):
     size = features.shape[1]
     gram, x = panels.new_panel(panels.triangle(size)), panels.new_panel(size)

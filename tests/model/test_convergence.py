@@ -19,6 +19,7 @@ from hgnb.model.priors import DEFAULT_HYPERPRIOR
 
 pytestmark = pytest.mark.filterwarnings("ignore::hgnb.DataWarning")
 PANEL = "baron buettner jaitin_facs kang_ifnb paul15 pollen segerstolpe stoeckius_hashing tung_null"
+USUAL_FITS = {}
 
 
 def draw(depth, noise, shape, seed):
@@ -102,8 +103,20 @@ def test_the_limit_on_r_leaves_the_papers_data_unmoved(shared, monkeypatch, name
     np.testing.assert_allclose(limited.embedding_, free.embedding_, atol=1e-3)
 
 
-def test_divergences_are_counted(cells, monkeypatch):
-    assert HGNB(2).fit(cells).diagnostics_["log_likelihood"]["divergences"] == 0
+@pytest.fixture
+def usual_fit(cells):
+    """Fits of `cells` that nothing has tampered with, each made once. Call it before any patch."""
+
+    def fit(**options):
+        if (key := str(options)) not in USUAL_FITS:
+            USUAL_FITS[key] = HGNB(2, **options).fit(cells)
+        return USUAL_FITS[key]
+
+    return fit
+
+
+def test_divergences_are_counted(cells, usual_fit, monkeypatch):
+    assert usual_fit().diagnostics_["log_likelihood"]["divergences"] == 0
     start = hamiltonian._Mover.__init__
 
     def with_long_steps(mover, *arguments):
@@ -118,7 +131,7 @@ def test_divergences_are_counted(cells, monkeypatch):
     assert chain["acceptance"] < 0.1
 
 
-def test_draws_from_before_a_late_shift_are_discarded(cells, monkeypatch):
+def test_draws_from_before_a_late_shift_are_discarded(cells, usual_fit, monkeypatch):
     step = hamiltonian.HamiltonianSampler.step
 
     def shifting(sampler, number, *rest):
@@ -129,7 +142,7 @@ def test_draws_from_before_a_late_shift_are_discarded(cells, monkeypatch):
         wrong.gene_effects[:, 0] += 1
         return wrong, log_likelihood - 1000
 
-    expected = HGNB(2).fit(cells).gene_effects_
+    expected = usual_fit().gene_effects_
     monkeypatch.setattr(chains.HamiltonianSampler, "step", shifting)
     model = HGNB(2).fit(cells)
     assert model.converged_
@@ -177,8 +190,8 @@ def sabotage(monkeypatch, way, fault, calls):
 @pytest.mark.filterwarnings("ignore::hgnb.ConvergenceWarning")
 @pytest.mark.parametrize("fault", [np.nan, np.inf, "raise"])
 @pytest.mark.parametrize("way", WAYS)
-def test_a_failed_step_is_undone_and_the_fit_goes_on(cells, monkeypatch, way, fault):
-    expected = HGNB(2, n_iterations=120, **WAYS[way]).fit(cells).expected_counts()
+def test_a_failed_step_is_undone_and_the_fit_goes_on(cells, usual_fit, monkeypatch, way, fault):
+    expected = usual_fit(n_iterations=120, **WAYS[way]).expected_counts()
     sabotage(monkeypatch, way, fault, [1, 4, 90])
     model = HGNB(2, n_iterations=120, **WAYS[way]).fit(cells)
     assert (model.n_iter_, model.diagnostics_["log_likelihood"]["failures"]) == (120, 3)

@@ -3,9 +3,9 @@
 import mpmath
 import numpy as np
 import pytest
-from numba import njit
 from scipy import sparse, stats
 from scipy.special import digamma, polygamma
+from support.kernels import cached_kernel
 from support.prior import exact_polya_gamma
 
 from hgnb.compiled.panels import new_panel
@@ -26,7 +26,7 @@ CLOCK = Clock(12345, 678, 9)
 SHAPES = [1e-3, 0.03, 0.5, 1, 2.7, 10, 1e3, 1e6]
 
 
-@njit
+@cached_kernel
 def block(counter, key):
     a, b, c, d = words(counter[0]), words(counter[1]), words(counter[2]), words(counter[3])
     out, found = np.empty((4, LANES), np.uint32), philox(a, b, c, d, key[0], key[1])
@@ -35,7 +35,7 @@ def block(counter, key):
     return out
 
 
-@njit(error_model="numpy")
+@cached_kernel
 def gammas(shape, tiles):
     shapes, work = new_panel(MOST_ROWS - 1), new_scratch()
     shapes[:] = shape
@@ -45,7 +45,7 @@ def gammas(shape, tiles):
     return out.ravel().astype(np.float64)
 
 
-@njit(error_model="numpy")
+@cached_kernel
 def normals(tiles):
     out = np.empty((tiles, 999, LANES), np.float32)
     for tile in range(tiles):
@@ -57,7 +57,7 @@ def draws(shape, tilt, terms, size):
     return our_draws(shape, tilt, size, terms, seed=0)
 
 
-@njit(error_model="numpy")
+@cached_kernel
 def tiles_of_tables(reads, dispersion):
     stream, out = new_stream(CLOCK), new_panel(len(reads.first))
     for tile in range(len(out)):

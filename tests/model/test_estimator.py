@@ -95,11 +95,11 @@ def test_a_projected_cell_does_not_depend_on_its_company(cells):
 
 
 @pytest.mark.slow
-def test_held_out_cells_land_where_a_joint_fit_puts_them(shared):
+def test_held_out_cells_land_where_a_joint_fit_puts_them(shared, s1ca1_fit):
     adata = reference_input(shared, "s1ca1")
     held = np.random.default_rng(0).random(adata.n_obs) < 0.3
     projected = HGNB(3).fit(adata[~held]).transform(adata[held])
-    assert distance_correlation(projected, HGNB(3).fit_transform(adata)[held]) >= 0.98
+    assert distance_correlation(projected, s1ca1_fit.embedding_[held]) >= 0.98
 
 
 def test_sampling_stops_when_it_is_good_and_warns_when_it_is_not():

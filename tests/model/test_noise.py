@@ -5,9 +5,9 @@ import itertools
 import mpmath
 import numpy as np
 import pytest
-from numba import njit
 from scipy import integrate, optimize, sparse, stats
 from scipy.special import gammaln, xlogy
+from support.kernels import cached_kernel
 
 from hgnb.compiled.functions import log
 from hgnb.compiled.simd import LANES, load, singles, store
@@ -21,7 +21,7 @@ OFFSETS = [-12, -3, -0.2, 0.001, 1, 5]  # of the log-mean from the log count
 LOGNORMAL = NOISES["lognormal"]
 
 
-@njit
+@cached_kernel
 def in_kernel(noise, inputs):
     """The terms of the count in each lane, with its cell's or gene's own."""
     n, eta, dispersion = load(inputs, 0), load(inputs, 1), load(inputs, 2)

@@ -179,9 +179,10 @@ def test_threads_do_not_change_the_result_but_seeds_do(sampler):
     assert not np.array_equal(one.embedding_, other.embedding_)
 
 
-def check_that_seeds_agree(adata, k, **options):
+def check_that_seeds_agree(adata, k, first=None, **options):
     """All chains share a start, so agreeing is not enough: they must differ by sampling error."""
-    a, b = (HGNB(k, random_state=seed, **options).fit(adata) for seed in (0, 1))
+    a = first or HGNB(k, random_state=0, **options).fit(adata)
+    b = HGNB(k, random_state=1, **options).fit(adata)
     assert distance_correlation(a.embedding_, b.embedding_) >= 0.99
     turn = orthogonal_procrustes(b.embedding_, a.embedding_)[0]
     gaps = (a.embedding_ - b.embedding_ @ turn) / np.hypot(a.embedding_sd_, b.embedding_sd_)
@@ -194,8 +195,10 @@ def check_that_seeds_agree(adata, k, **options):
 @pytest.mark.parametrize(
     ("name", "k"), [("mesc", 2), pytest.param("s1ca1", 3, marks=pytest.mark.slow)]
 )
-def test_two_seeds_agree(shared, name, k):
-    assert all(fit.converged_ for fit in check_that_seeds_agree(reference_input(shared, name), k))
+def test_two_seeds_agree(shared, name, k, request):
+    first = request.getfixturevalue("s1ca1_fit") if name == "s1ca1" else None
+    fits = check_that_seeds_agree(reference_input(shared, name), k, first)
+    assert all(fit.converged_ for fit in fits)
 
 
 def test_a_frozen_sampler_does_not_pass_for_agreement(monkeypatch):

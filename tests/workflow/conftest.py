@@ -23,8 +23,12 @@ def warm_server():
                 server.terminate()
 
 
+@pytest.fixture(autouse=True)
+def fewer_collections(monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(WARM_PYTHON), prepend=os.pathsep)
+
+
 @pytest.fixture
 def warm_python(warm_server, monkeypatch):
     """Local jobs start with the large libraries loaded. They cannot be killed or measured."""
     monkeypatch.setenv("WARM_PYTHON", warm_server)
-    monkeypatch.setenv("PYTHONPATH", str(WARM_PYTHON), prepend=os.pathsep)

@@ -184,7 +184,7 @@ def test_a_sheet_in_the_config_leads_to_a_comparison_under_the_users_names(tmp_p
 
 
 @pytest.mark.parametrize(("method", "noise"), [("hgnb", "gamma"), ("hgnb_lognormal", "lognormal")])
-def test_sharded_and_direct_fits_agree_on_real_cells(shared, tmp_path, method, noise):
+def test_sharded_and_direct_fits_agree_on_real_cells(shared, tmp_path, method, noise, s1ca1_fit):
     adata = reference_input(shared, "s1ca1")
     adata.write_h5ad(tmp_path / "cells.h5ad")
     cells = {"counts": "cells.h5ad", "k": 3, "shards": 3, "sample_cells": 1000}
@@ -198,9 +198,8 @@ def test_sharded_and_direct_fits_agree_on_real_cells(shared, tmp_path, method, n
     run_workflow(tmp_path, config, target)
     merged = read_result(tmp_path / target)
     assert merged.obs_names.equals(adata.obs_names)
-    agreement = distance_correlation(
-        merged.obsm["X_hgnb"], hgnb.HGNB(3, noise=noise).fit_transform(adata)
-    )
+    direct = s1ca1_fit if noise == "gamma" else hgnb.HGNB(3, noise=noise).fit(adata)
+    agreement = distance_correlation(merged.obsm["X_hgnb"], direct.embedding_)
     print(f"sharded against direct: {agreement:.4f}")
     assert agreement >= 0.98
 

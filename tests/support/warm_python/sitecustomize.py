@@ -1,10 +1,13 @@
-"""With this folder in PYTHONPATH, Python hands a script of Snakemake's to server.py."""
+"""With this folder in PYTHONPATH, Python starts sooner, or hands its script to server.py."""
 
+import gc
 import json
 import os
 import socket
 import sys
 from pathlib import Path
+
+gc.set_threshold(100_000)  # collecting while libraries load takes a quarter of Snakemake's start
 
 address, script = os.environ.get("WARM_PYTHON"), sys.orig_argv[-1]
 if address and "/.snakemake/scripts/" in script:
