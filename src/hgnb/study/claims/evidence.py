@@ -26,10 +26,11 @@ class Interval(NamedTuple):
 
 
 def rows_of(table: pd.DataFrame, **wanted: object) -> pd.DataFrame:
-    matches = (table[column].to_numpy(object, na_value=None) == wanted[column] for column in wanted)
-    if table.empty or not (is_wanted := np.all(list(matches), axis=0)).any():
+    for column, value in wanted.items():
+        table = table[table[column] == value] if len(table) else table
+    if table.empty:
         raise Untested(NOT_RUN)
-    return table[is_wanted]
+    return table
 
 
 def _present(values: pd.Series, method: str) -> pd.Series:
