@@ -7,7 +7,8 @@ class Hyperprior(NamedTuple):
     """The gamma prior (e0, f0) on each precision and on h. The dispersions' shape is e0 too.
 
     On Poisson counts the likelihood is flat in large r, and r would run off with 1 / h. So the
-    joint prior is multiplied by exp(-r / `dispersion_limit`) for each cell. That limit is soft.
+    joint prior is multiplied by exp(-r / `dispersion_limit`) for each cell. That limit is soft:
+    large Poisson counts push r to a few times it.
     """
 
     shape: float = 0.01

@@ -2,7 +2,7 @@
 
 A spanning tree must reach every cluster, so it joins separate types too. Such an edge comes back
 in every resample, although no cell lies along it. Its length cannot tell it from a thinning
-continuum, so the density along a leave-one-out axis does.
+continuum, so the density along a leave-one-out discriminant is used.
 """
 
 from collections.abc import Iterable

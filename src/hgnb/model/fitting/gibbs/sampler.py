@@ -40,7 +40,7 @@ class GibbsSampler:
         self._dispersion = np.ones(len(self.entries.counts) * LANES, np.float32)
 
     def draw_r_and_omega(self, clock: Clock) -> float:
-        """Returns the log-likelihood from before."""
+        """Omega follows r, whose update integrates it out. Returns the earlier log-likelihood."""
         data, state = self.data, self.state
         cells = _joined(state.cell_effects, state.scores, data.cell_design)
         features = _joined(data.gene_design, state.loadings, state.gene_effects, dtype=np.float32)

@@ -6,6 +6,9 @@ covariances included. And each round starts in the frame where the loadings' sec
 
 Plain mean field would add that penalty to each unit's precision as well. Onsager's correction, as
 in approximate message passing, cancels it there; without it the SDs are too small.
+
+Dispersions are the modes of their logs, with Cox and Reid's adjustment. That also keeps one noisy
+gene from taking a factor.
 """
 
 from typing import NamedTuple, Self
