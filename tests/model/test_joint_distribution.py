@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import sparse, stats
 from support.prior import HYPERPRIOR, designs, draw_counts, draw_state, exact_polya_gamma, psi_of
 
 from hgnb.model import gauge
@@ -17,6 +17,7 @@ from hgnb.model.fitting.hamiltonian import sampler as hamiltonian
 from hgnb.model.fitting.hamiltonian.start import variational_start
 from hgnb.model.fitting.random import Randomness
 from hgnb.model.noise.gamma import Gamma
+from hgnb.model.state import State
 from hgnb.threads import Workers
 
 X, Z = designs(5, 6)
@@ -24,22 +25,32 @@ K, BURN_IN, LIMIT = 2, 200, 4.0
 LIMITED = HYPERPRIOR._replace(dispersion_limit=5.0)  # low enough to bind
 
 
-def statistics(state, counts):
-    psi, logs = psi_of(state, X, Z), np.log1p(counts)
-    values = [psi, psi**2, logs, logs * psi, (logs - psi - state.log_dispersion[:, None]) ** 2]
-    values += [state.log_dispersion * psi.mean(axis=1), (state.scores @ state.loadings.T) ** 2]
-    values += [state.scores**2 * state.score_precision, state.scores.mean(axis=0) ** 2]
+def statistics(draws):
+    """A row for each pair of a state and its counts."""
+    states, counts = zip(*draws, strict=True)
+    state = State(**{name: np.array([vars(s)[name] for s in states]) for name in vars(states[0])})
+    psi, logs, rho = psi_of(state, X, Z), np.log1p(counts), state.log_dispersion
+    values = [psi, psi**2, logs, logs * psi, (logs - psi - rho[..., None]) ** 2]
+    values += [rho * psi.mean(axis=2), (state.scores @ state.loadings.mT) ** 2]
+    values += [state.scores**2 * state.score_precision[:, None], state.scores.mean(axis=1) ** 2]
     for name, value in vars(state).items():
         value = np.log(value) if name.endswith(("precision", "prior")) else value
         values += [value, value**2]
-    return [value.sum() / value.size for value in values]
+    return np.column_stack([value.reshape(len(states), -1).mean(axis=1) for value in values])
 
 
 @cache
 def forward(hyperprior):
     rng = np.random.default_rng(0)
     states = (draw_state(X, Z, K, rng, hyperprior) for _ in range(12_000))
-    return np.array([statistics(state, draw_counts(state, X, Z, rng)) for state in states])
+    return statistics((state, draw_counts(state, X, Z, rng)) for state in states)
+
+
+def compressed(counts):
+    """As `csr_array(counts)`, but several times as fast on so few."""
+    rows, columns = counts.nonzero()
+    starts = rows.searchsorted(np.arange(len(counts) + 1))
+    return sparse.csr_array((np.float32(counts[rows, columns]), columns, starts), counts.shape)
 
 
 def series_polya_gamma(shape, tilt, rng):
@@ -57,7 +68,7 @@ def with_little_information(*arguments):
 def largest_z(sampler, sweeps):
     """Alternate a sweep with new counts. If the sweep is right, the draws follow the prior."""
     rng, hyperprior = np.random.default_rng(1), LIMITED if sampler == "auto" else HYPERPRIOR
-    state, rows = draw_state(X, Z, K, rng, hyperprior), []
+    state, draws = draw_state(X, Z, K, rng, hyperprior), []
     counts = draw_counts(state, X, Z, rng)
     with Workers(1) as workers, pytest.MonkeyPatch.context() as patch:
         # So that the moves for flat dispersions and for weak factors are made too.
@@ -66,19 +77,17 @@ def largest_z(sampler, sweeps):
         common = Data(counts, X, Z), state, Randomness(2), workers
         chain = hamiltonian.HamiltonianSampler(*common, hyperprior)
         for number in range(BURN_IN + sweeps):
-            chain.data = data = Data(counts, X, Z)
+            chain.data = data = Data(compressed(counts), X, Z)
             if sampler == "plain":
                 plain.sweep(state, data, counts, rng, hyperprior, series_polya_gamma)
             elif sampler == "paper":
                 gibbs.GibbsSampler(data, *common[1:], hyperprior=hyperprior).sweep(number)
             else:
                 chain.step(number, BURN_IN)
-            rows.append(statistics(state, counts))
+            draws.append((state.copy(), counts))
             counts = draw_counts(state, X, Z, rng)
-    batches, prior = (
-        np.reshape(rows[BURN_IN:], (50, sweeps // 50, -1)).mean(axis=1),
-        forward(hyperprior),
-    )
+    batches = statistics(draws[BURN_IN:]).reshape(50, sweeps // 50, -1).mean(axis=1)
+    prior = forward(hyperprior)
     variance = batches.var(axis=0, ddof=1) / 50 + prior.var(axis=0) / len(prior)
     return np.abs((batches.mean(axis=0) - prior.mean(axis=0)) / np.sqrt(variance)).max()
 

@@ -40,7 +40,7 @@ def _draw_unlimited(x, z, k, rng, shape, rate):
 
 
 def psi_of(state, x, z):
-    return x @ state.gene_effects.T + state.cell_effects @ z.T + state.scores @ state.loadings.T
+    return x @ state.gene_effects.mT + state.cell_effects @ z.T + state.scores @ state.loadings.mT
 
 
 def draw_counts(state, x, z, rng):
