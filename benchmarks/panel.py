@@ -13,9 +13,9 @@ from benchmarks import quality
 from benchmarks.embedders import METHODS, Method
 from benchmarks.measure import labelled_set, one_thread
 from benchmarks.panel_figure import panel_figure
+from benchmarks.synthetic import synthetic_cells
 from hgnb.io.results import write_table
 from hgnb.plots.style import save
-from hgnb.study.simulation.synthetic import synthetic_cells
 
 _BLOCK = ["folder", "k", "formula"]
 _MEASURES = ["purity", "ari", "silhouette", "mixing", "lone_type", "cpu_s", "held_out"]

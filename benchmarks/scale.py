@@ -13,9 +13,9 @@ import pandas as pd
 import hgnb
 from benchmarks.embedders import METHODS
 from benchmarks.measure import distance_correlation, measure
+from benchmarks.synthetic import synthetic_blocks
 from hgnb.io.files.atomic import atomic_path
 from hgnb.io.results import read_result
-from hgnb.study.simulation.synthetic import synthetic_blocks
 
 GENES, K, THREADS = 2000, 10, 2
 

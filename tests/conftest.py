@@ -7,9 +7,9 @@ from hypothesis import settings
 from support.data import SHARED, need_r, reference_input
 
 import hgnb
+from benchmarks.synthetic import synthetic_cells
 from hgnb.cli import main
 from hgnb.io.files.atomic import atomic_path
-from hgnb.study.simulation.synthetic import synthetic_cells
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")

@@ -10,9 +10,9 @@ import pytest
 from scipy import sparse
 from support.data import table
 
+from benchmarks.synthetic import synthetic_cells
 from hgnb.cli import app
 from hgnb.io.results import read_result
-from hgnb.study.simulation.synthetic import synthetic_cells
 
 COMMANDS = [command.callback.__name__.replace("_", "-") for command in app.registered_commands]
 

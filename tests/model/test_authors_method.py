@@ -6,13 +6,13 @@ from scipy import stats
 from support.data import reference_input, short_fit
 from support.prior import designs
 
+from benchmarks.synthetic import synthetic_cells
 from hgnb import HGNB
 from hgnb.model.data import Data
 from hgnb.model.fitting.gibbs import plain
 from hgnb.model.fitting.gibbs.sampler import GibbsSampler
 from hgnb.model.fitting.random import Randomness
 from hgnb.model.state import State
-from hgnb.study.simulation.synthetic import synthetic_cells
 from hgnb.threads import Workers
 
 pytestmark = short_fit

@@ -14,11 +14,11 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 from support.data import WAYS, distance_correlation, reference_input, short_fit
 
+from benchmarks.synthetic import synthetic_cells
 from hgnb import HGNB, ConvergenceWarning, InputError
 from hgnb.io import checkpoint
 from hgnb.model.fitting.chains import Chains
 from hgnb.model.fitting.variational.rounds import VariationalRun
-from hgnb.study.simulation.synthetic import synthetic_cells
 
 pytestmark = short_fit
 

@@ -16,6 +16,7 @@ from support.data import (
 )
 from support.prior import designs, psi_of
 
+from benchmarks.synthetic import synthetic_cells
 from hgnb import HGNB
 from hgnb.model.data import Data
 from hgnb.model.fitting import diagnostics
@@ -25,7 +26,6 @@ from hgnb.model.fitting.hamiltonian.sampler import HamiltonianSampler
 from hgnb.model.fitting.hamiltonian.start import variational_start
 from hgnb.model.fitting.random import Randomness
 from hgnb.model.fitting.summary import PosteriorMean
-from hgnb.study.simulation.synthetic import synthetic_cells
 from hgnb.threads import Workers
 
 pytestmark = short_fit

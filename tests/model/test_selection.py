@@ -8,6 +8,7 @@ from sklearn.model_selection import GridSearchCV
 from support.data import WAYS, panel, short_fit
 
 import hgnb
+from benchmarks.synthetic import synthetic_cells
 from hgnb import HGNB
 from hgnb.model import fitting
 from hgnb.model.data import Data
@@ -16,7 +17,6 @@ from hgnb.model.noise import NOISES
 from hgnb.model.rows import HELD_OUT
 from hgnb.model.selection import hold_out
 from hgnb.model.settings import Settings
-from hgnb.study.simulation.synthetic import synthetic_cells
 
 pytestmark = short_fit
 

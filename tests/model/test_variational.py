@@ -6,8 +6,8 @@ from sklearn.neighbors import NearestNeighbors
 from support.data import WAYS, correlation, distance_correlation, double_centred, panel
 from support.prior import designs
 
+from benchmarks.synthetic import synthetic_cells
 from hgnb import HGNB, ConvergenceWarning, DataWarning, InputError
-from hgnb.study.simulation.synthetic import synthetic_cells
 
 both_noises = pytest.mark.parametrize("way", ["variational", "lognormal"])
 

@@ -8,11 +8,11 @@ from scipy.stats import spearmanr
 from sklearn.metrics import adjusted_rand_score, homogeneity_score
 from support.data import blobs, distance_correlation, need_r
 
+from benchmarks.synthetic import synthetic_cells
 from hgnb import InputError
 from hgnb.clustering.rsec import RsecSettings
 from hgnb.rbridge import methods, session
 from hgnb.steps.baseline import baseline
-from hgnb.study.simulation.synthetic import synthetic_cells
 from hgnb.trajectory.slingshot import slingshot
 
 

@@ -6,10 +6,10 @@ from support.data import WAYS, correlation, real_data, short_fit
 from support.scanpy_graph import with_scanpys_neighbours
 
 import hgnb
+from benchmarks.synthetic import synthetic_cells
 from hgnb.io.results import read_result, write_result
 from hgnb.steps.fit.moments import gene_moments
 from hgnb.study.scoring.silhouettes import silhouette
-from hgnb.study.simulation.synthetic import synthetic_cells
 
 pytestmark = short_fit
 

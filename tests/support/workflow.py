@@ -5,7 +5,7 @@ import subprocess
 
 import yaml
 
-from hgnb.study.simulation.synthetic import synthetic_cells
+from benchmarks.synthetic import synthetic_cells
 from support.data import ROOT
 
 LIGHT = {

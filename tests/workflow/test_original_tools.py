@@ -6,7 +6,7 @@ import yaml
 from support.data import ROOT, need_r
 from support.workflow import run_workflow, small_config
 
-from hgnb.study.simulation.synthetic import synthetic_cells
+from benchmarks.synthetic import synthetic_cells
 
 pytestmark = pytest.mark.slow
 IN_R = {tool: {"backend": "r"} for tool in ("zinbwave", "rsec", "slingshot")}

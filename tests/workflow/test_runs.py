@@ -18,10 +18,10 @@ from support.upstream import mirrored
 from support.workflow import LIGHT, command, planned_jobs, run_workflow, small_config
 
 import hgnb
+from benchmarks.synthetic import synthetic_cells
 from hgnb.io.results import read_result
 from hgnb.study.data.download import sha256
 from hgnb.study.plan.catalog import DOWNLOADS
-from hgnb.study.simulation.synthetic import synthetic_cells
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("warm_python")]
 

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.io import mmwrite
 
+from benchmarks.synthetic import synthetic_cells
 from hgnb import DataWarning, InputError, read_counts
 from hgnb.io.metadata.attaching import attach_metadata, read_metadata
-from hgnb.study.simulation.synthetic import synthetic_cells
 
 CLEAN = "gene\t001\t002\tcéll\nNA\t3\t0\t100000\nSept-2\t0\t1\t2\nµ\t5\t0\t0\n"
 CSV = CLEAN.replace("\t", ",")

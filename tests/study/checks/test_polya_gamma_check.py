@@ -3,9 +3,9 @@ import pytest
 from support.data import short_fit
 
 import hgnb
+from benchmarks.synthetic import synthetic_cells
 from hgnb.io.results import write_result
 from hgnb.study.checks import polya_gamma as check
-from hgnb.study.simulation.synthetic import synthetic_cells
 
 pytestmark = short_fit
 

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.synthetic import synthetic_cells
 from hgnb.study.data.rows import ROW, read_rows, sample_cells
-from hgnb.study.simulation.synthetic import synthetic_cells
 
 
 @pytest.mark.parametrize("dense", [False, True])

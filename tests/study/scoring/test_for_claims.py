@@ -3,8 +3,8 @@ import pytest
 from scipy import sparse
 
 import hgnb
+from benchmarks.synthetic import synthetic_cells
 from hgnb.study.scoring.for_claims import goodness_of_fit, md_departures
-from hgnb.study.simulation.synthetic import synthetic_cells
 
 pytestmark = pytest.mark.filterwarnings("ignore::hgnb.ConvergenceWarning")
 
