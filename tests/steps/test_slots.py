@@ -126,6 +126,14 @@ def test_a_graph_is_reused_only_for_its_own_cells_and_embedding(marked):
     assert graph_after(marked) == ("X_other", 8)
 
 
+def test_a_users_record_is_not_taken_for_ours(fitted):
+    cells = fitted.copy()
+    cells.uns["umap"] = mine = {"use": "X_hgnb", "clusters": ["T", "B"]}
+    with pytest.warns(DataWarning, match="as 'umap_in_file'"):
+        hgnb.umap(cells)
+    assert cells.uns["umap_in_file"] == mine
+
+
 def test_markers_come_from_the_layer_that_was_fitted(marked):
     cells = marked.copy()
     cells.layers["counts"], cells.X = cells.X, cells.X.log1p()

@@ -53,7 +53,9 @@ def _upgrade(adata: AnnData) -> None:
     adata.uns["analysis"]["bimodal"] = bimodal_samples(adata)
     adata.uns["cluster_names"]["alike"] = dict(enumerate(alike_clusters(adata, "leiden")))
     if record := record_of(adata, "leiden"):
-        record["params"] = {"n_neighbors": NEIGHBOURS, "use_rep": DIRECTIONS} | record["params"]
+        of_graph = {"n_neighbors": NEIGHBOURS, "use_rep": DIRECTIONS}
+        of_graph |= record_of(adata, "neighbors").get("params", {})
+        record["params"] = of_graph | record["params"]
     if params := record_of(adata, "comparison").get("params"):
         contrast = params["column"], params["level"], params["reference"]
         found = hgnb.compare(adata, contrast=contrast, design=params["design"], by=params["by"])

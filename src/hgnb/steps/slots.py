@@ -27,16 +27,17 @@ RESULTS = {
     "rsec": ("obs/rsec", "obs/rsec_unmerged", "obs/rsec_sampled", "obsm/rsec_sequences"),
     "slingshot": ("obsm/pseudotime", "obsm/lineage_weights", "obsm/X_mds"),
 }
-# `store` writes the first key. Before format 3, a record or its `params` had one of the others.
-_MARKS = {"checksums", "use", "clusters", "recipe", "backend", "unfiltered"}
 
 
 def record_of(adata: AnnData, name: str) -> dict[str, Any]:
     """`uns[name]` if hgnb wrote it, and otherwise nothing."""
     if not isinstance(record := adata.uns.get(name), dict):
         return {}
-    params = record.get("params")
-    return record if _MARKS & {*record, *(params if isinstance(params, dict) else ())} else {}
+    # Before format 3, ours were told by keys that scanpy's records lack.
+    is_earlier = isinstance(params := record.get("params"), dict) and (
+        {"use", "clusters"} & {*params} or {"recipe", "backend", "unfiltered"} & {*record}
+    )
+    return record if is_earlier or {"checksums", "shape"} <= {*record} else {}
 
 
 def _filled(adata: AnnData, slots: Iterable[str]) -> list[tuple[str, str]]:
@@ -50,10 +51,8 @@ def _filled(adata: AnnData, slots: Iterable[str]) -> list[tuple[str, str]]:
 
 def set_aside(adata: AnnData, slots: Iterable[str]) -> None:
     """Keep the user's own values of these slots under other keys."""
-    if isinstance(mark := adata.uns.get("hgnb"), dict) and set(mark) <= {
-        "format_version",
-        "version",
-    }:
+    mark = adata.uns.get("hgnb")
+    if isinstance(mark, dict) and set(mark) <= {"format_version", "version"}:
         del adata.uns["hgnb"]  # only the mark of a file that hgnb wrote
     moves = []
     for part, key in _filled(adata, slots):
