@@ -56,15 +56,15 @@ def neighbors(
     """
     log.info("Finding neighbours")
     use, number = use or default_embedding(adata), min(n_neighbors or NEIGHBOURS, adata.n_obs - 1)
-    points, by_angle = embedding_of(adata, use), use == INTEGRATED or holds_fit(adata, use)
+    scores, by_angle = embedding_of(adata, use), use == INTEGRATED or holds_fit(adata, use)
     if adata.n_obs < _FEWEST_CELLS:
         raise InputError(f"A kNN graph needs at least {_FEWEST_CELLS} cells, not {adata.n_obs}.")
-    points = directions(balanced(points)) if by_angle else points
+    points = directions(balanced(scores)) if by_angle else scores
     with Workers(n_threads) as workers:
         graph = fuzzy_knn_graph(points, nearest_neighbours(points, number - 1, workers), workers)
     params = {"n_neighbors": number, "method": "umap", "metric": "euclidean", "use": use}
     params["use_rep"] = DIRECTIONS if by_angle else use
-    record = {"params": params, "embedding_checksum": checksums_of(embedding_of(adata, use))[0]}
+    record = {"params": params, "embedding_checksum": checksums_of(scores)[0]}
     matrices = dict(zip(("distances", "connectivities"), graph, strict=True))
     keys = {f"{name}_key": name for name in matrices}
     unit_vectors = {DIRECTIONS: points if by_angle else None}

@@ -87,12 +87,14 @@ def cluster(
     """
     k0s = None if k0s is None else tuple(k0s)
     of_rsec: dict[str, Any] = {"k0s": k0s, "subsamples": subsamples, "min_size": min_size}
-    given = of_rsec | {"max_cells": max_cells, "merge": merge or None}
-    given["backend"] = None if backend == "python" else backend
-    unused = {"n_neighbors": n_neighbors} if method == "rsec" else given
-    for name, value in (
-        unused | ({} if method == "leiden" else {"resolution": resolution})
-    ).items():
+    if method == "rsec":
+        unused: dict[str, Any] = {"n_neighbors": n_neighbors}
+    else:
+        unused = of_rsec | {"max_cells": max_cells, "merge": merge or None}
+        unused["backend"] = None if backend == "python" else backend
+    if method != "leiden":
+        unused["resolution"] = resolution
+    for name, value in unused.items():
         if value is not None:
             raise InputError(
                 f"The method {method} takes no {name}. Leave it out, or change method."

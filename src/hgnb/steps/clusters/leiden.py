@@ -49,13 +49,13 @@ def merged_clusters(adata: AnnData, of_graph: dict[str, Any], seed: int) -> None
     if not all_alike(adata, of_graph["use"]):
         scores = embedding_of(adata, of_graph["use"])
         found = overclustering.overcluster_and_merge(scores, nearest_in_graph(adata), seed)
-    labels, subclusters, separations = pd.Series(found[0]), *found[1:]
+    labels = pd.Series(found.labels)
     names = {label: str(number) for number, label in enumerate(labels.value_counts().index)}
     clusters = pd.Categorical(labels.map(names), list(names.values()))
     table = pd.DataFrame(np.nan, list(names.values()), list(names.values()))
-    for (first, second), separation in separations.items():
+    for (first, second), separation in found.separations.items():
         if first in names and second in names:
             table.loc[names[first], names[second]] = separation
-    columns = {"leiden": clusters, SUBCLUSTERS: _subcluster_names(clusters, subclusters)}
+    columns = {"leiden": clusters, SUBCLUSTERS: _subcluster_names(clusters, found.subclusters)}
     params = of_graph | {"resolution": overclustering.RESOLUTION, "random_state": seed}
     _store(adata, columns, params, separations=table.fillna(table.T))
