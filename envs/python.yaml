@@ -4,6 +4,7 @@ dependencies:
   - python=3.11
   - anndata=0.12
   - docstring_parser>=0.16
+  - filelock>=3.16
   - formulaic=1.2
   - h5py=3
   - jinja2=3

@@ -17,6 +17,10 @@ class InputError(ValueError):
     """The input cannot be used. The message gives the cause and the remedy."""
 
 
+class WriteError(OSError):
+    """A file could not be written. The message gives its path and the cause."""
+
+
 class DataWarning(UserWarning):
     """Part of the input was left out, renamed or is too thin to say much."""
 

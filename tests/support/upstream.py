@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hgnb.study.data.download import sha256
+from hgnb.io.files.output_folder import sha256
 from hgnb.study.plan.catalog import DOWNLOADS
 
 

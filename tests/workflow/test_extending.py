@@ -15,8 +15,8 @@ from support.workflow import (
     small_config,
 )
 
+from hgnb.io.files.output_folder import sha256
 from hgnb.io.results import read_result
-from hgnb.study.data.download import sha256
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("warm_python")]
 

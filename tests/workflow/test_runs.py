@@ -19,8 +19,8 @@ from support.workflow import LIGHT, command, planned_jobs, run_workflow, small_c
 
 import hgnb
 from benchmarks.synthetic import synthetic_cells
+from hgnb.io.files.output_folder import sha256
 from hgnb.io.results import read_result
-from hgnb.study.data.download import sha256
 from hgnb.study.plan.catalog import DOWNLOADS
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("warm_python")]

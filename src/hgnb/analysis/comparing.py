@@ -4,10 +4,11 @@ import os
 
 from anndata import AnnData
 
-from hgnb.analysis.output import comparison_folder, write_report
+from hgnb.analysis.output import OF_COMPARISON, output_folder, write_files
 from hgnb.analysis.report.parts import Note
 from hgnb.analysis.report.prose.comparison import about_comparison
 from hgnb.errors import InputError, check_choice, concerning
+from hgnb.io.files.privacy import without_folders
 from hgnb.io.results import PathLike
 from hgnb.notes import collecting_notes, log, showing_log
 from hgnb.prepare.layers import counts_of
@@ -38,6 +39,7 @@ def compare(
     by: str | None = None,
     sample_column: str | None = None,
     layer: str | None = None,
+    round_counts: bool = False,
     verbose: bool = False,
 ) -> Comparison:
     """Test for differential expression and abundance between two conditions, in each group.
@@ -50,7 +52,7 @@ def compare(
     cells : AnnData (cells x genes), or the path of one
         Raw counts, and in `obs` the columns that are named here. It is not changed.
     output : path, optional
-        A folder for `report.html` and the tables.
+        A folder for `report.html`, `results.xlsx`, the tables and the figures.
     contrast : (column, level, reference)
         Compare the samples whose column is the level with those where it is the reference. A
         positive fold change means more at the level.
@@ -60,7 +62,7 @@ def compare(
         The column of the groups. By default "leiden", under any names that you gave the clusters.
     sample_column : str, optional
         The column that names each cell's sample; by default the analysis's, or else "sample".
-    layer
+    layer, round_counts
         As for `read_counts`.
     verbose : bool
         Print the findings.
@@ -79,21 +81,23 @@ def compare(
     if not isinstance(cells, AnnData | str | os.PathLike):
         raise InputError(f"cells must be an AnnData or a path, not a {type(cells).__name__}.")
     path = None if isinstance(cells, AnnData) else cells
-    folder = comparison_folder(output, path)
     log.info("Comparing the conditions")
-    with collecting_notes() as noted, concerning(path):
-        adata, layer, _ = load_counts(cells, layer=layer, sample_column=sample_column)
-        sample_column = sample_column or sample_column_of(adata)
-        experiment = plan_experiment(adata.obs, contrast, design, sample_column)
-        by = by or _default_groups(adata)
-        check_choice("column of groups (--by) named", by, adata.obs)
-        found = compare_groups(counts_of(adata, layer), adata.var, adata.obs[by], experiment)
-    notes = [*about_comparison(found.record), *(Note("input", "data", text) for text in noted)]
-    if folder:
-        from hgnb.analysis.report.page import comparison_page  # Matplotlib is slow to import
+    with output_folder(output, OF_COMPARISON, [path]) as folder, showing_log(verbose):
+        with collecting_notes() as noted, concerning(path):
+            adata, layer, _ = load_counts(
+                cells, layer=layer, round_counts=round_counts, sample_column=sample_column
+            )
+            sample_column = sample_column or sample_column_of(adata)
+            experiment = plan_experiment(adata.obs, contrast, design, sample_column)
+            by = by or _default_groups(adata)
+            check_choice("column of groups (--by) named", by, adata.obs)
+            found = compare_groups(counts_of(adata, layer), adata.var, adata.obs[by], experiment)
+        on_input = (Note("input", "data", text) for text in without_folders(noted, [path]))
+        notes = [*about_comparison(found.record), *on_input]
+        if folder:
+            from hgnb.analysis.report.page import comparison_report  # Matplotlib is slow to import
 
-        write_report(folder, comparison_page(found.record, notes), found.files())
-    with showing_log(verbose):
+            write_files(folder, comparison_report(found.record, notes), found.files())
         for each in notes if verbose else ():
             if each.level in ("finding", "attention"):
                 log.info("Needs attention: " * (each.level == "attention") + each.text)

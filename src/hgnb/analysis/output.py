@@ -1,34 +1,38 @@
 """The output folder of an analysis or a comparison."""
 
 import os
-from collections.abc import Iterable
-from itertools import count
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
 from anndata import AnnData
 
-import hgnb
 from hgnb.analysis import saved_fit
+from hgnb.analysis.report.parts import FIGURES, PAGE, WORKBOOK, Report
 from hgnb.errors import InputError
 from hgnb.io.counts.reading import Paths, as_paths
-from hgnb.io.files.atomic import check_output, write_text
+from hgnb.io.files.atomic import check_output, check_writable
+from hgnb.io.files.output_folder import OutputFolder, claimed, manifest_of
 from hgnb.io.results import PathLike, write_result, write_table
 from hgnb.io.samples.sheets import read_sheet
-from hgnb.notes import log, note
+from hgnb.notes import log
 from hgnb.steps import names
-from hgnb.steps.comparison.pseudobulk import TABLES
 from hgnb.steps.markers.tables import marker_table
 from hgnb.steps.read.inputs import check_source
 
-RESULT, REPORT = "cells.h5ad", "report.html"
-_OF_COMPARISON = [f"{name}.tsv" for name in TABLES]
-
-
-def output_folder(output: PathLike | None) -> Path | None:
-    if not isinstance(output, str | os.PathLike | None):
-        raise InputError(f"output must be the path of a folder, not a {type(output).__name__}.")
-    return None if output is None else Path(output)
+RESULT = "cells.h5ad"
+ORIGIN = "analysis"
+OF_ANALYSIS = RESULT, saved_fit.FILE, "left_out.tsv", "markers.tsv"
+# How each table starts. By that it is known in a folder that has lost, or never had, its manifest.
+OF_COMPARISON = {
+    "genes.tsv": rb"group\tgene\tsymbol\t",
+    "abundance.tsv": rb"group\tshare_level\t",
+    "groups.tsv": rb"group\tcells\tsamples_level\t",
+    "sums.tsv": rb"gene\t[^\t\n]*\|",
+    "sums_columns.tsv": rb"column\tgroup\tsample\t",
+}
 
 
 def listed_inputs(
@@ -41,71 +45,68 @@ def listed_inputs(
     return (counts, []) if isinstance(counts, AnnData) else (paths := as_paths(counts), paths)
 
 
-def _check(folder: Path, files: list[str], inputs: list[PathLike | None]) -> None:
-    for name in REPORT, *files:
-        check_output(folder / name, *inputs)
-    if "genes.tsv" in files and (folder / "genes.tsv").exists() and any(folder.glob("matrix.mtx*")):
-        raise InputError(f"{folder / 'genes.tsv'} belongs to the counts. Write to another folder.")
+@contextmanager
+def output_folder(
+    output: PathLike | None, files: Iterable[str], inputs: Iterable[PathLike | None] = ()
+) -> Iterator[OutputFolder | None]:
+    """Hold it for a report and these files, or refuse it now and not after the work."""
+    if output is None:
+        yield None
+        return
+    if not isinstance(output, str | os.PathLike):
+        raise InputError(f"output must be the path of a folder, not a {type(output).__name__}.")
+    path, sources = Path(output), [Path(source) for source in inputs if source is not None]
+    for name in (files := [PAGE, WORKBOOK, *files]):
+        check_output(path / name, *sources)
+    check_writable(path / FIGURES / "any")
+    if "genes.tsv" in files and (path / "genes.tsv").exists() and any(path.glob("matrix.mtx*")):
+        raise InputError(f"{path / 'genes.tsv'} belongs to the counts. Write to another folder.")
+    is_analysis = RESULT in manifest_of(path) or (path / "markers.tsv").exists()
+    if RESULT not in files and (path / RESULT).exists() and is_analysis:
+        raise InputError(f"{path} holds an analysis and its report. Write to another folder.")
+    inside = [source for source in sources if not path.resolve().is_relative_to(source.resolve())]
+    with claimed(path, inside) as folder:
+        yield folder
 
 
-def analysis_folder(
-    output: PathLike | None, inputs: list[PathLike | None], is_comparing: bool
-) -> Path | None:
-    """Refuse it now, and not after the work."""
-    if folder := output_folder(output):
-        files = [RESULT, saved_fit.FILE, "left_out.tsv", "markers.tsv"]
-        _check(folder, files + _OF_COMPARISON * is_comparing, inputs)
-    return folder
+def _earlier_files(folder: Path) -> list[str]:
+    def starts_as(file: Path, pattern: bytes) -> bool:
+        with file.open("rb") as text:
+            return bool(re.match(pattern, text.read(1000)))
+
+    known = [name for name, entry in manifest_of(folder).items() if entry.origin == ORIGIN]
+    tables = [name for name in OF_COMPARISON if name not in known and (folder / name).is_file()]
+    return known + [name for name in tables if starts_as(folder / name, OF_COMPARISON[name])]
 
 
-def comparison_folder(output: PathLike | None, source: PathLike | None) -> Path | None:
-    if folder := output_folder(output):
-        _check(folder, _OF_COMPARISON, [source])
-        if (folder / RESULT).exists() and (folder / "markers.tsv").exists():
-            raise InputError(f"{folder} holds an analysis and its report. Write to another folder.")
-    return folder
-
-
-def _make_way(file: Path, form: pd.DataFrame) -> bool:
-    """Whether a blank form may go there. The user's names stay if they fit, and else move aside."""
+def has_filled_form(adata: AnnData, folder: OutputFolder) -> bool:
+    """Whether the folder's form has the user's names for these very clusters."""
     try:
-        rows = names.read_names(file, may_be_empty=True)
+        rows = names.read_names(folder.path / names.FILE)
     except InputError:
-        rows = None
-    if rows is not None and (rows.empty or not names.misfits(rows, form)):
-        return rows.empty
-    aside = next(p for n in count(1) if not (p := file.with_stem(f"{file.stem}.{n}")).exists())
-    file.rename(aside)
-    note(f"{file} does not fit these clusters, so it is now {aside.name}.")
-    return True
+        return False
+    return not names.misfits(rows, adata.uns["cluster_names"]["table"])
 
 
-def analysis_tables(adata: AnnData, folder: Path | None) -> dict[str, pd.DataFrame]:
-    """By their files' names. A form that the user has filled in is not among them."""
-    record = adata.uns["cluster_names"]
-    tables = {"left_out.tsv": adata.uns["analysis"]["left_out"], "markers.tsv": marker_table(adata)}
-    form, file = record["table"].assign(name=""), folder and folder / names.FILE
-    if not (file and file.exists()) or _make_way(file, form):
-        return tables | {names.FILE: form}
-    record["has_filled_form"] = True
-    return tables
-
-
-def write_report(
-    folder: Path, page: str, tables: dict[str, pd.DataFrame], earlier: Iterable[str] = ()
+def write_files(
+    folder: OutputFolder,
+    report: Report,
+    tables: Mapping[str, pd.DataFrame],
+    cells: AnnData | None = None,
 ) -> None:
-    """A report is never left beside the tables of another run."""
-    for name in REPORT, *earlier, *tables:
-        (folder / name).unlink(missing_ok=True)
-    for name, table in tables.items():
-        write_table(table, folder / name)
-    write_text(folder / REPORT, page)
+    """Together they replace those of an earlier run. `cells` are those of an analysis."""
+    from hgnb.analysis.report.files import write_report  # Matplotlib is slow to import
 
-
-def write_analysis(adata: AnnData, tables: dict[str, pd.DataFrame], folder: Path) -> None:
-    page = hgnb.report(adata)
     log.info("Writing the results")
-    write_result(adata, folder / RESULT)
-    # Files are taken for an earlier comparison's only if all of them are there.
-    is_earlier = all((folder / name).is_file() for name in _OF_COMPARISON)
-    write_report(folder, page, tables, _OF_COMPARISON * is_earlier)
+    with folder.writing(ORIGIN, lambda: _earlier_files(folder.path)) as new:
+        write_report(report, new)
+        for name, table in tables.items():
+            write_table(table, new / name)
+        if cells is not None:
+            write_table(cells.uns["analysis"]["left_out"], new / "left_out.tsv")
+            write_table(marker_table(cells), new / "markers.tsv")
+            write_result(cells, new / RESULT)
+            if has_filled_form(cells, folder):  # perhaps only since the report was drawn
+                folder.spared.append(folder.path / names.FILE)
+            else:
+                write_table(names.blank_form(cells), new / names.FILE)

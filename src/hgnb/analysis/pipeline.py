@@ -11,6 +11,7 @@ from hgnb.analysis.report import prose
 from hgnb.analysis.saved_fit import keeping_fit
 from hgnb.errors import InputError
 from hgnb.io.counts.reading import Paths
+from hgnb.io.files.privacy import without_folders
 from hgnb.io.results import PathLike
 from hgnb.notes import collecting_notes, log, showing_log
 from hgnb.options import GENE_SELECTION, TOP_GENES
@@ -68,8 +69,8 @@ def analyze(
     counts : path, list of paths, or AnnData (cells x genes)
         Raw counts, as for `read_counts`. Each path is a sample. An AnnData is not changed.
     output : path, optional
-        A folder for `report.html`, `cells.h5ad`, and the tables. The fit is kept there
-        too, and a later call with the same cells and settings goes on from it.
+        A folder for `report.html`, `results.xlsx`, `cells.h5ad`, the tables and the figures. The
+        fit is kept there too, and a later call with the same cells and settings goes on from it.
     samples, cell_metadata, layer, cells_in_rows, genes_in_rows, round_counts
         As for `read_counts`.
     sample_column, min_counts, min_genes, max_mito, mito_prefix, mito_genes
@@ -107,10 +108,16 @@ def analyze(
     if names is not None:
         read_names(names)
     counts, inputs = files.listed_inputs(counts, samples)
-    folder = files.analysis_folder(output, [*inputs, cell_metadata, names], contrast is not None)
+    paths = [*inputs, cell_metadata, names]
+    written = [*files.OF_ANALYSIS, *(files.OF_COMPARISON if contrast else ())]
     seeded: dict[str, Any] = {"random_state": random_state, "n_threads": n_threads}
 
-    with showing_log(verbose), progress_display(verbose), collecting_notes() as notes:
+    with (
+        files.output_folder(output, written, paths) as folder,
+        showing_log(verbose),
+        progress_display(verbose),
+        collecting_notes() as notes,
+    ):
         cells = hgnb.quality_control(
             counts,
             samples=samples,
@@ -149,7 +156,7 @@ def analyze(
         with keeping_fit(cells, model, folder) as is_restored:
             if not is_restored:
                 hgnb.fit(
-                    cells, **model, checkpoint_dir=folder, n_threads=n_threads, verbose=verbose
+                    cells, **model, checkpoint_dir=output, n_threads=n_threads, verbose=verbose
                 )
         hgnb.doublets(cells, **seeded)
         if drop_doublets:
@@ -164,15 +171,19 @@ def analyze(
         hgnb.markers(cells, n_threads=n_threads)
         if names is not None:
             hgnb.name_clusters(cells, names)
-        tables = files.analysis_tables(cells, folder)
+        if folder and files.has_filled_form(cells, folder):
+            cells.uns["cluster_names"]["has_filled_form"] = True
+        tables = {}
         if contrast is not None:
             found = hgnb.compare(
                 cells, contrast=contrast, design=design, sample_column=sample_column
             )
-            cells.uns["comparison"], tables = found.record, tables | found.files()
+            cells.uns["comparison"], tables = found.record, found.files()
 
-        prose.store_messages(cells, notes)
+        prose.store_messages(cells, without_folders(notes, [*paths, output]))
         if folder:
-            files.write_analysis(cells, tables, folder)
+            from hgnb.analysis.reporting import drawn  # Matplotlib is slow to import
+
+            files.write_files(folder, drawn(cells), tables, cells)
         log.info(prose.summary(cells))
     return cells

@@ -1,14 +1,17 @@
 """`hgnb.report`: draw the report of an analysis, from its AnnData alone."""
 
+import re
+
 from anndata import AnnData
 from scipy import sparse
 
 import hgnb
-from hgnb.analysis.output import REPORT, output_folder
-from hgnb.analysis.report.page import analysis_page
+from hgnb.analysis.output import output_folder, write_files
+from hgnb.analysis.report.page import analysis_report
+from hgnb.analysis.report.parts import Report
 from hgnb.clustering.overclustering import NEIGHBOURS
 from hgnb.errors import InputError
-from hgnb.io.files.atomic import write_text
+from hgnb.io.files.privacy import without_folders
 from hgnb.io.results import PathLike
 from hgnb.notes import log
 from hgnb.options import EMBEDDING
@@ -49,8 +52,11 @@ def _as_shown(adata: AnnData) -> AnnData:
 
 
 def _upgrade(adata: AnnData) -> None:
-    """Before format 3, an analysis did not store all that its report shows."""
-    adata.uns["analysis"]["bimodal"] = bimodal_samples(adata)
+    """Before format 3, an analysis stored whole paths, and not all that its report shows."""
+    record = adata.uns["analysis"]
+    record["bimodal"] = bimodal_samples(adata)
+    paths = re.findall(r"^Read (.+?) \([^(]*\): ", "\n".join(record["read"]), re.MULTILINE)
+    record |= {key: without_folders(record.get(key, ()), paths) for key in ("read", "notes")}
     adata.uns["cluster_names"]["alike"] = dict(enumerate(alike_clusters(adata, "leiden")))
     if record := record_of(adata, "leiden"):
         of_graph = {"n_neighbors": NEIGHBOURS, "use_rep": DIRECTIONS}
@@ -62,6 +68,15 @@ def _upgrade(adata: AnnData) -> None:
         adata.uns["comparison"] = found.record
 
 
+def drawn(adata: AnnData) -> Report:
+    _check(adata)
+    log.info("Drawing the report")
+    shown = _as_shown(adata)
+    if "bimodal" not in shown.uns["analysis"]:
+        _upgrade(shown)
+    return analysis_report(shown)
+
+
 def report(adata: AnnData, output: PathLike | None = None) -> str:
     """Draw the report of an analysis. It changes nothing in the AnnData.
 
@@ -70,7 +85,7 @@ def report(adata: AnnData, output: PathLike | None = None) -> str:
     adata : AnnData
         The result of `analyze`, or of its steps from `quality_control` to `markers`.
     output : path, optional
-        A folder for `report.html`.
+        A folder for `report.html`, `results.xlsx` and `figures/`.
 
     Returns
     -------
@@ -82,13 +97,8 @@ def report(adata: AnnData, output: PathLike | None = None) -> str:
     >>> page = hgnb.report(hgnb.analyze("day0"), "again")
     """
     check_anndata(adata, "hgnb.report")
-    folder = output_folder(output)
-    _check(adata)
-    log.info("Drawing the report")
-    shown = _as_shown(adata)
-    if "bimodal" not in shown.uns["analysis"]:
-        _upgrade(shown)
-    page = analysis_page(shown)
-    if folder:
-        write_text(folder / REPORT, page)
-    return page
+    with output_folder(output, ()) as folder:
+        made = drawn(adata)
+        if folder:
+            write_files(folder, made, {})
+    return made.page

@@ -13,6 +13,7 @@ from anndata import AnnData
 from hgnb import __version__
 from hgnb.errors import ConvergenceWarning, InputError
 from hgnb.io.checkpoint import keeping_checkpoints
+from hgnb.io.files.output_folder import OutputFolder
 from hgnb.io.results import read_result, write_result
 from hgnb.notes import log, note
 from hgnb.prepare.design import Recipe
@@ -47,14 +48,17 @@ def _restore(adata: AnnData, path: Path, fingerprint: str) -> bool:
 
 
 @contextmanager
-def keeping_fit(adata: AnnData, settings: dict[str, Any], folder: Path | None) -> Iterator[bool]:
+def keeping_fit(
+    adata: AnnData, settings: dict[str, Any], folder: OutputFolder | None
+) -> Iterator[bool]:
     """Yield whether `folder` held the fit of these very counts and settings. If not, save it."""
     fingerprint = _fingerprint(adata, settings) if folder else ""
-    is_restored = folder is not None and _restore(adata, folder / FILE, fingerprint)
+    is_restored = folder is not None and _restore(adata, folder.path / FILE, fingerprint)
     with keeping_checkpoints():
         yield is_restored
         if folder and not is_restored:
             # Without the counts, which would make it as large as the result.
             saved = AnnData(obs=adata.obs[[]], var=adata.var[[]], uns={"fingerprint": fingerprint})
             store_model(load_model(adata), saved, adata.uns["hgnb"]["params"])
-            write_result(saved, folder / FILE)
+            with folder.writing("fit") as new:
+                write_result(saved, new / FILE)

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import signal
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -76,6 +77,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # The libraries' many objects last to the end, and searching them for garbage takes seconds.
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         atexit.register(gc.freeze)
+        # A scheduler's stop then clears up as Ctrl-C does.
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
         arguments = expand_paths(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]
     try:
         with plain_warnings(), progress_display(True):

@@ -55,7 +55,7 @@ def export(
     from hgnb.io.files.atomic import check_writable
     from hgnb.io.results import read_result, write_table
     from hgnb.io.tenx_folder import write_tenx_folder
-    from hgnb.io.text.workbooks import check_sheet, write_sheet
+    from hgnb.io.text.workbooks import check_sheet, write_workbook
     from hgnb.steps.export import export_tables, raw_counts
 
     ending = "xlsx" if xlsx else "tsv"
@@ -71,7 +71,7 @@ def export(
     for name, table in tables.items():
         path = output / f"{name}.{ending}"
         if xlsx:
-            write_sheet(table, path)
+            write_workbook({name: table.reset_index(allow_duplicates=True)}, path)
         else:
             write_table(table, path, index=True)
         print(f"Wrote {path}", file=sys.stderr)

@@ -26,7 +26,7 @@ def _extending(source: Path, output: Path) -> Iterator[tuple["AnnData", list[str
     adata, summary = read_result(source), list[str]()
     with concerning(source):
         yield adata, summary
-    finish(adata, output, *summary)
+    finish(adata, output, *summary, is_in_place=output.resolve() == source.resolve())
 
 
 @o.taking("cluster")
@@ -96,7 +96,7 @@ def lineage(
     from hgnb.io.lineages import firm_parts, gap_edges, paths_of, support_of
 
     if plot:
-        from hgnb.plots.style import check_format, save
+        from hgnb.plots.style import check_format, save_named
         from hgnb.plots.trajectories import lineage_figure
 
         check_format(plot)
@@ -112,4 +112,4 @@ def lineage(
             kind, verdict = "edge" if len(part) == 2 else "end", marks.get(part, "")
             lines.append(f"  {kind} {' > '.join(part)}: {share:.2f}{verdict}")
     if plot:
-        save(lineage_figure(adata, {}, ""), [plot])
+        save_named(lineage_figure(adata, {}, ""), plot)

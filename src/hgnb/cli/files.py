@@ -5,13 +5,15 @@ from pathlib import Path
 
 from anndata import AnnData
 
-from hgnb.io.results import write_result
+from hgnb.io.files.atomic import make_way
+from hgnb.io.results import is_as_written, write_result
 from hgnb.model.fitting.diagnostics import judged
 from hgnb.model.fitting.variational.convergence import furthest
 from hgnb.model.noise import NOISES
 
 
-def finish(adata: AnnData, output: Path, *summary: str) -> None:
+def finish(adata: AnnData, output: Path, *summary: str, is_in_place: bool = False) -> None:
+    make_way(output, lambda file: is_in_place or is_as_written(file))
     write_result(adata, output)
     print(*summary, f"Result: {output}", sep="\n", file=sys.stderr)
 

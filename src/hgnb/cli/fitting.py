@@ -94,14 +94,14 @@ def select_k(
     """
     from hgnb.model.noise import NOISES
     from hgnb.plots.charts import selection_figure
-    from hgnb.plots.style import check_format, save
+    from hgnb.plots.style import check_format, save_named
 
     candidates = o.whole_numbers(k, "-k")
     check_format(output)
     with _loaded(counts, output, options) as (adata, _, read):
         table = hgnb.select_k(adata, candidates, **options, verbose=True)
     table.to_csv(sys.stdout, sep="\t", index=False, float_format="%.6g")
-    save(selection_figure(table, NOISES[options["noise"]].title), [output])
+    save_named(selection_figure(table, NOISES[options["noise"]].title), output)
     chosen = table["k"][table["chosen"]].item()
     edge = " It is the largest tried, so try larger ones." if chosen == max(candidates) else ""
     print(*read, f"Chosen: K = {chosen}.{edge}", f"Plot: {output}", sep="\n", file=sys.stderr)

@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from hgnb.io.files.atomic import atomic_path, check_writable
+from hgnb.io.files.atomic import atomic_path, check_writable, remove_partial
 from hgnb.io.versions import FORMAT_VERSION, check_version
 from hgnb.notes import note
 
 SECONDS_BETWEEN_CHECKPOINTS = 30.0
+CHECKPOINT_ENDING = ".checkpoint.npz"
 _finished: ContextVar[list[Path] | None] = ContextVar("finished", default=None)
 
 
@@ -39,10 +40,10 @@ class CheckpointFolder:
         check_writable(self._path("any"))
 
     def _path(self, fingerprint: str) -> Path:
-        return self.folder / f"hgnb-{fingerprint}.checkpoint.npz"
+        return self.folder / f"hgnb-{fingerprint}{CHECKPOINT_ENDING}"
 
     def load(self, fingerprint: str) -> dict[str, np.ndarray] | None:
-        path = self._path(fingerprint)
+        remove_partial(path := self._path(fingerprint))
         try:
             with path.open("rb") as file, np.load(file) as stored:
                 arrays = dict(stored)

@@ -74,6 +74,7 @@ def _label_beside(panel: Axes, x: np.ndarray, y: np.ndarray, names: list[str]) -
 
 @styled
 def group_figure(
+    name: str,
     genes: pd.DataFrame,
     top: pd.DataFrame,
     is_level: np.ndarray,
@@ -90,6 +91,7 @@ def group_figure(
         measure = "log10 counts per million (no p-values)"
     colours = np.where(genes["adjusted_p_value"] < significance, np.where(x > 0, RED, BLUE), GREY)
     volcano.scatter(x[::-1], y[::-1], 6, colours[::-1], linewidths=0, rasterized=True)
+    volcano.set_title("{}: {} against {}".format(*shortened([name, *conditions], 24)))
     reach = 1.5 * max(abs(x).max(), 1)
     volcano.set(xlabel="log2 fold change", ylabel=measure, xlim=(-reach, reach))
     best = slice(_GENES_LABELLED)

@@ -1,10 +1,23 @@
-"""Cells in the plane of each method's first two axes."""
+"""Cells in a plane: each method's first two axes, or a UMAP."""
 
 import numpy as np
 import pandas as pd
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 
-from hgnb.plots.style import add_legend, new_figure, scatter_groups, styled, title_panels
+from hgnb.plots.labels import label_points
+from hgnb.plots.style import (
+    add_legend,
+    distinct_colours,
+    new_figure,
+    point_size,
+    scatter_groups,
+    shortened,
+    styled,
+    title_panels,
+)
 
 
 @styled
@@ -19,4 +32,28 @@ def embedding_figure(planes: dict[str, np.ndarray], labels: pd.Series, footnote:
         handles = scatter_groups(panel, plane[:, 0], y, pd.Categorical(labels))
         panel.set(xlabel="Dimension 1", ylabel="Cell number" if flat else "Dimension 2")
     add_legend(figure, handles, str(labels.name))
+    return figure
+
+
+@styled
+def umap_figure(
+    places: np.ndarray, groups: pd.Series, title: str, labels: pd.Series | None = None
+) -> Figure:
+    """The cells are drawn in their order. Each of the `labels` stands at its cells' median."""
+    figure, axes = new_figure(1, 1, (4.6, 4.4))
+    panel, names = axes[0, 0], groups.cat.categories
+    colours = distinct_colours(len(names))
+    dots = to_rgba_array(colours)[groups.cat.codes]
+    panel.scatter(*places.T[:2], point_size(len(places)), dots, linewidths=0, rasterized=True)
+    panel.set(xlabel="UMAP 1", ylabel="UMAP 2", xticks=[], yticks=[])
+    panel.set_aspect("equal", "datalim")
+    pairs = zip(names, colours, strict=True)
+    entries = [Line2D([], [], color=c, marker="o", ls="", ms=5, label=str(n)) for n, c in pairs]
+    add_legend(figure, entries, title)
+    if labels is not None:
+        figure.draw_without_rendering()
+        middles = pd.DataFrame(places[:, :2]).groupby(labels.array, observed=True).median()
+        style = {"weight": "bold", "path_effects": [withStroke(linewidth=2, foreground="white")]}
+        texts = zip(shortened(middles.index), middles.to_numpy(), strict=True)
+        label_points(panel, [(text, middle, style) for text, middle in texts])
     return figure

@@ -12,10 +12,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import hsv_to_rgb, to_hex
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 from matplotlib.lines import Line2D
 
 from hgnb.errors import check_choice
-from hgnb.io.files.atomic import atomic_path
+from hgnb.io.files.atomic import atomic_path, make_way
 
 # Okabe and Ito's palette, then four of Paul Tol's, all made for colour-blind readers.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#F0E442"]
@@ -24,9 +25,13 @@ MARKERS = "os^DvPX<>ph"  # one fewer, so that pairs of colour and shape do not r
 GREY = "#BBBBBB"
 BLUE, RED = "#0072B2", "#D55E00"
 _LEGEND_ROWS = 24
+_CREATOR = "hgnb plots"
+# Matplotlib's own font has no Chinese, Japanese or Korean, so those come from the system's.
+_FONTS = "DejaVu Sans", "Arial Unicode MS", "Microsoft YaHei", "Malgun Gothic", "Noto Sans CJK JP"
 
 styled = mpl.rc_context(
     {
+        "font.family": [name for name in _FONTS if name in fontManager.get_font_names()],
         "font.size": 8,
         "axes.titlesize": 9,
         "axes.titlelocation": "left",
@@ -137,5 +142,12 @@ def check_format(path: Path) -> None:
 @styled
 def save(figure: Figure, paths: Iterable[Path], dpi: int = 200) -> None:
     for path in paths:
+        undated = {"CreationDate": None} if path.suffix == ".pdf" else {}
         with atomic_path(path) as scratch:
-            figure.savefig(scratch, dpi=dpi)
+            figure.savefig(scratch, dpi=dpi, metadata={"Creator": _CREATOR} | undated)
+
+
+def save_named(figure: Figure, path: Path) -> None:
+    """Where the user asked for it. A file there is kept, unless it is a plot of ours."""
+    make_way(path, lambda file: _CREATOR.encode() in file.read_bytes())
+    save(figure, [path])

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Mapping
 
 import pandas as pd
@@ -19,6 +20,11 @@ from hgnb.steps.slots import record_of, store
 FILE = "names.tsv"
 NO_MARKER = "no clear marker"
 _LETTERS = str.maketrans("0123456789", "ghijklmnop")  # so that no spreadsheet sees a number
+_NOT_TEXT = re.compile(
+    r"^(?=[\s=+@-]|[\d.,e+\s-]+$|(true|false)$"
+    r"|[\d\s,-]*(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[\d\s,-]*$)",
+    re.IGNORECASE,
+)
 _EVIDENCE = "fingerprint", "cells"
 
 
@@ -87,9 +93,15 @@ def _names_in(table: Table, place: object) -> pd.DataFrame:
     return rows
 
 
-def read_names(path: PathLike, may_be_empty: bool = False) -> pd.DataFrame:
+def blank_form(adata: AnnData) -> pd.DataFrame:
+    """An apostrophe keeps a spreadsheet from taking the markers for a formula, date or number."""
+    form = adata.uns["cluster_names"]["table"].assign(name="")
+    return form.assign(markers=form["markers"].str.replace(_NOT_TEXT, "'", regex=True))
+
+
+def read_names(path: PathLike) -> pd.DataFrame:
     """The rows that have a name, by cluster."""
-    if (rows := interpreted(path, _names_in)).empty and not may_be_empty:
+    if (rows := interpreted(path, _names_in)).empty:
         raise InputError(f"{path} names no cluster. Fill in its column 'name'.")
     return rows
 

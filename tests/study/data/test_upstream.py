@@ -6,9 +6,9 @@ from sklearn.linear_model import LogisticRegression
 from support.data import table
 
 from hgnb import InputError
+from hgnb.io.files.output_folder import sha256
 from hgnb.study.data import rda
 from hgnb.study.data import upstream as readers
-from hgnb.study.data.download import sha256
 from hgnb.study.data.quality import Ledger, dropout_areas, poor_sequencing
 from hgnb.study.plan.catalog import DOWNLOADS, PUBLISHED
 

@@ -6,7 +6,9 @@ import io
 import math
 import platform
 import warnings
+from functools import partial
 from importlib.metadata import version
+from itertools import chain
 from typing import Any
 
 import matplotlib as mpl
@@ -16,11 +18,12 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from hgnb import __version__
-from hgnb.analysis.report.parts import Colouring, Note, Section
+from hgnb.analysis.report.parts import Colouring, Note, Report, Section
 from hgnb.analysis.report.prose import messages
 from hgnb.analysis.report.sections import SECTIONS
 from hgnb.analysis.report.sections.comparison import show_comparison
-from hgnb.analysis.report.umap_data import umap_data
+from hgnb.analysis.report.umap_data import umap_data, umap_figures
+from hgnb.analysis.report.workbook import analysis_sheets, comparison_sheets, summary_sheet
 from hgnb.plots.style import styled
 from hgnb.steps.slots import record_of
 
@@ -31,10 +34,8 @@ _FILES = PackageLoader(__package__)
 
 
 @styled
-def _figure(figure: Figure | None, caption: str) -> Markup:
+def _inline(figure: Figure, caption: str) -> Markup:
     """SVG leaves the text to the browser, which has the fonts for any script."""
-    if figure is None:
-        return Markup()
     file = io.StringIO()
     with (
         mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "hgnb"}),
@@ -52,7 +53,6 @@ def _figure(figure: Figure | None, caption: str) -> Markup:
 _TEMPLATES = Environment(
     loader=_FILES, autoescape=True, undefined=StrictUndefined, trim_blocks=True
 )
-_TEMPLATES.globals["figure"] = _figure
 _TEMPLATES.filters |= {"whole": "{:,.0f}".format, "percent": "{:.0%}".format}
 _TEMPLATES.filters["rounded"] = lambda value: "" if math.isnan(value) else f"{value:.2g}"
 
@@ -63,8 +63,9 @@ def _render(template: str, /, **values: object) -> Markup:
 
 def _page(
     title: str, notes: list[Note], sections: list[Section], packages: list[str], **values: Any
-) -> str:
+) -> Report:
     """With `umap` among the values, the sections' buttons recolour it."""
+    figures: list[tuple[str, Figure]] = []
     on_the_umap = {layer["key"] for layer in values.get("umap", {"layers": []})["layers"]}
 
     def colouring(key: str, text: object, title: str = "") -> Markup:
@@ -72,17 +73,28 @@ def _page(
         plain = '<span class="plain" title="{2}">{1}</span>\n'
         return Markup(button if key in on_the_umap else plain).format(key, text, title)
 
+    def figure(key: str, drawn: Figure | None, caption: str, name: str = "") -> Markup:
+        if drawn is None:
+            return Markup()
+        figures.append((name or key, drawn))
+        return _inline(drawn, caption)
+
+    def body(part: Section) -> Markup:
+        return _render(
+            part.key, colouring=colouring, figure=partial(figure, part.key), **part.values
+        )
+
     def texts(*levels: str) -> list[str]:
         return [note.text for level in levels for note in notes if note.level == level]
 
     script, style = (_FILES.get_source(_TEMPLATES, name)[0] for name in ("umap.js", "page.css"))
     versions = {"hgnb": __version__, "Python": platform.python_version()}
-    return _render(
+    page = _render(
         "page",
         title=title,
         texts=texts,
         sections=[
-            part._asdict() | {"body": _render(part.key, colouring=colouring, **part.values)}
+            part._asdict() | {"body": body(part)}
             for part in sorted(sections, key=lambda section: section.rank)
         ],
         versions=versions | {name: version(name) for name in packages},
@@ -91,25 +103,30 @@ def _page(
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         **values,
     )
+    return Report(page, summary_sheet(notes), figures)
 
 
-def analysis_page(adata: AnnData) -> str:
+def analysis_report(adata: AnnData) -> Report:
     record, done = adata.uns["analysis"], [name for name in SECTIONS if record_of(adata, name)]
     parts = [part for name in done for part in SECTIONS[name](adata)]
     samples = list(record["samples"]["sample"])
-    return _page(
+    colourings = [part for part in parts if isinstance(part, Colouring)]
+    page, summary, figures = _page(
         f"hgnb analysis: {', '.join(samples[:4])}{', ...' * (len(samples) > 4)}",
         [Note(row.level, row.kind, row.text) for row in messages(adata).itertuples()],
         [part for part in parts if isinstance(part, Section)],
         [*_PACKAGES, *(_OF_STEPS[name] for name in done if name in _OF_STEPS)],
-        umap=umap_data(adata, [part for part in parts if isinstance(part, Colouring)]),
+        umap=umap_data(adata, colourings),
         n_cells=adata.n_obs,
         fit=adata.uns["hgnb"],
         read=record["read"],
     )
+    umaps = umap_figures(adata, colourings)
+    return Report(page, summary | analysis_sheets(adata), chain(figures, umaps))
 
 
-def comparison_page(found: dict[str, Any], notes: list[Note]) -> str:
+def comparison_report(found: dict[str, Any], notes: list[Note]) -> Report:
     title = "hgnb comparison: {level} against {reference}".format(**found["params"])
     packages = [_OF_STEPS["comparison"], "anndata", "numpy", "scipy"]
-    return _page(title, notes, list(show_comparison(found)), packages)
+    page, summary, figures = _page(title, notes, list(show_comparison(found)), packages)
+    return Report(page, summary | comparison_sheets(found), figures)

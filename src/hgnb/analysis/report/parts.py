@@ -1,9 +1,15 @@
 """The parts of a report."""
 
-from typing import Any, Literal, NamedTuple
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
+
+if TYPE_CHECKING:  # Matplotlib is slow to import
+    from matplotlib.figure import Figure
+
+PAGE, WORKBOOK, FIGURES = "report.html", "results.xlsx", "figures"
 
 
 class Note(NamedTuple):
@@ -17,7 +23,8 @@ class Note(NamedTuple):
 class Section(NamedTuple):
     """Its body is the Jinja template `templates/<key>.html`, filled in with the `values`.
 
-    That is escaped, and may call `figure(figure, caption)` and `colouring(key, text)`.
+    That is escaped, and may call `figure(figure, caption, name)` and `colouring(key, text)`. A
+    figure's name is that of its files, and by default the key.
     """
 
     key: str
@@ -35,3 +42,9 @@ class Colouring(NamedTuple):
     values: pd.Series | np.ndarray | str
     scale: Literal["linear", "log", "diverging"] = "linear"
     place: int = 0  # in its menu; if the page has no room for all genes, the lowest are kept
+
+
+class Report(NamedTuple):
+    page: str
+    sheets: dict[str, pd.DataFrame]
+    figures: Iterable[tuple[str, "Figure"]]  # with their names; some are drawn only when asked for

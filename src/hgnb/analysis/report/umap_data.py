@@ -1,15 +1,20 @@
-"""The UMAP's data: each cell's place, and a byte or two for each way of colouring it."""
+"""The report's UMAP: as figures, and for the page as a byte or two for each cell and colouring."""
 
 import base64
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from matplotlib.figure import Figure
 
 from hgnb.analysis.report.parts import Colouring
+from hgnb.plots.embeddings import umap_figure
 from hgnb.plots.style import distinct_colours
+from hgnb.steps.clusters.leiden import SUBCLUSTERS
 from hgnb.steps.expression import normalised, sample_by_cluster
+from hgnb.steps.slots import record_of
 
 Layer = dict[str, Any]
 
@@ -44,10 +49,31 @@ def _numbers(values: np.ndarray, scale: str) -> Layer:
     return {"scale": scale, "low": float(low), "high": float(high), "values": packed}
 
 
-def umap_data(adata: AnnData, colourings: list[Colouring]) -> dict[str, Any]:
+def _rows_drawn(adata: AnnData) -> np.ndarray:
     rows = sample_by_cluster(adata.obs["leiden"], MOST_CELLS, seed=0)
     # Drawn in the file's order, the last sample would cover the others.
-    rows = np.random.default_rng(0).permutation(rows)
+    return np.random.default_rng(0).permutation(rows)
+
+
+def umap_figures(adata: AnnData, colourings: list[Colouring]) -> Iterator[tuple[str, Figure]]:
+    """By cluster, name and sample, and by any column that was integrated or compared."""
+    rows, cells = _rows_drawn(adata), adata.obs
+    labels = {"cluster": "leiden", "subcluster": SUBCLUSTERS, "name": "cluster_name"}
+    asked = (record_of(adata, name).get("params", {}) for name in ("integration", "comparison"))
+    keys = {*labels, "sample", *(f"column:{params['column']}" for params in asked if params)}
+    for key, _, title, groups, *_ in colourings:
+        if (
+            key in keys
+            and isinstance(groups, pd.Series)
+            and (key == "cluster" or groups.nunique() > 1)
+        ):
+            names = cells[labels[key]].iloc[rows] if key in labels else None
+            figure = umap_figure(adata.obsm["X_umap"][rows], groups.iloc[rows], title, names)
+            yield f"umap_{key.removeprefix('column:')}", figure
+
+
+def umap_data(adata: AnnData, colourings: list[Colouring]) -> dict[str, Any]:
+    rows = _rows_drawn(adata)
     places = adata.obsm["X_umap"][rows].astype(float)
     places -= (places.min(axis=0) + places.max(axis=0)) / 2
     places = 0.5 + places / (np.ptp(places, axis=0).max() or 1)

@@ -1,27 +1,67 @@
-"""Write a file so that a reader sees all of it or none of it."""
+"""Write a file so that a reader sees all of it or none of it, and lose no one else's."""
 
+import glob
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 
-from hgnb.errors import InputError
+from hgnb.errors import InputError, WriteError, as_known
+from hgnb.notes import note
+
+_ID_LENGTH = 12
+
+
+@contextmanager
+def naming_failure(path: object) -> Iterator[None]:
+    try:
+        yield
+    except WriteError:
+        raise
+    except OSError as error:
+        raise WriteError(as_known(f"Cannot write {path}: {error.strerror or error}.")) from error
 
 
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a scratch path with the same suffixes; it replaces `path` if the block succeeds."""
     target = Path(path).resolve()
-    target.parent.mkdir(parents=True, exist_ok=True)
-    scratch = target.with_name(f".partial-{uuid.uuid4().hex[:12]}-{target.name}")
-    try:
-        yield scratch
-        with scratch.open("rb+") as written:
-            os.fsync(written.fileno())
-        scratch.replace(target)
-    finally:
-        scratch.unlink(missing_ok=True)
+    scratch = target.with_name(f".partial-{uuid.uuid4().hex[:_ID_LENGTH]}-{target.name}")
+    with naming_failure(path):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield scratch
+            with scratch.open("rb+") as written:
+                os.fsync(written.fileno())
+            scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)
+
+
+def remove_partial(path: Path) -> None:
+    """What killed runs left of this file."""
+    for partial in path.parent.glob(f".partial-{'?' * _ID_LENGTH}-{glob.escape(path.name)}"):
+        partial.unlink(missing_ok=True)
+
+
+def move_aside(paths: Sequence[Path]) -> None:
+    """To such names as `genes.1.tsv`. They share a number, since they may belong together."""
+    choices = ([path.with_stem(f"{path.stem}.{number}") for path in paths] for number in count(1))
+    free = next(places for places in choices if not any(map(os.path.lexists, places)))
+    for path, place in zip(paths, free, strict=True):
+        path.rename(place)
+    if paths:
+        moves = (f"{path} is now {place.name}" for path, place in zip(paths, free, strict=True))
+        note(f"Kept what you may have written or edited: {', '.join(moves)}.")
+
+
+def make_way(path: Path, is_ours: Callable[[Path], bool]) -> None:
+    """Before one file is written where the user asked for it."""
+    remove_partial(path)
+    if path.is_file() and path.stat().st_size and not is_ours(path):
+        move_aside([path])
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:

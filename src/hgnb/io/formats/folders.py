@@ -5,7 +5,10 @@ import re
 from pathlib import Path
 
 from hgnb.errors import InputError, first_few
+from hgnb.io.checkpoint import CHECKPOINT_ENDING
+from hgnb.io.files.output_folder import manifest_of
 from hgnb.io.formats.mtx_siblings import is_named_mtx, plain_name
+from hgnb.io.results import is_result
 
 _CELL_RANGER = (
     "*.mtx*",
@@ -35,6 +38,27 @@ def _contents(folder: Path) -> list[Path]:
     return sorted(found)
 
 
+def _without_results(contents: list[Path], folder: Path) -> list[Path]:
+    """hgnb's own files are passed over, unless there is nothing else."""
+    homes = {folder, *(path.parent for path in contents)}
+    homes |= {home.parent for home in homes - {folder}}
+    written = {home / name for home in homes for name in manifest_of(home)}
+    results = {path for path in contents if path.suffix == ".h5ad" and is_result(path)}
+    outputs = {path.parent for path in written | results} - {folder}
+    others = [
+        path
+        for path in contents
+        if path not in written | results and not path.name.endswith(CHECKPOINT_ENDING)
+        # Beside results lie older tables, and those that were moved aside.
+        if _is_matrix(path) or path.parent not in outputs
+    ]
+    return others or contents
+
+
+def _is_matrix(path: Path) -> bool:
+    return path.is_dir() or is_named_mtx(path) or bool(_MATRIX_FILE.fullmatch(plain_name(path)))
+
+
 def _only(found: list[Path], folder: Path) -> Path:
     if len({path.with_name(plain_name(path)) for path in found}) > 1:
         names = first_few(path.relative_to(folder) for path in found)
@@ -49,14 +73,13 @@ def find_counts(folder: Path) -> Path:
             found = [p for p in sorted(folder.glob(above + pattern)) if not p.name.startswith(".")]
             if found := [path for path in found if is_named_mtx(path) or path.suffix == ".h5"]:
                 return _only(found, folder)
-    contents = _contents(folder)
+    contents = _without_results(_contents(folder), folder)
     matrices = [path for path in contents if is_named_mtx(path)]
     homes = {path.parent for path in matrices}
     matrices += [
         path
         for path in contents
-        if (path.is_dir() or _MATRIX_FILE.fullmatch(plain_name(path)))
-        and not homes & {path.parent, path.with_suffix("")}
+        if _is_matrix(path) and not homes & {path.parent, path.with_suffix("")}
     ]
     filtered = [p for p in matrices if not _UNFILTERED.search(str(p.relative_to(folder)))]
     if matrices:

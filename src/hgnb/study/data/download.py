@@ -1,6 +1,5 @@
 """Fetch a file into the cache, or check the one that is there."""
 
-import hashlib
 import re
 import shutil
 import subprocess
@@ -16,6 +15,7 @@ from urllib3 import Retry
 from hgnb.errors import InputError
 from hgnb.io.files.atomic import atomic_path
 from hgnb.io.files.compression import is_compressed, open_bytes
+from hgnb.io.files.output_folder import sha256
 from hgnb.study.plan.catalog import Download
 
 ATTEMPTS = 3
@@ -28,11 +28,6 @@ _TABLES = {".csv", ".tsv", ".txt"}
 
 class _Rejected(Exception):
     """A fault that another try of the same address would not cure."""
-
-
-def sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _table_fault(end: bytes) -> str | None:

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import pandas as pd
 from anndata import AnnData
 
+from hgnb.io.files.output_folder import sha256
 from hgnb.io.metadata.attaching import attach_metadata
 from hgnb.io.samples.files import files_behind
 from hgnb.notes import note
 from hgnb.study.data import dataset as datasets
 from hgnb.study.data.dataset import Settings
-from hgnb.study.data.download import sha256
 from hgnb.study.data.quality import Ledger
 from hgnb.study.data.receipts import name_and_checksum
 

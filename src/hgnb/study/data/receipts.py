@@ -9,7 +9,8 @@ from typing import Any
 
 from hgnb.errors import InputError
 from hgnb.io.files.atomic import write_text
-from hgnb.study.data.download import fetch, sha256
+from hgnb.io.files.output_folder import sha256
+from hgnb.study.data.download import fetch
 from hgnb.study.plan.catalog import DOWNLOADS, PUBLISHED, Download
 
 _UPSTREAM = {DOWNLOADS[key].file for each in PUBLISHED.values() for key in each.downloads}

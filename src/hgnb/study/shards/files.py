@@ -9,7 +9,7 @@ from anndata import AnnData
 from anndata.io import read_elem, write_elem
 
 from hgnb.errors import InputError
-from hgnb.io.files.atomic import atomic_path
+from hgnb.io.files.hdf5_output import hdf5_output
 from hgnb.io.storable import storable
 from hgnb.io.versions import FORMAT_VERSION
 from hgnb.study.data.dataset import Settings
@@ -22,7 +22,7 @@ def write_shards(loading: Settings, shards: int, path: Path) -> None:
     table = storable(read_cells(loading, Ledger()).obs)
     if shards > len(table):
         raise InputError(f"{len(table):,} cells cannot make {shards:,} shards.")
-    with atomic_path(path) as scratch, h5py.File(scratch, "w") as file:
+    with hdf5_output(path) as file:
         file.attrs["format_version"] = FORMAT_VERSION
         for number, rows in enumerate(np.array_split(np.arange(len(table)), shards)):
             write_elem(file, str(number), table.iloc[rows].copy())

@@ -78,7 +78,7 @@ def about_comparison(found: Record) -> Iterator[Note]:
             "attention",
             "untested groups",
             f"Too few cells or samples to test the genes of {first_few(untested['group'], 20)} "
-            f"({untested['cells'].sum() / groups['cells'].sum():.0%} of cells). groups.tsv "
+            f"({untested['cells'].sum() / groups['cells'].sum():.0%} of cells). results.xlsx "
             "gives each reason.",
         )
     yield from _about_omitted_columns(found)

@@ -21,7 +21,7 @@ def _group_part(found: dict[str, Any], group: str, conditions: tuple[str, str]) 
     table = pd.DataFrame(cpm, genes["symbol"].iloc[: len(cpm)])
     return {
         "name": group,
-        "figure": group_figure(genes, table, is_level, conditions, SIGNIFICANCE),
+        "figure": group_figure(group, genes, table, is_level, conditions, SIGNIFICANCE),
         "samples": samples,
         "n_reference": int((~is_level).sum()),
         "genes": list(zip(genes.head(len(cpm)).to_dict("records"), cpm, strict=True)),
