@@ -102,7 +102,7 @@ def test_a_late_failure_loses_no_fit_and_changes_no_result(run, days, tmp_path, 
     with monkeypatch.context() as patch:
         patch.setattr(ranking, "rank_genes", fail)
         assert run(*arguments, "-o", "resumed")[0] == 1
-    assert [path.name for path in (tmp_path / "resumed").iterdir()] == [saved_fit.FILE]
+    assert {path.name for path in (tmp_path / "resumed").iterdir()} == {".hgnb", saved_fit.FILE}
     with monkeypatch.context() as patch:
         patch.setattr(hgnb, "fit", fail)
         assert run(*arguments, "-o", "resumed")[0] == 0

@@ -91,7 +91,8 @@ def group_figure(
         measure = "log10 counts per million (no p-values)"
     colours = np.where(genes["adjusted_p_value"] < significance, np.where(x > 0, RED, BLUE), GREY)
     volcano.scatter(x[::-1], y[::-1], 6, colours[::-1], linewidths=0, rasterized=True)
-    volcano.set_title("{}: {} against {}".format(*shortened([name, *conditions], 24)))
+    names = shortened([f"Group {name}" if name.isdigit() else name, *conditions], 24)
+    volcano.set_title("{}: {} against {}".format(*names))
     reach = 1.5 * max(abs(x).max(), 1)
     volcano.set(xlabel="log2 fold change", ylabel=measure, xlim=(-reach, reach))
     best = slice(_GENES_LABELLED)

@@ -1,5 +1,6 @@
 """The look of every figure, and how it is saved."""
 
+import io
 import textwrap
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -143,8 +144,12 @@ def check_format(path: Path) -> None:
 def save(figure: Figure, paths: Iterable[Path], dpi: int = 200) -> None:
     for path in paths:
         undated = {"CreationDate": None} if path.suffix == ".pdf" else {}
+        drawn = io.BytesIO()  # a write that fails breaks Matplotlib's own clearing up
+        figure.savefig(
+            drawn, format=path.suffix[1:], dpi=dpi, metadata={"Creator": _CREATOR} | undated
+        )
         with atomic_path(path) as scratch:
-            figure.savefig(scratch, dpi=dpi, metadata={"Creator": _CREATOR} | undated)
+            scratch.write_bytes(drawn.getbuffer())
 
 
 def save_named(figure: Figure, path: Path) -> None:

@@ -4,13 +4,13 @@ import pandas as pd
 import pytest
 
 from hgnb import InputError, memory
-from hgnb.io.text.workbooks import read_sheets, write_sheet
+from hgnb.io.text.workbooks import read_sheets, write_workbook
 
 
 def test_text_is_never_a_formula_a_link_or_markup(tmp_path):
     texts = ["=2+2", "{=A1}", "https://example.org", "mailto:a@example.org", "<r>a</r>", " 007"]
-    write_sheet(pd.DataFrame({"text": texts}), tmp_path / "cells.xlsx")
-    cells = openpyxl.load_workbook(tmp_path / "cells.xlsx").active["B"][1:]
+    write_workbook({"cells": pd.DataFrame({"text": texts})}, tmp_path / "cells.xlsx")
+    cells = openpyxl.load_workbook(tmp_path / "cells.xlsx").active["A"][1:]
     assert [cell.value for cell in cells] == texts
     assert {(c.data_type, c.number_format, c.hyperlink) for c in cells} == {("s", "@", None)}
 
@@ -18,9 +18,18 @@ def test_text_is_never_a_formula_a_link_or_markup(tmp_path):
 def test_numbers_and_booleans_keep_their_types(tmp_path):
     table = pd.DataFrame({"x": np.float32([0.5, -np.inf]), "plain": [True, False]}, ["a", "b"])
     table["n"], table["nullable"] = pd.array([3, None]), pd.array([None, True])
-    write_sheet(table, tmp_path / "cells.xlsx")
+    write_workbook({"cells": table.reset_index()}, tmp_path / "cells.xlsx")
     lines = dict(read_sheets(tmp_path / "cells.xlsx"))["cells"]
     assert lines[1:3] == ["a\t0.5\tTRUE\t3\t\n", "b\t-inf\tFALSE\t\tTRUE\n"]
+
+
+def test_a_long_table_goes_on_in_further_sheets(tmp_path, monkeypatch):
+    monkeypatch.setattr("hgnb.io.text.workbooks._MAX_ROWS", 4)
+    table = pd.DataFrame({"=x": range(7)})
+    write_workbook({"genes": table, "empty": table[:0]}, tmp_path / "book.xlsx")
+    sheets = pd.read_excel(tmp_path / "book.xlsx", None)
+    assert list(sheets) == ["genes", "genes 2", "genes 3", "empty"]
+    assert pd.concat(list(sheets.values())[:3], ignore_index=True).equals(table)
 
 
 def test_a_far_cell_that_makes_a_sheet_too_large_is_refused(tmp_path, monkeypatch):

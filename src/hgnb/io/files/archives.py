@@ -1,5 +1,6 @@
 """Extract an archive or a compressed file into a temporary folder, and nowhere else."""
 
+import errno
 import shutil
 import tarfile
 import tempfile
@@ -10,6 +11,7 @@ from pathlib import Path, PureWindowsPath
 
 from hgnb import limits
 from hgnb.errors import InputError, standing_in
+from hgnb.io.files.atomic import naming_failure
 from hgnb.io.files.compression import open_bytes
 from hgnb.notes import note
 
@@ -71,6 +73,13 @@ def extracted(path: Path, extract: Callable[[Path, Path], None]) -> Iterator[Pat
         except (InputError, MemoryError):
             raise
         except Exception as error:  # each method of compression has its own classes
+            if isinstance(error, OSError) and error.errno in (
+                errno.EFBIG,
+                errno.ENOSPC,
+                errno.EDQUOT,
+            ):
+                with naming_failure(scratch):
+                    raise
             raise InputError(
                 f"{path} is cut off, damaged or locked ({error}). Copy it again. "
                 "Is it a workbook? Save the table as CSV."
@@ -84,7 +93,7 @@ def decompressed(path: Path) -> Iterator[Path]:
     """A plain copy, for the formats that cannot be read as a stream."""
     with tempfile.TemporaryDirectory(prefix="hgnb-") as scratch:
         copy = Path(scratch, path.name)
-        with open_bytes(path) as source, copy.open("wb") as file:
+        with naming_failure(copy), open_bytes(path) as source, copy.open("wb") as file:
             while block := source.read(_BLOCK):
                 _require_room(len(block), copy.parent, path)
                 file.write(block)

@@ -27,6 +27,12 @@ class _DeferringFile(io.FileIO):
             self.failure = error.with_traceback(None)  # which would hold on to HDF5's buffer
         return len(whole)
 
+    def readinto(self, buffer: Any) -> int:
+        """HDF5 reads back what it takes to be written. It must get zeros, and not stray bytes."""
+        whole = memoryview(buffer).cast("B")
+        whole[:] = self.read(len(whole)).ljust(len(whole), b"\0")
+        return len(whole)
+
     def truncate(self, size: int | None = None) -> int:
         try:
             return super().truncate(size)

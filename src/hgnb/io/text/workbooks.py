@@ -121,7 +121,10 @@ def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
     from xlsxwriter.exceptions import FileCreateError
 
     options = {"constant_memory": True, "use_zip64": True}
-    with atomic_path(path) as scratch, TemporaryDirectory() as rows:
+    with (
+        atomic_path(path) as scratch,
+        TemporaryDirectory(dir=scratch.parent, ignore_cleanup_errors=True) as rows,
+    ):
         book = Workbook(packed := io.BytesIO(), options | {"tmpdir": rows})
         for name, table in sheets.items():
             for number, start in enumerate(range(0, len(table) or 1, _MAX_ROWS - 1), start=1):
