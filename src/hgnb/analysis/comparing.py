@@ -7,10 +7,11 @@ from anndata import AnnData
 from hgnb.analysis.output import OF_COMPARISON, output_folder, write_files
 from hgnb.analysis.report.parts import Note
 from hgnb.analysis.report.prose.comparison import about_comparison
-from hgnb.errors import InputError, check_choice, concerning
+from hgnb.errors import InputError, check_choice, concerning, counted
+from hgnb.io.counts.gene_lists import counted_in_all
 from hgnb.io.files.privacy import without_folders
 from hgnb.io.results import PathLike
-from hgnb.notes import collecting_notes, log, showing_log
+from hgnb.notes import collecting_notes, log, note, showing_log
 from hgnb.prepare.layers import counts_of
 from hgnb.signatures import checked
 from hgnb.steps.arguments import sample_column_of
@@ -91,7 +92,11 @@ def compare(
             experiment = plan_experiment(adata.obs, contrast, design, sample_column)
             by = by or _default_groups(adata)
             check_choice("column of groups (--by) named", by, adata.obs)
-            found = compare_groups(counts_of(adata, layer), adata.var, adata.obs[by], experiment)
+            if not (is_counted := counted_in_all(adata, experiment.of_cells >= 0)).all():
+                genes = counted((~is_counted).sum(), "gene")
+                note(f"The comparison leaves out {genes} that some of its samples never counted.")
+            counts = counts_of(adata, layer, is_counted)
+            found = compare_groups(counts, adata.var, adata.obs[by], experiment)
         on_input = (Note("input", "data", text) for text in without_folders(noted, [path]))
         notes = [*about_comparison(found.record), *on_input]
         if folder:

@@ -9,6 +9,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from hgnb.errors import InputError, first_few
+from hgnb.io.counts.gene_lists import counted_in_all
 from hgnb.io.names.evidence import kind_of
 from hgnb.io.names.features import find_genes, note_if_no_genes
 from hgnb.notes import note
@@ -67,13 +68,17 @@ def _validated(
 
 
 def _gene_mask(counts: Counts) -> tuple[np.ndarray | None, list[str]]:
-    """The features that the readers keep, so that Python fits what the commands do."""
+    """The features that the readers keep, so that Python fits what the commands do.
+
+    Genes that some sample never counted are left out too, since they would part the samples.
+    """
     names, table = _names(counts)[1], getattr(counts, "var", None)
     if names is None:
         return None, []
     table = table if isinstance(table, pd.DataFrame) else None
     note_if_no_genes(names, table)
-    return find_genes(names, table)
+    is_gene, others = find_genes(names, table)
+    return is_gene & counted_in_all(counts) if isinstance(counts, AnnData) else is_gene, others
 
 
 def _note_empty_cells(names: pd.Index, filled: np.ndarray) -> None:

@@ -76,6 +76,16 @@ def faults(values: np.ndarray) -> tuple[str, np.ndarray] | None:
     return None
 
 
+def only_genes(rows: sparse.csr_array, genes: np.ndarray) -> sparse.csr_array:
+    """With the columns outside this mask emptied."""
+    if not genes.all():
+        rows = rows.copy()
+        for part in blocks(rows.nnz, _BLOCK):
+            rows.data[part][~genes[rows.indices[part]]] = 0
+        rows.eliminate_zeros()
+    return rows
+
+
 def validate_counts(
     matrix: Any,
     cell_names: Sequence[object] | None = None,
@@ -87,12 +97,7 @@ def validate_counts(
 
     All counts pass here on their way to a kernel. Features outside the mask `genes` are emptied.
     """
-    rows = as_sparse(matrix)
-    if genes is not None and not genes.all():
-        rows = rows.copy()
-        for part in blocks(rows.nnz, _BLOCK):
-            rows.data[part][~genes[rows.indices[part]]] = 0
-        rows.eliminate_zeros()
+    rows = as_sparse(matrix) if genes is None else only_genes(as_sparse(matrix), genes)
     found = faults(rows.data)
     if found is None:
         return rows.astype(np.float32, copy=False)

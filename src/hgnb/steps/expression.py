@@ -5,10 +5,12 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
+from hgnb.io.counts.gene_lists import counted_in_all
 from hgnb.prepare.covariates import as_groups
 from hgnb.prepare.genes import library_sizes, log_counts
 from hgnb.prepare.layers import counts_of
 from hgnb.prepare.submatrix import submatrix
+from hgnb.prepare.validation import only_genes
 from hgnb.steps.fit.storing import fitted_counts
 from hgnb.steps.quality.metrics import COUNTS
 
@@ -16,8 +18,12 @@ _FEWEST_FROM_A_CLUSTER = 200
 
 
 def counts_and_clusters(adata: AnnData, layer: str | None = None) -> AnnData:
-    """The checked counts in X, with each cell's total and cluster, wherever the user keeps them."""
+    """The checked counts in X, with each cell's total and cluster, wherever the user keeps them.
+
+    Genes that some sample never counted are emptied.
+    """
     counts = fitted_counts(adata) if layer is None else counts_of(adata, layer)
+    counts = only_genes(counts, counted_in_all(adata))
     cells = pd.DataFrame({"leiden": as_groups(adata.obs["leiden"]), COUNTS: library_sizes(counts)})
     return AnnData(sparse.csr_matrix(counts), obs=cells, var=adata.var)
 

@@ -4,6 +4,7 @@ from typing import Literal
 
 from anndata import AnnData
 
+from hgnb.io.counts.gene_lists import counted_in_all
 from hgnb.notes import log
 from hgnb.options import GENE_SELECTION, TOP_GENES
 from hgnb.prepare.design import Recipe
@@ -55,8 +56,9 @@ def highly_variable_genes(
     """
     log.info("Choosing highly variable genes")
     design = Recipe.learn(cell_covariates, adata.obs, adata.obs_names, "cell")[1]
-    chosen = select_highly_variable(
-        counts_of(adata, layer), top_genes, gene_selection, design, n_threads
+    counts = counts_of(adata, layer, is_counted := counted_in_all(adata))
+    chosen = is_counted & select_highly_variable(
+        counts, top_genes, gene_selection, design, n_threads
     )
     params = {"top_genes": top_genes, "gene_selection": gene_selection}
     store(adata, "highly_variable_genes", {"params": params}, var={"highly_variable": chosen})

@@ -27,11 +27,11 @@ def test_genes_are_joined_by_id_whatever_their_order_or_symbols(tmp_path):
     assert joined.obs["sample"].tolist() == list("aaabbbbcc")
 
 
-def test_genes_that_a_sample_lacks_are_named_and_left_out(tmp_path):
-    first = layouts.cell_ranger_3(A, tmp_path / "a")
-    second = layouts.table(B.drop(columns="Abc2").assign(Extra=1), tmp_path)
-    with pytest.warns(DataWarning, match="2 genes that are not in all samples: 'Abc2', 'Extra'"):
-        assert_holds(read_counts([first, second]), pd.concat([A, B]).drop(columns="Abc2"))
+def test_genes_that_a_sample_lacks_are_kept(tmp_path):
+    lacking = B.drop(columns="Abc2").assign(Extra=1)
+    paths = layouts.cell_ranger_3(A, tmp_path / "a"), layouts.table(lacking, tmp_path)
+    with pytest.warns(DataWarning, match="2 genes that some lack are zeros"):
+        assert_holds(read_counts(paths), pd.concat([A, lacking]).fillna(0))
 
 
 def test_layers_and_columns_are_joined_too(tmp_path):

@@ -12,7 +12,8 @@ from scipy import sparse
 from hgnb import limits
 from hgnb.errors import InputError, first_few
 from hgnb.io.counts.assemble import numbered_repeats
-from hgnb.io.names.evidence import heading_kind
+from hgnb.io.counts.gene_lists import record_gene_lists
+from hgnb.io.counts.gene_matching import all_genes, matching_keys
 from hgnb.notes import note
 
 _ENDINGS = re.compile(
@@ -25,7 +26,6 @@ _TOOL_WORDS = re.compile(
     r"|(counts|DGE)_(un)?filtered)$"
 )
 _NUMBERS = "integer", "floating", "mixed-integer-float"
-_VERSION = r"^(ENS[A-Z]*\d+)\.\d+$"
 
 
 def sample_names(paths: Sequence[Path]) -> list[str]:
@@ -44,47 +44,6 @@ def sample_names(paths: Sequence[Path]) -> list[str]:
     choices += [["_".join(own[depth::-1]) for own in parts] for depth in depths]
     choices += [[place.name for place in places], [str(path) for path in paths]]
     return next(names for names in choices if len(set(names)) == len(names))
-
-
-def _gene_keys(genes: pd.DataFrame) -> list[pd.Index]:
-    """Each way that a sample names its genes, ids before symbols."""
-    headed = [name for name in genes if heading_kind(str(name)) == "gene" or name == "Accession"]
-    ids = [name for name in headed if not re.search("name|symbol", name, re.I)]
-    symbols = [name for name in headed if name not in ids]
-    columns = [*(genes[name] for name in ids), genes.index, *(genes[name] for name in symbols)]
-    keys = [pd.Index(column).astype(str) for column in columns if not pd.isna(column).any()]
-    return [numbered_repeats(key.str.replace(_VERSION, r"\1", regex=True)) for key in keys]
-
-
-def _matching_keys(samples: Sequence[AnnData]) -> list[pd.Index]:
-    """For each sample, the ids or names by which the most genes are in all samples."""
-    choices = [_gene_keys(adata.var) for adata in samples]
-    best: tuple[int, list[pd.Index]] = (-1, [])
-    for reference in choices[0]:
-        keys = [reference]
-        keys += [_closest(options, reference) for options in choices[1:]]
-        shared = int(np.logical_and.reduce([reference.isin(key) for key in keys]).sum())
-        # Symbols repeat and change, so they must match far better to be preferred to ids.
-        best = (shared, keys) if shared > 2 * best[0] else best
-    return best[1]
-
-
-def _closest(options: list[pd.Index], reference: pd.Index) -> pd.Index:
-    matches = [reference.isin(option).sum() for option in options]
-    return next(
-        key for key, found in zip(options, matches, strict=True) if 2 * found >= max(matches)
-    )
-
-
-def known_as(adata: AnnData, reference: AnnData) -> pd.Index:
-    """The reference's name for each gene, matched as in a join. The rest keep their own."""
-    theirs, ours = _matching_keys([reference, adata])
-    places = theirs.get_indexer(ours)
-    is_matched, names = places >= 0, adata.var_names.to_numpy(object, copy=True)
-    names[is_matched] = reference.var_names[places[is_matched]]
-    # Where a name has passed to another gene, its match by id comes first.
-    order = np.argsort(~is_matched, kind="stable")
-    return numbered_repeats(pd.Index(names[order]))[np.argsort(order)]
 
 
 def _joined_cells(samples: Sequence[AnnData], names: list[str]) -> pd.DataFrame:
@@ -111,11 +70,16 @@ def _joined_cells(samples: Sequence[AnnData], names: list[str]) -> pd.DataFrame:
     return pd.DataFrame(columns).set_axis(ids)
 
 
-def _stacked(matrices: list, places: list[np.ndarray]) -> sparse.csr_matrix:
+def _stacked(matrices: list, places: list[np.ndarray], n_genes: int) -> sparse.csr_matrix:
+    """`places` are those of each matrix's columns among all the genes."""
     pieces = []
     for matrix, genes in zip(matrices, places, strict=True):
         piece = sparse.csr_matrix(matrix)
-        pieces.append(piece if np.array_equal(genes, range(piece.shape[1])) else piece[:, genes])
+        is_in_order = np.array_equal(genes, np.arange(len(genes)))
+        columns = piece.indices if is_in_order else genes.astype(piece.indices.dtype)[piece.indices]
+        pieces.append(
+            sparse.csr_matrix((piece.data, columns, piece.indptr), (len(piece.indptr) - 1, n_genes))
+        )
     joined = sparse.vstack(pieces, format="csr")
     joined.sort_indices()
     return joined
@@ -150,56 +114,36 @@ def _join_other_slots(joined: AnnData, samples: Sequence[AnnData], names: list[s
     return lost
 
 
+def _check_overlap(samples: Sequence[AnnData], keys: list[pd.Index], paths: Sequence[Path]) -> None:
+    for key, adata, path in zip(keys, samples, paths, strict=True):
+        if adata.X is None:
+            raise InputError(f"{path} has no X to join. Choose one of its layers with --layer.")
+        if not key.isin(keys[0]).any():
+            raise InputError(
+                f"{path} has no gene in common with {paths[0]}. Its genes are "
+                f"{first_few(adata.var_names[:2])}, against {first_few(samples[0].var_names[:2])}. "
+                "Count them against one annotation."
+            )
+
+
 def join_samples(
     samples: Sequence[AnnData], paths: Sequence[Path], names: list[str]
 ) -> tuple[AnnData, list[str]]:
-    """The genes that all have, and a phrase for the rest: a gene not counted is not a zero."""
-    keys = _matching_keys(samples)
-    for adata, path in zip(samples, paths, strict=True):
-        if adata.X is None:
-            raise InputError(f"{path} has no X to join. Choose one of its layers with --layer.")
-    shared = keys[0]
-    for key, adata, path in zip(keys, samples, paths, strict=True):
-        if not shared.isin(key).any():
-            raise InputError(
-                f"{path} has no gene in common with the samples before it. Its genes are "
-                f"{first_few(adata.var_names[:2])}, and theirs {first_few(shared[:2])}. "
-                "Count them against one annotation."
-            )
-        shared = shared[shared.isin(key)]
-    places = [key.get_indexer(shared) for key in keys]
+    """With every gene that any of them lists. Those that some never counted are recorded."""
+    _check_overlap(samples, keys := matching_keys(samples), paths)
+    genes, union = all_genes(samples, keys), keys[0].append(keys[1:]).unique()
+    places = [union.get_indexer(key) for key in keys]
     entries = sum(getattr(adata.X, "nnz", adata.n_obs * adata.n_vars) for adata in samples)
-    shape = sum(adata.n_obs for adata in samples), len(shared)
+    shape = sum(adata.n_obs for adata in samples), len(genes)
     limits.check_size(shape, entries, f"the join of {len(samples)} samples", 24)
     layers = {
-        name: _stacked([adata.layers[name] for adata in samples], places)
+        name: _stacked([adata.layers[name] for adata in samples], places, len(genes))
         for name in samples[0].layers
         if name is not None and all(name in adata.layers for adata in samples)
     }
-    joined = AnnData(
-        _stacked([adata.X for adata in samples], places),
-        obs=_joined_cells(samples, names),
-        var=samples[0].var.iloc[places[0]].copy(),
-        layers=layers,
-    )
+    counts = _stacked([adata.X for adata in samples], places, len(genes))
+    joined = AnnData(counts, obs=_joined_cells(samples, names), var=genes, layers=layers)
+    record_gene_lists(joined, samples, places)
     if unjoined := _join_other_slots(joined, samples, names):
         note(f"Left out what cannot be joined across the samples: {', '.join(unjoined)}.")
-    lost = {
-        key: gene
-        for own, adata in zip(keys, samples, strict=True)
-        for key, gene in zip(
-            own[~own.isin(shared)], adata.var_names[~own.isin(shared)], strict=True
-        )
-    }
-    if not lost:
-        return joined, []
-    absent = pd.Index(list(lost))
-    lacking = [(name, (~absent.isin(key)).sum()) for name, key in zip(names, keys, strict=True)]
-    worst = ", ".join(
-        f"{name} lacks {n:,}" for name, n in sorted(lacking, key=lambda x: -x[1])[:5] if n
-    )
-    phrase = (
-        f"{len(lost):,} genes that are not in all samples: {first_few(lost.values(), 10)} ({worst})"
-    )
-    note(f"Left out {phrase}.")
-    return joined, [phrase]
+    return joined, []

@@ -3,7 +3,7 @@
 from anndata import AnnData
 
 from hgnb.errors import InputError
-from hgnb.io.counts.joining import known_as
+from hgnb.io.counts.gene_matching import known_as
 from hgnb.options import EMBEDDING
 from hgnb.prepare.design import Covariates
 from hgnb.prepare.layers import counts_of

@@ -11,6 +11,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from hgnb.errors import check_choice, first_few
+from hgnb.io.counts.gene_lists import COUNTED, counted_in_all
 from hgnb.notes import note
 from hgnb.prepare.covariates import as_labels, spelt_as
 from hgnb.prepare.genes import expressed, library_sizes, most_variable
@@ -24,7 +25,8 @@ Settings = dict[str, Any]
 
 
 def only_counts(adata: AnnData, layer: str | None) -> AnnData:
-    return AnnData(sparse.csr_matrix(counts_of(adata, layer)), obs=adata.obs, var=adata.var)
+    lists = {key: adata.varm[key] for key in {COUNTED} & {*adata.varm}}
+    return AnnData(sparse.csr_matrix(counts_of(adata, layer)), adata.obs, adata.var, varm=lists)
 
 
 def read_usual_format(
@@ -85,6 +87,8 @@ def drop_genes(adata: AnnData, loading: Settings, ledger: Ledger) -> AnnData:
 
 def select_genes(adata: AnnData, selecting: Settings, ledger: Ledger) -> AnnData:
     count, cells, top = selecting["min_count"], selecting["min_cells"], selecting["top_genes"]
+    if not (is_counted := counted_in_all(adata)).all():
+        adata = ledger.keep_genes(adata, "counted in all samples", is_counted)
     rule = f"count of {count} or more in {cells} or more cells"
     adata = ledger.keep_genes(adata, rule, expressed(sparse.csr_array(adata.X), count, cells))
     counts = sparse.csr_array(adata.X)

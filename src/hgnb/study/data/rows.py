@@ -12,6 +12,7 @@ from scipy import sparse
 
 from hgnb.errors import InputError, check_choice, concerning
 from hgnb.io.counts.assemble import assemble
+from hgnb.io.counts.gene_lists import COUNTED
 from hgnb.io.files.hierarchies import check_contents, open_hdf5
 from hgnb.io.formats.orientation import must_transpose
 from hgnb.io.formats.stored import Stored
@@ -74,6 +75,8 @@ def read_rows(cells: pd.DataFrame, reading: Settings) -> AnnData:
         counts = sparse.vstack(pieces, format="csr")
         del pieces
         adata = assemble(Stored(counts, cells, read_elem(file["var"])), path)
+        if COUNTED in file.get("varm", ()):
+            adata.varm[COUNTED] = read_elem(file["varm"][COUNTED]).loc[adata.var_names]
         return only_counts(adata, add_rounded_layer(adata, None) if reading["round"] else None)
 
 

@@ -1,0 +1,125 @@
+"""What it means that a sample does not list a gene: a zero, or a gene that it never counted.
+
+Some pipelines list only the genes that they detected, and others every gene of their reference.
+Only the second kind lists genes that have no counts.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy import sparse
+
+from hgnb.errors import counted, first_few
+from hgnb.notes import note
+from hgnb.threads import blocks
+
+LIST, COUNTED = "gene_list", "gene_lists"  # in obs, and in varm with a column for each list
+_SURE = 10  # expected cells; a gene is not missing from so many by chance
+_MOST_SURE_ABSENT = 1 / 3  # beyond this the list is a panel, or someone's choice of genes
+_MOST_EMPTY, _LEAST_RARE = 0.03, 0.8  # in a list of detected genes whose cells were filtered later
+_NEVER_OFF = r"MT-|RP[LS]\d+A?$"
+# Genes of every cell that were renamed, each at another time. They date a list's annotation.
+_RENAMED = {"GNB2L1": "RACK1", "ATP5B": "ATP5F1B", "SEPT7": "SEPTIN7", "H3F3B": "H3-3B"}
+
+
+def detections(matrix: Any) -> np.ndarray:
+    """In how many cells each gene has a count."""
+    if not sparse.issparse(matrix):
+        return np.count_nonzero(matrix, axis=0)
+    rows = sparse.csr_array(matrix)
+    found = np.zeros(rows.shape[1], int)
+    for part in blocks(rows.nnz, 1 << 22):
+        found += np.bincount(rows.indices[part][rows.data[part] != 0], minlength=len(found))
+    return found
+
+
+def _lists_detected_genes(listed: np.ndarray, cells: np.ndarray, expected: np.ndarray) -> bool:
+    """`cells` is the detections of the samples that have this list, `expected` those of one."""
+    is_sure = expected >= _SURE
+    if (is_sure & ~listed).sum() > _MOST_SURE_ABSENT * is_sure.sum():
+        return False
+    if cells[:, listed].all():
+        return True
+    # The list may be that of a matrix whose cells were then filtered, or split into samples.
+    n_empty, absent = (~cells[:, listed].any(axis=0)).sum(), expected[~listed & (expected > 0)]
+    return bool(
+        n_empty <= min(_MOST_EMPTY * listed.sum(), len(absent))
+        and (len(cells) * absent < _SURE).sum() >= _LEAST_RARE * len(absent)
+    )
+
+
+def _counted_genes(listed: np.ndarray, cells: np.ndarray, symbols: pd.Index) -> np.ndarray:
+    """Samples x genes: whether each counted each. `cells` has the detections of those `listed`."""
+    names = symbols.str.upper()
+    old, new = (listed @ (names.to_numpy()[:, None] == [*s]) for s in (_RENAMED, _RENAMED.values()))
+    # Each gene's share of all the detections in the samples that list it.
+    shares = cells.sum(axis=0) / np.maximum(cells.sum(axis=1) @ listed, 1)
+    found = listed.copy()
+    for own in _equal_rows(listed):
+        genes, is_alike = listed[own[0]], ~(old @ new[own[0]] | new @ old[own[0]])
+        expected = shares * cells[own].sum(axis=1).mean() / (shares[genes].sum() or 1)
+        if not genes.all() and _lists_detected_genes(genes, cells[own], expected):
+            was_removed = names.str.match(_NEVER_OFF) & (expected >= _SURE)
+            found[own] |= listed[is_alike].any(axis=0) & ~was_removed
+    return found
+
+
+def _equal_rows(masks: np.ndarray) -> list[list[int]]:
+    """The numbers of the rows that are equal, in the order of their first."""
+    groups: dict[bytes, list[int]] = {}
+    for number, row in enumerate(masks):
+        groups.setdefault(row.tobytes(), []).append(number)
+    return list(groups.values())
+
+
+def record_gene_lists(
+    joined: AnnData, parts: Sequence[AnnData], places: Sequence[np.ndarray]
+) -> None:
+    """Say what the absent genes are taken for, and store which are no zeros.
+
+    `places` are those of each part's genes in the join.
+    """
+    samples, genes = joined.obs["sample"].cat, joined.var_names
+    listed, is_uncounted = np.zeros((2, len(parts), len(genes)), bool)
+    for number, (part, own) in enumerate(zip(parts, places, strict=True)):
+        listed[number, own] = True
+        is_uncounted[number, own] = ~counted_in_all(part)  # as an earlier join found
+    if listed.all() and not is_uncounted.any():
+        return
+    cells = np.zeros(listed.shape, int)
+    for number, (part, own) in enumerate(zip(parts, places, strict=True)):
+        cells[number, own] = detections(part.X)
+    is_counted = _counted_genes(listed, cells, genes) & ~is_uncounted
+    if (zeros := is_counted & ~listed).any():
+        note(
+            f"The samples {first_few(samples.categories[zeros.any(axis=1)])} list only the genes "
+            f"that they detected, so {counted(zeros.any(axis=0).sum(), 'gene')} that some lack "
+            "are zeros there."
+        )
+    if is_counted.all():
+        return
+    lists = np.empty(len(listed), object)
+    for number, rows in enumerate(groups := _equal_rows(is_counted), start=1):
+        lists[rows] = f"list {number}"
+    joined.obs[LIST] = pd.Categorical(lists[samples.codes])
+    columns = {lists[rows[0]]: is_counted[rows[0]] for rows in groups}
+    joined.varm[COUNTED] = pd.DataFrame(columns, genes)
+    lacking = first_few(samples.categories[~is_counted.all(axis=1)])
+    lost = genes[~is_counted.all(axis=0)]
+    note(
+        f"The samples {lacking} were counted against other genes than the rest. "
+        f"{counted(len(lost), 'gene')} that some never counted are kept, but left out of fits, "
+        f"markers and comparisons of those samples: {first_few(lost, 10)}."
+    )
+
+
+def counted_in_all(adata: AnnData, cells: np.ndarray | slice = slice(None)) -> np.ndarray:
+    """A mask of the genes whose zeros are true zeros in all of these cells."""
+    if not isinstance(lists := adata.varm.get(COUNTED), pd.DataFrame):
+        return np.ones(adata.n_vars, bool)
+    if LIST in adata.obs:
+        lists = lists.loc[:, lists.columns.isin(adata.obs[LIST].iloc[cells].unique())]
+    return lists.all(axis=1).to_numpy()
