@@ -1,5 +1,6 @@
 """Loom files, read a block of genes at a time."""
 
+import html
 from pathlib import Path
 
 import h5py
@@ -32,9 +33,16 @@ def _id_column(table: pd.DataFrame, kind: Kind) -> str | None:
     return next(iter(found + text * (len(text) == 1)), None)
 
 
+def _values(column: h5py.Dataset) -> list:
+    """loompy stores text as ASCII, with XML's escapes for all else."""
+    if h5py.check_string_dtype(column.dtype):
+        return [html.unescape(text) for text in texts(column)]
+    return column[:].tolist()
+
+
 def _attributes(group: h5py.Group | dict, kind: Kind, length: int) -> pd.DataFrame:
     columns = {
-        name: texts(column) if h5py.check_string_dtype(column.dtype) else column[:].tolist()
+        name: _values(column)
         for name, column in group.items()
         if getattr(column, "shape", None) == (length,) and column.dtype.names is None
     }
