@@ -34,7 +34,7 @@ _STRESS_OR_NUCLEAR = re.compile(
     r"|MALAT1|NEAT1|XIST|SNHG\d+|Gm\d+|A[CLP]\d{6}\.\d+",
     re.I,
 )
-_ID_COLUMNS = "gene_ids", "gene_id"
+_VERSION = r"^(ENS[A-Z]*\d+)\.\d+$"
 _ID = re.compile(r"ENS[A-Z]*G\d{9}|FBgn\d|WBGene\d|\d+$")
 
 
@@ -52,6 +52,24 @@ def symbols_of(genes: pd.DataFrame) -> pd.Index:
                 if not _are_ids(symbols := text.where(text != "", names)):
                     return symbols
     return names
+
+
+def _spellings(genes: pd.DataFrame) -> list[pd.Index]:
+    """The genes' own names, and each column of ids or symbols, by its heading or its values."""
+    found = [genes.index.astype(str)]
+    for heading, column in genes.items():
+        is_headed = heading_kind(str(heading)) == "gene"
+        if is_headed or column.dtype.kind == "O":
+            text = pd.Index(column.astype(object).map(str, na_action="ignore").fillna(""))
+            filled = text[text != ""]
+            are_names = 2 * filled.nunique() > len(filled) > 2 * filled.str.contains(" ").sum()
+            if is_headed or are_names:
+                found.append(text.str.replace(r"^(\d+)\.0$", r"\1", regex=True))  # Entrez's ids
+    return found
+
+
+def _unversioned(names: pd.Index) -> pd.Index:
+    return names.str.replace(_VERSION, r"\1", regex=True)
 
 
 def is_ribosomal_or_mitochondrial(symbol: str) -> bool:
@@ -75,7 +93,7 @@ def marked_mitochondrial(genes: pd.DataFrame) -> np.ndarray | None:
 
 
 def spike_ins(genes: pd.DataFrame) -> np.ndarray:
-    return np.array([bool(_SPIKE_IN.fullmatch(name)) for name in genes.index.astype(str)])
+    return np.any([names.str.fullmatch(_SPIKE_IN) for names in _spellings(genes)], axis=0)
 
 
 def _plain(symbol: str) -> str:
@@ -85,8 +103,8 @@ def _plain(symbol: str) -> str:
 
 def mitochondrial(genes: pd.DataFrame) -> np.ndarray:
     """By the standard names and ids."""
-    names, symbols = genes.index.astype(str), symbols_of(genes)
-    found = names.str.replace(r"\.\d+$", "", regex=True).isin(_MITOCHONDRIAL_IDS)
+    symbols, spellings = symbols_of(genes), map(_unversioned, _spellings(genes))
+    found = np.any([names.isin(_MITOCHONDRIAL_IDS) for names in spellings], axis=0)
     found |= [bool(_MITOCHONDRIAL.search(name)) for name in symbols]
     # Beside MT-CO2, COX2 is an old name of the nuclear PTGS2.
     taken = set(map(_plain, symbols[found]))
@@ -102,17 +120,17 @@ def named_mitochondrial(
     genes: pd.DataFrame, prefix: str | Sequence[str] | None, listed: str | Sequence[str] | None
 ) -> np.ndarray:
     """Those that the user names, in full or by how they start."""
-    names, symbols, found = genes.index.astype(str), symbols_of(genes), np.zeros(len(genes), bool)
+    spellings, symbols, found = _spellings(genes), symbols_of(genes), np.zeros(len(genes), bool)
     if prefix is not None:
         starts = (prefix,) if isinstance(prefix, str) else tuple(prefix)
-        found = np.array(names.str.startswith(starts) | symbols.str.startswith(starts), bool)
+        found = np.any([names.str.startswith(starts) for names in spellings], axis=0)
         if found.all() or not found.any():
             raise InputError(
                 f"{'Every' if found.any() else 'No'} gene starts with the mitochondrial prefix "
                 f"{first_few(starts)}. The genes are {first_few(symbols, 3)}."
             )
     wanted = pd.Index([listed] if isinstance(listed, str) else [] if listed is None else listed)
-    spellings = [names, symbols, *(genes[key].astype(str) for key in _ID_COLUMNS if key in genes)]
+    wanted, spellings = _unversioned(wanted.astype(str)), list(map(_unversioned, spellings))
     if len(unknown := wanted[~wanted.isin(np.concatenate(spellings))]):
         raise InputError(
             f"The counts lack the mitochondrial genes {first_few(unknown)}. The genes are "
