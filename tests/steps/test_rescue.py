@@ -137,3 +137,19 @@ def test_the_cells_that_a_heart_loses_are_explained(shared):
         "why left out"
     ]
     assert "as damaged cells do" in text and "Hbb-bs" in text
+
+
+def test_the_order_of_the_cells_changes_no_verdict():
+    cells = with_few_of_c()
+    cells = thinned(cells, cells.obs["label"] == "C", 0.15)
+    orders = np.arange(cells.n_obs), np.random.default_rng(0).permutation(cells.n_obs)
+    first, second = (hgnb.quality_control(cells[order].copy()) for order in orders)
+    assert set(first.obs_names) == set(second.obs_names)
+    assert first.uns["analysis"]["failed_groups"].equals(second.uns["analysis"]["failed_groups"])
+
+
+def test_all_six_red_cells_among_blood_cells_stay_in_any_order(shared):
+    cells = read_result(shared / "droplets/types/kang_8donors.h5ad")
+    for order in np.arange(cells.n_obs), np.argsort(cells.obs["sample"].to_numpy()):
+        groups = hgnb.quality_control(cells[order].copy()).uns["analysis"]["failed_groups"]
+        assert groups[["failed", "kept"]].to_numpy().tolist() == [[6, 6]]

@@ -14,6 +14,7 @@ from hgnb.threads import blocks
 
 _MOST_CELLS, _GENES, _AXES = 1500, 2000, 20
 _MOST_GROUPS, _CELLS_IN_A_GROUP = 15, 30
+_STARTS = 20  # with few, k-means often joins a handful of cells to a larger group
 _LOG_ODDS_OF_STAYING = 5  # a shallow cell leaves its group only on clear evidence
 _PRIOR_COUNTS = 2000  # of the pooled cells, added to a group's own
 
@@ -38,7 +39,7 @@ def expression_groups(counts: sparse.csr_array, whole: bool) -> np.ndarray:
         log_counts(submatrix(counts, part, genes), scale[part]) for part in blocks(len(sizes), 4096)
     )
     points = normalize(np.vstack([part @ axes.T for part in parts]) - axes @ means[genes])
-    kmeans = KMeans(n_groups, n_init=3, random_state=0).fit(points[rows])
+    kmeans = KMeans(n_groups, n_init=_STARTS if whole else 3, random_state=0).fit(points[rows])
     subclusters = kmeans.predict(points)
     return merge_subclusters(ScaledScores(points), subclusters)[0] if whole else subclusters
 

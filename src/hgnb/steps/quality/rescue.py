@@ -105,6 +105,11 @@ class _Triage:
         return np.argsort(-own * np.log(own / self.usual))[:50]
 
 
+def _by_content(adata: AnnData, cells: pd.DataFrame) -> np.ndarray:
+    """An order of the cells that ignores theirs in the input, since samples are drawn by place."""
+    return np.lexsort([adata.X @ np.arange(adata.n_vars, dtype=np.float32), cells[COUNTS]])
+
+
 def rescue_types(
     adata: AnnData, cells: pd.DataFrame, may_stay: np.ndarray
 ) -> tuple[np.ndarray, pd.DataFrame]:
@@ -116,9 +121,11 @@ def rescue_types(
     metrics, rescued = _relative(cells), np.zeros(len(cells), bool)
     most_mito = upper_limit(metrics["mito"])
     is_suspect = fails | (metrics["size"] < _SMALL).to_numpy()
-    seen = is_suspect.copy()
-    seen[evenly(np.flatnonzero(~is_suspect), _MOST_IN_BACKGROUND)] = True
-    cells, metrics, fails, may_stay = cells[seen], metrics[seen], fails[seen], may_stay[seen]
+    order = _by_content(adata, cells)
+    background = evenly(order[~is_suspect[order]], _MOST_IN_BACKGROUND)
+    seen = np.append(order[is_suspect[order]], background)
+    cells, metrics = cells.iloc[seen], metrics.iloc[seen]
+    fails, may_stay = fails[seen], may_stay[seen]
     counts, assigned, rows = submatrix(adata.X, seen, usable), np.full(len(cells), -1), []
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):  # of cells all alike
         triage = _Triage(counts, metrics, is_suspect[seen], most_mito)
