@@ -7,12 +7,16 @@ import pandas as pd
 from anndata import AnnData
 
 from hgnb.errors import InputError, first_few
+from hgnb.io.metadata.lanes import one_row_each, record_left_out
 from hgnb.io.metadata.matching import Match, explain_mismatch, find_match
 from hgnb.io.metadata.tables import as_text, interpreted, with_types
-from hgnb.io.names.evidence import Kind, heading_kind
+from hgnb.io.names.evidence import Kind, heading_kind, is_id_heading, is_number
 from hgnb.io.results import PathLike
 from hgnb.io.text.splitting import Table
 from hgnb.notes import note
+
+Rows = tuple[pd.DataFrame, dict[str, str]]  # and the columns that differ between a sample's lanes
+_MOST_LANES = 64
 
 
 def _with_sample_ids(table: pd.DataFrame, samples: pd.Series | None) -> Iterator[pd.DataFrame]:
@@ -42,19 +46,47 @@ def _find(
     return None
 
 
-def _by_sample(
-    text: pd.DataFrame, groupings: Sequence[pd.Series], path: object
-) -> pd.DataFrame | None:
-    """Each cell's row, if this is a table of samples."""
+def _may_list_lanes(text: pd.DataFrame, column: pd.Series, samples: pd.Series) -> bool:
+    """A table of cells repeats their samples too, but must be matched by the cells' ids."""
+    rows = column[column.isin(samples.astype(str))].value_counts()
+    if rows.max() > _MOST_LANES or 2 * rows.sum() > len(samples):
+        return False
+    ids = samples.index
+    return is_number(ids[0]) or not any(ids.isin(own).any() for _, own in text.items())
+
+
+def _of_lanes(text: pd.DataFrame, samples: pd.Series, path: object) -> Rows | None:
+    codes, names = pd.factorize(samples.astype(str).to_numpy())
+    # Lanes may be numbered as the samples are, so a column that is headed as samples comes first.
+    for name in sorted(text, key=lambda name: not is_id_heading(name)):
+        distinct = text[[name]].drop_duplicates()
+        if text[name].is_unique or not _may_list_lanes(text, text[name], samples):
+            continue
+        if match := find_match(distinct, pd.Index(names), "cell", path):
+            theirs = distinct[name].to_numpy()[match.rows]
+            own = text[text[name].isin(theirs)]
+            rows, left_out = one_row_each(own.drop(columns=name), own[name], path)
+            return rows.loc[theirs[codes]], left_out
+        if is_id_heading(name) and text[name].isin(names).any():
+            break
+    return None
+
+
+def _by_sample(text: pd.DataFrame, groupings: Sequence[pd.Series], path: object) -> Rows | None:
+    """Each cell's row, if this is a table of samples or of their lanes."""
     refusal = None
     for samples in groupings:
         codes, names = pd.factorize(samples.astype(str).to_numpy())
         if len(names) == len(samples):
             continue
-        if match := find_match(text, pd.Index(names), "cell", path):
-            return text.iloc[match.rows[codes]].drop(columns=match.column)
+        match = find_match(text, pd.Index(names), "cell", path)
+        if not (match and is_id_heading(match.column)) and (rows := _of_lanes(text, samples, path)):
+            return rows
+        if match:
+            return text.iloc[match.rows[codes]].drop(columns=match.column), {}
         for _, column in text.items():
-            if column.is_unique and column.isin(names).any():
+            is_of_samples = column.is_unique or _may_list_lanes(text, column, samples)
+            if is_of_samples and column.isin(names).any():
                 absent = first_few(names[~pd.Index(names).isin(column)])
                 refusal = refusal or f"{path} lacks the samples {absent}. Add a row for each."
     if refusal:
@@ -71,18 +103,24 @@ def read_metadata(
     aliases: Sequence[pd.Index] = (),
     samples: pd.Series | None = None,
     groupings: Sequence[pd.Series] = (),
+    left_out: dict[str, str] | None = None,
 ) -> pd.DataFrame:
     """The rows for `ids`, in that order. Of a workbook, from the first sheet that has them all.
 
     `aliases` are other names for the same things. `samples` has each cell's, if they were joined.
-    The table may instead have a row for each value of one of the `groupings`.
+    The table may instead have a row for each value of one of the `groupings`, or several, which
+    are joined. The columns in which those differ are added to `left_out`.
     """
 
     def matched(table: Table, place: object) -> pd.DataFrame:
         text = as_text(table, place, ids)
         if match := _find(text, [ids, *aliases], kind, samples, place):
             rows = text.iloc[match.rows].drop(columns=match.column)
-        elif (rows := _by_sample(text, groupings, place)) is None:
+        elif found := _by_sample(text, groupings, place):
+            rows = found[0]
+            if left_out is not None:
+                left_out.update(found[1])
+        else:
             error = explain_mismatch(text, ids, kind, other_ids, place)
             if samples is None:
                 raise error
@@ -115,6 +153,7 @@ def attach_metadata(
     if cells is not None:
         samples = adata.obs.get("sample")
         aliases = [] if samples is None else _ids_with_samples(adata.obs)
+        left_out: dict[str, str] = {}
         table = read_metadata(
             cells,
             adata.obs_names,
@@ -122,7 +161,9 @@ def attach_metadata(
             aliases=aliases,
             samples=samples,
             groupings=[*groupings, *([] if samples is None else [samples])],
+            left_out=left_out,
         )
+        record_left_out(adata, left_out)
         adata.obs = _with_columns(adata.obs, table, cells)
     if genes is not None:
         names = [name for name in adata.var if heading_kind(str(name)) == "gene"]
