@@ -1,5 +1,6 @@
 """Find the raw counts in an AnnData: in X, a layer or `.raw`."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,16 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from hgnb.errors import InputError, check_choice, first_few
+from hgnb.errors import InputError, check_choice, first_few, quote
 from hgnb.io.counts.assemble import genes_only
+from hgnb.io.other_features import follow_x, names_set_apart
 from hgnb.notes import note
 from hgnb.prepare.rescaled import how_rescaled, may_be_logged
 from hgnb.prepare.validation import IN_MEMORY, NEEDED, as_sparse, faults, validate_counts
+
+_PART = re.compile(r"splic|ambig|nascent|mature|intron|exon|spanning|labell?ed|^(new|old)$", re.I)
+_WHOLE = re.compile(r"raw|counts?|umis?|total|matrix|original", re.I)
+_ALTERED = re.compile(r"sct|norm|cpm|scale|correct|imput|denois|soup|decont|bender|ambient", re.I)
 
 
 def layer_names(adata: AnnData) -> list[str]:
@@ -45,32 +51,48 @@ def layer_of(adata: AnnData, layer: str | None) -> Any:
     return adata.layers[layer] if layer in adata.layers else _raw_counts(adata)
 
 
+def _genes_of_raw(adata: AnnData) -> pd.Index:
+    """`.raw` still has the antibodies and the like that have left X."""
+    names = adata.raw.var_names
+    return names[~names.isin(names_set_apart(adata))]
+
+
 def _raw_has_more(adata: AnnData) -> bool:
     """As after scanpy's subsetting to the highly variable genes."""
-    return adata.raw is not None and "raw" not in adata.layers and adata.raw.n_vars > adata.n_vars
+    has_raw = adata.raw is not None and "raw" not in adata.layers
+    return has_raw and len(_genes_of_raw(adata)) > adata.n_vars
 
 
-def _holds_counts(adata: AnnData, name: str) -> bool:
+def _total_counts(adata: AnnData, name: str) -> float:
+    """Zero, if the layer holds other values."""
+    is_raw = name not in adata.layers
     try:
-        is_raw = name not in adata.layers
-        return faults(as_sparse(adata.raw.X if is_raw else adata.layers[name]).data) is None
+        values = as_sparse(adata.raw.X if is_raw else adata.layers[name]).data
     except InputError:
-        return False
+        return 0
+    return 0 if faults(values) else float(values.sum(dtype=float))
 
 
 def _other_places(adata: AnnData, layer: str | None) -> str:
-    """Advice that names the other places that hold counts, and chooses the fullest."""
-    good = [name for name in layer_names(adata) if name != layer and _holds_counts(adata, name)]
-    if not good:
+    """Advice that names the other places that hold counts, and chooses the whole counts."""
+    totals = {name: _total_counts(adata, name) for name in layer_names(adata) if name != layer}
+    if not (good := [name for name, total in totals.items() if total]):
         return ""
     places = first_few(name if name in adata.layers else ".raw" for name in good)
     if "raw" in good and _raw_has_more(adata):
         return f"Counts are in {places}: use --layer raw, which has all {adata.raw.n_vars:,} genes."
-    return f"Counts are in {places}: use --layer {good[0]}."
+
+    def merit(name: str) -> tuple[bool, bool, bool, float]:
+        is_altered, is_part = _ALTERED.search(name), _PART.search(name)
+        return not is_altered, not is_part, bool(_WHOLE.search(name)), totals[name]
+
+    best = max(good, key=merit)
+    caveat = ", which has only a part of each cell's" * bool(_PART.search(best))
+    return f"Counts are in {places}: use --layer {quote(best)}{caveat}."
 
 
 def note_fuller_counts(adata: AnnData, layer: str | None) -> None:
-    if _raw_has_more(adata) and _holds_counts(adata, "raw"):
+    if _raw_has_more(adata) and _total_counts(adata, "raw"):
         note(
             f"{'X' if layer is None else f'The layer {layer!r}'} has {adata.n_vars:,} genes, and "
             f".raw has the counts of {adata.raw.n_vars:,}. To use them all, give --layer raw."
@@ -80,7 +102,7 @@ def note_fuller_counts(adata: AnnData, layer: str | None) -> None:
 def note_genes_only_in_raw(adata: AnnData) -> None:
     """A function that works in place cannot add genes to the AnnData."""
     if _raw_has_more(adata):
-        lost = adata.raw.var_names.difference(adata.var_names, sort=False)
+        lost = _genes_of_raw(adata).difference(adata.var_names, sort=False)
         note(
             f"{len(lost):,} genes of .raw are not in X, and so are left out: {first_few(lost)}. "
             "To use them all, pass adata.raw.to_adata()."
@@ -93,7 +115,11 @@ def on_genes_of_raw(adata: AnnData) -> tuple[AnnData, str | None]:
     Matrices of X's own genes cannot stay layers, so they go to `obsm` and `uns`.
     """
     raw = adata.raw
-    if raw is None or "raw" in adata.layers or raw.var_names.equals(adata.var_names):
+    if (
+        raw is None
+        or "raw" in adata.layers
+        or sorted(_genes_of_raw(adata)) == sorted(adata.var_names)
+    ):
         return adata, "raw"
     genes = raw.var.join(adata.var[adata.var.columns.difference(raw.var.columns, sort=False)])
     layers = {"X": adata.X} | {name: adata.layers[name] for name in layer_names(adata)[:-1]}
@@ -102,6 +128,9 @@ def on_genes_of_raw(adata: AnnData) -> tuple[AnnData, str | None]:
     uns = {key: value for key, value in adata.uns.items() if key != "log1p"}
     slots = {"obsm": {**adata.obsm, **moved}, "obsp": dict(adata.obsp), "varm": dict(raw.varm)}
     whole = AnnData(raw.X, adata.obs, genes, uns | {"genes_in_file": before}, **slots)
+    if not (is_new := ~raw.var_names.isin(names_set_apart(adata))).all():
+        whole = whole[:, is_new].copy()
+    follow_x(whole, "raw", "X_in_file", rounded=False)
     note(
         f"All {raw.n_vars:,} genes of .raw are used. The input's matrices of {adata.n_vars:,} "
         f"genes are kept in obsm as {first_few(moved)}, and described in uns['genes_in_file']."

@@ -117,7 +117,7 @@ def test_a_folder_of_several_samples_is_not_guessed_at(tmp_path):
 
 
 def test_mudata_gives_its_rna_and_the_shared_columns(tmp_path):
-    with pytest.warns(DataWarning, match="left out the modalities 'adt'"):
+    with pytest.warns(DataWarning, match="the modality 'adt' is kept in obsm"):
         assert list(read_counts(layouts.h5mu(FRAME, tmp_path)).obs) == ["donor"]
     with pytest.raises(InputError, match="modalities 'one', 'two'"):
         read_counts(layouts.h5mu(FRAME, tmp_path, ("one", "two")))

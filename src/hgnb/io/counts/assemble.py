@@ -2,7 +2,6 @@
 
 import warnings
 
-import numpy as np
 import pandas as pd
 from anndata import AnnData
 from anndata.utils import make_index_unique
@@ -12,6 +11,7 @@ from hgnb import limits
 from hgnb.errors import InputError, first_few
 from hgnb.io.formats.stored import Stored
 from hgnb.io.names.features import feature_kinds, find_genes, note_if_no_genes
+from hgnb.io.other_features import set_apart
 from hgnb.notes import note
 
 
@@ -46,17 +46,13 @@ def _named(table: pd.DataFrame, kind: str, path: object) -> pd.DataFrame:
 
 
 def genes_only(adata: AnnData) -> AnnData:
-    """Antibodies and the like move to `obsm`, with their names in `uns["feature_names"]`."""
+    """Antibodies and the like move to `obsm`."""
     is_gene = find_genes(adata.var_names, adata.var)[0]
     if is_gene.all():
         return adata
-    kinds, genes = feature_kinds(adata.var_names, adata.var), adata[:, is_gene].copy()
-    for kind in sorted(set(kinds[~is_gene]) - {"", "gene_expression", "gex"}):
-        own = np.flatnonzero(~is_gene & (kinds == kind))
-        if adata.X is not None and (key := str(kind)) not in genes.obsm:
-            genes.obsm[key] = sparse.csr_matrix(adata.X[:, own])
-            genes.uns.setdefault("feature_names", {})[key] = adata.var_names[own].to_numpy(object)
-    return genes
+    kinds = feature_kinds(adata.var_names, adata.var)
+    others = sorted(set(kinds[~is_gene]) - {"", "gene_expression", "gex"})
+    return set_apart(adata, is_gene, {str(kind): ~is_gene & (kinds == kind) for kind in others})
 
 
 def assemble(stored: Stored, path: object) -> AnnData:

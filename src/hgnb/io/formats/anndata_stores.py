@@ -11,7 +11,9 @@ from hgnb.errors import InputError, first_few
 from hgnb.io.files.hierarchies import check_contents, open_hdf5, refusing_damage
 from hgnb.io.formats.stored import Stored
 from hgnb.io.indices import check_all_indices
+from hgnb.io.other_features import MOST_IN_A_PANEL, add_features
 from hgnb.io.results import read_result
+from hgnb.notes import note
 
 _RNA_NAMES = "rna", "gex", "gene expression", "gene_expression", "scrna", "mrna"
 
@@ -34,6 +36,27 @@ def read_h5ad(path: Path) -> Stored:
     return as_stored(read_result(path))
 
 
+def _modality(group: Any, path: Path) -> AnnData:
+    check_contents(group, path)
+    found = anndata.io.read_elem(group)
+    return found if isinstance(found, AnnData) else AnnData(**found)
+
+
+def _add_panel(rna: AnnData, name: str, group: Any, path: Path) -> bool:
+    """Keep a modality of few features, such as antibodies, if it has all the cells."""
+    if "var" not in group:
+        return False
+    check_contents(group["var"], path)
+    if len(anndata.io.read_elem(group["var"])) > MOST_IN_A_PANEL:
+        return False
+    check_all_indices(panel := _modality(group, path))
+    is_whole = panel.obs_names.is_unique and rna.obs_names.isin(panel.obs_names).all()
+    if is_kept := bool(is_whole and panel.var_names.is_unique):
+        add_features(rna, name, panel[panel.obs_names.get_indexer(rna.obs_names)])
+        note(f"{path}: the modality {name!r} is kept in obsm.")
+    return is_kept
+
+
 def _rna_of(root: Any, path: Path) -> Stored:
     names = sorted(root["mod"].keys())
     rna = [name for name in names if name.casefold() in _RNA_NAMES]
@@ -43,17 +66,17 @@ def _rna_of(root: Any, path: Path) -> Stored:
             "'rna'. Rename it, or save it as an .h5ad file."
         )
     name = (rna or names)[0]
-    check_contents(root["mod"][name], path)
-    found = anndata.io.read_elem(root["mod"][name])
-    stored = as_stored(found if isinstance(found, AnnData) else AnnData(**found))
+    adata = _modality(root["mod"][name], path)
+    lost = [n for n in names if n != name and not _add_panel(adata, n, root["mod"][n], path)]
+    stored = as_stored(adata)
     if "obs" in root:  # what holds for a cell in all modalities is kept at the top
         check_contents(root["obs"], path)
         shared = anndata.io.read_elem(root["obs"])
         columns = [each for each in shared if each not in stored.cells and ":" not in each]
         if shared.index.is_unique:
             stored.cells = stored.cells.join(shared[columns])
-    if others := [other for other in names if other != name]:
-        stored.left_out.append(f"the modalities {first_few(others)}")
+    if lost:
+        stored.left_out.append(f"the modalities {first_few(lost)}")
     return stored
 
 

@@ -41,6 +41,10 @@ def _genes(group: h5py.Group, length: int) -> pd.DataFrame:
         for name in names
         if name in group
     }
+    for key, node in group["features"].items() if "features/name" in group else ():
+        is_column = getattr(node, "shape", None) == (length,)
+        if is_column and key not in ("name", "id", "feature_type", "_all_tag_keys"):
+            found[key] = texts(node)  # such as an antibody's sequence, or a guide's target
     names = found.pop("name", None)
     names = found.pop("gene_ids", None) if names is None else names
     return unnamed(length) if names is None else pd.DataFrame(found, index=names)

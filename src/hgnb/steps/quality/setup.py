@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 from anndata import AnnData
-from scipy import sparse
 
 from hgnb.errors import InputError, check_choice, first_few
+from hgnb.io.metadata.lanes import explaining_left_out
+from hgnb.io.other_features import as_tables, set_apart
 from hgnb.io.samples.inside import FEWEST_CELLS
 from hgnb.notes import note
 from hgnb.prepare import gene_names
@@ -16,23 +16,16 @@ from hgnb.steps.fit.storing import fit_slots
 from hgnb.steps.read.inputs import mark_samples
 from hgnb.steps.slots import RESULTS, record_of, set_aside
 
-_MOST_COLUMNS = 1000  # of a dense table of other features
-
 
 def genes_alone(adata: AnnData) -> AnnData:
     """Spike-ins go to `obsm`. Every well gets one dose, so an empty well would pass QC."""
-    # Only now, without empty droplets, is a table of antibodies small enough to be dense.
-    for key, names in adata.uns.get("feature_names", {}).items():
-        if sparse.issparse(counts := adata.obsm.get(key)) and len(names) <= _MOST_COLUMNS:
-            adata.obsm[key] = pd.DataFrame(counts.toarray(), adata.obs_names, np.array(names))
     is_spike = gene_names.spike_ins(adata.var)
-    if is_spike.all() or not is_spike.any():
-        return adata
-    names, genes = adata.var_names[is_spike], adata[:, ~is_spike].copy()
-    set_aside(genes, ["obsm/spike_ins"])
-    genes.obsm["spike_ins"] = pd.DataFrame(adata.X[:, is_spike].toarray(), adata.obs_names, names)
-    note(f"Set aside {len(names):,} spike-ins ({first_few(names, 2)}) in obsm['spike_ins'].")
-    return genes
+    if is_spike.any() and not is_spike.all():
+        names = adata.var_names[is_spike]
+        adata = set_apart(adata, ~is_spike, {"spike_ins": is_spike})
+        note(f"Set aside {len(names):,} spike-ins ({first_few(names, 2)}) in obsm['spike_ins'].")
+    as_tables(adata)  # only now, without empty droplets, are they small enough to be dense
+    return adata
 
 
 def make_room(adata: AnnData, sample_column: str | None) -> None:
@@ -51,7 +44,8 @@ def name_samples(adata: AnnData, column: str | None, only_sample: str) -> None:
     if column is None:
         mark_samples(adata)  # the metadata may have brought Seurat's column
     else:
-        check_choice("column of samples", column, cells.columns)
+        with explaining_left_out(adata):
+            check_choice("column of samples", column, cells.columns)
     labels = as_labels(cells[column or "sample"]) if (column or "sample") in cells else None
     if labels is not None and labels.value_counts().max() < FEWEST_CELLS:
         problem = f"No value of {labels.name!r} has {FEWEST_CELLS} cells"
