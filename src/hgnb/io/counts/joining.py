@@ -14,6 +14,7 @@ from hgnb.errors import InputError, first_few
 from hgnb.io.counts.assemble import numbered_repeats
 from hgnb.io.counts.gene_lists import record_gene_lists
 from hgnb.io.counts.gene_matching import all_genes, matching_keys
+from hgnb.io.other_features import RECORDS, feature_keys, join_features
 from hgnb.notes import note
 
 _ENDINGS = re.compile(
@@ -89,23 +90,22 @@ def _join_other_slots(joined: AnnData, samples: Sequence[AnnData], names: list[s
     """Keep what all samples have in one form, and each one's `uns`. Returns what is left out."""
 
     def form(adata: AnnData, key: str) -> object:
-        values, features = adata.obsm.get(key), adata.uns.get("feature_names", {}).get(key, ())
-        columns = list(getattr(values, "columns", features))
+        values = None if key in feature_keys(adata) else adata.obsm.get(key)
+        columns = list(getattr(values, "columns", ()))
         return values is not None and (sparse.issparse(values), values.shape[1:], columns)
 
     first = samples[0]
     for key, example in first.obsm.items():
-        if all(form(adata, key) == form(first, key) for adata in samples):
+        if form(first, key) and all(form(adata, key) == form(first, key) for adata in samples):
             parts = [adata.obsm[key] for adata in samples]
             if isinstance(example, pd.DataFrame):
                 joined.obsm[key] = pd.concat(map(pd.DataFrame, parts)).set_axis(joined.obs_names)
             else:
                 stack = sparse.vstack if sparse.issparse(example) else np.concatenate
                 joined.obsm[key] = stack(parts)
-    if features := first.uns.get("feature_names"):
-        joined.uns["feature_names"] = {k: v for k, v in features.items() if k in joined.obsm}
+    join_features(joined, samples)
     for name, adata in zip(names, samples, strict=True):
-        if own := {k: v for k, v in adata.uns.items() if k not in ("feature_names", "hgnb")}:
+        if own := {k: v for k, v in adata.uns.items() if k not in (*RECORDS, "hgnb")}:
             joined.uns.setdefault("uns_in_file", {})[name] = own
     lost = [".raw"] * any(adata.raw is not None for adata in samples)
     for part in "layers", "obsm", "obsp", "varm", "varp":
