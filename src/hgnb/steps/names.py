@@ -147,8 +147,8 @@ def name_clusters(adata: AnnData, names: PathLike | Mapping[object, str]) -> Non
         if others := misfits(rows := read_names(names), adata.uns["cluster_names"]["table"]):
             raise InputError(
                 f"{names} was made for other clusters: this run differs in "
-                f"{listed('cluster', others)}. Repeat the settings that made it, or leave out "
-                f"--names for a new {FILE}."
+                f"{listed('cluster', others)}. The counts, the settings or the version of hgnb "
+                f"may have changed since. Leave out --names for a new {FILE}."
             )
         if "fingerprint" not in rows:
             note(f"{names} has no column 'fingerprint', so check that its names suit the clusters.")

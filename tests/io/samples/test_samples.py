@@ -51,7 +51,7 @@ def study(tmp_path):
 )
 def test_a_sheet_is_read_however_a_spreadsheet_saved_it(study, content):
     (study / "sheet.csv").write_bytes(content)
-    paths, columns = read_sheet(study / "sheet.csv")
+    paths, columns, _ = read_sheet(study / "sheet.csv")
     assert paths == [study / "my data/s0", study / "my data/s1"]
     assert columns.to_dict() == {"dose": {"001": 0.5, "NA": 2}}
 
@@ -60,7 +60,7 @@ def test_a_workbook_names_the_samples_and_gives_their_cells_its_columns(study):
     sheet = pd.DataFrame({"path": ["my data/s1", "my data/s0"], "group": ["=1+1", "SEPT2"]})
     write_sheet(sheet.set_axis(pd.Index(["z/1", "a"], name="sample")), study / "sheet.xlsx")
     cells = hgnb.quality_control(None, samples=study / "sheet.xlsx").obs
-    assert list(cells["sample"].cat.categories) == ["z/1", "a"]
+    assert list(cells["sample"].cat.categories) == ["a", "z/1"]
     assert cells.loc["s1c5", ["sample", "group"]].tolist() == ["z/1", "=1+1"]
 
 
@@ -69,7 +69,6 @@ def test_a_workbook_names_the_samples_and_gives_their_cells_its_columns(study):
     [
         ("sample,path\na,my data/s0\nb,my data/s9", "no file or folder 'my data/s9'"),
         ("sample,path\na,my data/s0\nb,", "no path in the rows 'b'"),
-        ("sample,path\na,my data/s0\na,my data/s1", "repeats the samples 'a'"),
         ("sample,path\na,my data/s0\nb,my data/s0", "given twice"),
         ("sample,path\na,my data/s0\n,my data/s1", "gives no name"),
         ("sample,dose\na,1\nb,2", "--cell-metadata"),

@@ -1,6 +1,6 @@
-"""A sample sheet: a row for each sample, with its name, its path and anything else."""
+"""A sample sheet: a row for each sample or lane, with its name, its path and anything else."""
 
-import os
+import re
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -9,80 +9,124 @@ import pandas as pd
 
 from hgnb.errors import InputError, concerning, first_few
 from hgnb.io.counts.joining import sample_names
+from hgnb.io.metadata.lanes import disagreements, one_row_each
 from hgnb.io.metadata.tables import as_text, headed, interpreted, with_types
+from hgnb.io.names.order import natural
 from hgnb.io.results import PathLike
+from hgnb.io.samples import columns
 from hgnb.io.text.splitting import Table
+from hgnb.notes import note
 
-_NAMES = "sample", "samplename", "sampleid", "samples", "name", "library", "libraryid", "id"
-_PATHS = "path", "counts", "folder", "directory", "dir", "file", "filename", "filepath", "matrix"
+_LANE = r"lane|channel|flow ?cell|run|lib(rary)?"
+# What may differ between the rows of one sample. Anything else may mean that they are two.
+_TECHNICAL = (
+    rf"{_LANE}|chip|gem|well|plate|batch|pool|capture|tech(nical)?|seq(uenc\w+)?|instrument|machine"
+    r"|platform|index|indices|i|barcode|fastq|fq|r|bam|file(name)?|path|dir|folder|url|md|checksum"
+    r"|read|base|byte|spot|depth|saturation|accession|feature|row"
+    r"|(n|num|expected|estimated) ?cell|column|note|comment"
+)
 
 
 class Sheet(NamedTuple):
-    paths: list[Path]
-    columns: pd.DataFrame  # by the samples' names
+    paths: list[Path]  # in the natural order of the samples
+    columns: pd.DataFrame  # a row for each path, by its sample's name
+    left_out: dict[str, str]  # the columns that differ within a sample
 
 
-def _found(text: str, folder: Path) -> Path | None:
-    """From the sheet's folder, or else the working one. The sheet may be from Windows."""
-    spellings = [os.path.expanduser(each) for each in (text, text.replace("\\", "/"))]  # noqa: PTH111
-    places = (start / each for start in (folder, Path()) for each in spellings)
-    return next(filter(os.path.exists, places), None) if text else None
+def _has_word(heading: str, words: str) -> bool:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W\d_]+", " ", heading)
+    return bool(re.search(rf"\b({words})(s| ?id)?\b", spaced, re.I))
 
 
-def _path_column(text: pd.DataFrame, folder: Path, place: object) -> str:
-    """Without a heading to go by, it is the one that leads to most files."""
-    shares = {name: sum(bool(_found(each, folder)) for each in set(text[name])) for name in text}
-    column = headed(text, *_PATHS)
-    if column is None or not shares[column]:
-        # Names may be folders too, so of equals the last is taken.
-        best = max(reversed(shares), key=shares.__getitem__)
-        is_rival = column is None or best != headed(text, *_NAMES)
-        column = best if shares[best] and is_rival else column
-    if column is None:
+def _type_columns(text: pd.DataFrame) -> list[str]:
+    """Those that say of each row's matrix whether it is filtered, as nf-core's matrix_type."""
+    words = {name: [*filter(columns.FILTERING.fullmatch, text[name])] for name in text}
+    return [name for name in text if len(set(map(columns.filtering_of, words[name]))) > 1]
+
+
+def _spare_rows(text: pd.DataFrame, names: pd.Series, paths: pd.Series) -> pd.Series:
+    """The unfiltered matrices of the lanes that have filtered ones."""
+    types = _type_columns(text)
+    lanes = [text[n] for n in text if _has_word(n, _LANE) and n not in types]
+    lanes = [lane for lane in lanes if not columns.are_paths(lane)]
+    is_spare = pd.Series(False, text.index)
+    for _, own in paths.groupby([names, *lanes]):
+        if types:
+            stated = text.loc[own.index, types[0]]
+            is_filtered = stated.map(columns.filtering_of) == columns.FILTERED
+            is_spare[own.index] = is_filtered.any() & ~is_filtered
+        else:
+            is_raw = pd.Series(columns.filterings(own), own.index) == columns.UNFILTERED
+            is_spare[own.index] = is_raw & ~is_raw.all()
+    return is_spare
+
+
+def _name_column(text: pd.DataFrame, paths: pd.Series) -> str | None:
+    """Without a heading to go by, it is the first column, if that tells the samples apart."""
+    if column := headed(text, *columns.NAMES):
+        return column
+    first = text.iloc[:, 0]
+    if first.name == paths.name or not all(first):
+        return None
+    is_spare = _spare_rows(text, first, paths)
+    own = paths[~is_spare] if is_spare.groupby(first).any().all() else paths
+    return str(first.name) if (own.groupby(first).nunique() == 1).all() else None
+
+
+def _check_repeats(text: pd.DataFrame, names: pd.Series, folder: Path, place: object) -> None:
+    for name, rows in disagreements(text.drop(columns=_type_columns(text)), names).items():
+        if not (_has_word(name, _TECHNICAL) or columns.are_files(text[name], folder)):
+            raise InputError(
+                f"{place}: {name!r} differs between {rows}. Give each sample a name of its own. "
+                "Or if these are lanes of one sample, make them agree, or remove that column."
+            )
+
+
+def _existing(paths: pd.Series, folder: Path, place: object) -> pd.Series:
+    files = paths.map(lambda text: columns.found(text, folder))
+    if files.isna().any():
         raise InputError(
-            f"{place} has no column of paths, only {first_few(text.columns, 20)}. Add one named "
-            "'path'. Or name the counts in the command, and give this table as --cell-metadata."
+            f"{place}: there is no file or folder {first_few(paths[files.isna()].unique())}. The "
+            f"paths in {paths.name!r} start from the sheet's own folder."
         )
-    return column
-
-
-def _names(text: pd.DataFrame, path_column: str, paths: list[Path], place: object) -> pd.Series:
-    column = headed(text, *_NAMES)
-    if column is None:
-        first = text.columns[0]
-        if first == path_column or not text[first].is_unique or not all(text[first]):
-            return pd.Series(sample_names(paths), name=path_column)
-        column = first
-    names = text[column]
-    if not all(names):
-        unnamed = first_few(text[path_column][names == ""])
-        raise InputError(f"{place} gives no name in {column!r} for {unnamed}.")
-    if not names.is_unique:
-        twice = first_few(names[names.duplicated()].unique())
-        raise InputError(f"{place} repeats the samples {twice}. Give each row a name of its own.")
-    return names
+    return files
 
 
 def _sheet(folder: Path, table: Table, place: object) -> Sheet:
     text = as_text(table, place)
-    column = _path_column(text, folder, place)
-    if _found(column, folder) and not headed(text, *_NAMES, *_PATHS):
+    paths, unread = columns.path_column(text, folder, place)
+    is_named = headed(text, *columns.NAMES, *columns.PATHS) or columns.FILTERING.fullmatch(
+        paths.name
+    )
+    if columns.found(paths.name, folder) and not is_named:
         raise InputError(f"{place} has no header. Add one, such as: sample, path, condition.")
-    if not all(text[column]):
-        rows = (", ".join(filter(None, row)) for row in text[text[column] == ""].to_numpy())
+    if not all(paths):
+        rows = (", ".join(filter(None, row)) for row in text[paths == ""].to_numpy())
         raise InputError(f"{place} has no path in the rows {first_few(rows)}.")
-    found = [_found(each, folder) for each in text[column]]
-    if absent := [each for each, path in zip(text[column], found, strict=True) if not path]:
-        raise InputError(
-            f"{place}: there is no file or folder {first_few(absent)}. The paths in {column!r} "
-            "start from the sheet's own folder."
-        )
-    paths = list(filter(None, found))
+    column = _name_column(text := text.drop(columns=unread), paths)
+    if column is None:
+        distinct = (files := _existing(paths, folder, place)).unique()
+        with concerning(str(place)):
+            names = files.map(dict(zip(distinct, sample_names(list(distinct)), strict=True)))
+    elif not all(names := text[column]):
+        unnamed = first_few(paths[names == ""])
+        raise InputError(f"{place} gives no name in {column!r} for {unnamed}.")
+    text = text.drop(columns=list({paths.name, column} - {None}))
+    _check_repeats(text, names, folder, place)
+    if (is_spare := _spare_rows(text, names, paths)).any():
+        spare = first_few(sorted(set(paths[is_spare])))
+        note(f"{place}: each sample's filtered counts are read, and not {spare}.")
+    text, names, paths = text[~is_spare], names[~is_spare], paths[~is_spare]
+    files = _existing(paths, folder, place)
+    distinct = {(name, file.resolve()): file for name, file in zip(names, files, strict=True)}
+    keys = sorted(distinct, key=lambda key: (natural(key[0]), natural(str(key[1]))))
     with concerning(str(place)):
-        sample_names(paths)  # refuses a path given twice
-    names = _names(text, column, paths, place)
-    others = text.drop(columns=list({column, str(names.name)})).set_axis(list(names))
-    return Sheet(paths, with_types(others, table.separator, place))
+        sample_names(list(distinct.values()))  # refuses one path for two samples
+    if len(keys) < len(files):
+        note(f"{place}: counts that several rows of a sample name are read once.")
+    others, left_out = one_row_each(text, names, place)
+    others = with_types(others.loc[[name for name, _ in keys]], table.separator, place)
+    return Sheet([distinct[key] for key in keys], others, left_out)
 
 
 def read_sheet(path: PathLike) -> Sheet:

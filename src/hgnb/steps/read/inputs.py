@@ -13,9 +13,10 @@ from hgnb.io.counts.joining import sample_names
 from hgnb.io.counts.reading import Paths, as_paths, is_one_path, read_sample
 from hgnb.io.formats.anndata_stores import as_stored
 from hgnb.io.names.evidence import Kind
+from hgnb.io.names.order import natural
 from hgnb.io.results import PathLike
 from hgnb.io.samples.inside import Inside, are_samples, samples_inside, samples_of_multi
-from hgnb.io.samples.sheets import read_sheet
+from hgnb.io.samples.sheets import Sheet, read_sheet
 from hgnb.notes import note
 from hgnb.prepare.layers import layer_of
 
@@ -33,7 +34,7 @@ class Inputs:
     parts: list[Input]
     are_joined: bool
     sample_column: str | None  # the user's
-    sheet: pd.DataFrame | None = None  # its other columns, by name
+    sheet: Sheet | None = None
     summary: list[str] = field(default_factory=list)  # what was read
 
 
@@ -93,23 +94,25 @@ def _own_copy(adata: AnnData, rows: Kind | None) -> AnnData:
 
 def _listed(
     counts: Paths | None, sheet: PathLike | None
-) -> tuple[list[Path], list[str], pd.DataFrame | None]:
-    """The paths, their names, and a sheet's other columns."""
+) -> tuple[list[Path], list[str], Sheet | None]:
+    """The paths and their samples' names, in the natural order of those."""
     if sheet is not None:
-        paths, columns = read_sheet(sheet)
-        for path in paths:
+        rows = read_sheet(sheet)
+        for path in rows.paths:
             if folders := samples_of_multi(path):
                 raise InputError(
                     f"{sheet}: {path} holds the samples {first_few(f.name for f in folders)}. "
                     f"Give each a row, with a path such as {folders[0]}."
                 )
-        return paths, list(columns.index), columns
+        return rows.paths, list(rows.columns.index), rows
     paths = []
     for path in as_paths(counts):
         if folders := samples_of_multi(path):
             _announce(path, [folder.name for folder in folders], "its folder per_sample_outs")
         paths += folders or [path]
-    return paths, sample_names(paths), None
+    by_name = dict(zip(sample_names(paths), paths, strict=True))
+    names = sorted(by_name, key=natural)
+    return [by_name[name] for name in names], names, None
 
 
 def check_source(counts: object, sheet: PathLike | None) -> None:
@@ -133,8 +136,8 @@ def read_inputs(
     if isinstance(counts, AnnData):
         inputs = Inputs([Input(_own_copy(counts, rows), "all")], False, sample_column)
     else:
-        paths, names, columns = _listed(counts, sheet)
-        inputs = Inputs([], len(paths) > 1 or not is_one_path(counts), sample_column, columns)
+        paths, names, table = _listed(counts, sheet)
+        inputs = Inputs([], len(paths) > 1 or not is_one_path(counts), sample_column, table)
         for path, name in zip(paths, names, strict=True):
             adata, lines = read_sample(path, rows)
             inputs.parts.append(Input(adata, name, path))

@@ -7,8 +7,10 @@ from pandas.api.types import union_categoricals
 from hgnb.io.counts.joining import join_samples
 from hgnb.io.counts.summary import describe_join
 from hgnb.io.metadata.attaching import attach_metadata
+from hgnb.io.metadata.lanes import record_left_out
 from hgnb.io.results import PathLike
 from hgnb.steps.read.inputs import Input, Inputs
+from hgnb.steps.read.lanes import stack_channels
 from hgnb.steps.slots import set_aside
 
 
@@ -30,11 +32,14 @@ def _finest_samples(parts: list[Input], are_found: bool) -> pd.Series:
 
 
 def _joined(inputs: Inputs) -> AnnData:
+    stack_channels(inputs)
     samples, names, paths = zip(*((p.adata, p.name, p.path) for p in inputs.parts), strict=True)
     adata, left_out = join_samples(samples, paths, list(names))
     inputs.summary += describe_join(adata, left_out)
     if inputs.sheet is not None:
-        columns = inputs.sheet.loc[adata.obs["sample"].astype(str)].set_axis(adata.obs_names)
+        rows = inputs.sheet.columns[~inputs.sheet.columns.index.duplicated()]
+        columns = rows.loc[adata.obs["sample"].astype(str)].set_axis(adata.obs_names)
+        record_left_out(adata, inputs.sheet.left_out)
         set_aside(adata, [f"obs/{name}" for name in columns])
         adata.obs[list(columns)] = columns
     return adata

@@ -8,6 +8,7 @@ from scipy import sparse
 from hgnb.errors import concerning
 from hgnb.io.counts.reading import Paths, as_paths
 from hgnb.io.formats.orientation import stated_rows
+from hgnb.io.other_features import follow_x
 from hgnb.io.results import PathLike
 from hgnb.prepare.layers import (
     add_rounded_layer,
@@ -19,6 +20,7 @@ from hgnb.prepare.layers import (
 from hgnb.signatures import checked
 from hgnb.steps.read.inputs import Input, Inputs, read_inputs
 from hgnb.steps.read.joining import join_inputs
+from hgnb.steps.read.lanes import has_lanes, sum_lanes
 
 
 class Loaded(NamedTuple):
@@ -41,16 +43,21 @@ def _find_counts(
 
 
 def put_counts_in_x(inputs: Inputs, layer: str | None, round_counts: bool) -> None:
-    """`layer` is for the inputs that have layers. What was in their X becomes a layer."""
+    """`layer` is for the inputs that have layers. What was in their X becomes a layer.
+
+    The lanes of one library are then summed.
+    """
     any_has_layers = any(layer_names(part.adata) for part in inputs.parts)
     for part in inputs.parts:
         own = layer if layer_names(part.adata) or not any_has_layers else None
         counts, place = _find_counts(part, own, round_counts)
         adata = part.adata
+        name = "X_in_file"
+        while name in adata.layers:
+            name += "_"
+        if place is not None:
+            follow_x(adata, own if own in layer_names(adata) else None, name, round_counts)
         if place is not None and adata.X is not None:
-            name = "X_in_file"
-            while name in adata.layers:
-                name += "_"
             adata.layers[name] = adata.X
             if "log1p" in adata.uns:  # scanpy's mark that X is logged
                 adata.uns["log1p_in_file"] = adata.uns.pop("log1p")
@@ -58,6 +65,7 @@ def put_counts_in_x(inputs: Inputs, layer: str | None, round_counts: bool) -> No
             del adata.layers[place]
         adata.X = None  # or AnnData may fill the old matrix, which can be the user's, in place
         adata.X = sparse.csr_matrix(counts)
+    sum_lanes(inputs)
 
 
 def load_counts(
@@ -99,9 +107,11 @@ def read_counts(
     path : path, or list of paths
         A text table, a pipeline's folder or archive, or an `.mtx`, `.h5`, `.loom`, `.h5ad`,
         `.h5mu` or `.zarr`. The format is told by the content. A list is joined on the genes that
-        all have, and `obs["sample"]` names each cell's.
+        all have, and `obs["sample"]` names each cell's. The samples are put in the natural order
+        of their names.
     samples : path, optional
-        In place of the counts, a sample sheet: a row for each sample, with its name and path.
+        In place of the counts, a sample sheet: a row for each sample or lane, with its name and
+        path.
     cell_metadata : path, optional
         A table with a row for each cell, by id, or for each sample, by name.
     gene_metadata : path, optional
@@ -130,6 +140,6 @@ def read_counts(
     if isinstance(path, AnnData):
         as_paths(path)  # refuses it
     inputs = read_inputs(path, samples, stated_rows(cells_in_rows, genes_in_rows))
-    if layer is not None or round_counts:
+    if layer is not None or round_counts or has_lanes(inputs):
         put_counts_in_x(inputs, layer, round_counts)
     return join_inputs(inputs, cell_metadata, gene_metadata)

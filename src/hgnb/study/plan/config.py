@@ -1,5 +1,6 @@
 """Check a config against its schema, and fill in the defaults."""
 
+import warnings
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
@@ -64,7 +65,8 @@ def _counts_of_sheet(name: str, dataset: Config) -> list[str]:
 
     if not Path(dataset["samples"]).is_file():
         return []
-    paths = [str(path) for path in read_sheet(dataset["samples"]).paths]
+    with warnings.catch_warnings(action="ignore"):  # the job that reads the counts gives the notes
+        paths = [str(path) for path in read_sheet(dataset["samples"]).paths]
     if dataset["counts"] not in (None, paths):  # a job may be given the completed config
         raise InputError(f"The data set {name} has both counts and samples. Give one of them.")
     return paths
