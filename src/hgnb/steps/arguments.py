@@ -8,6 +8,7 @@ import pandas as pd
 from anndata import AnnData
 
 from hgnb.errors import InputError, check_choice, first_few
+from hgnb.io.metadata.lanes import explaining_left_out
 from hgnb.options import EMBEDDING
 from hgnb.prepare.covariates import as_groups
 from hgnb.prepare.validation import check_storable
@@ -32,7 +33,8 @@ def in_place(function: Function) -> Function:
     def check_and_call(adata: AnnData, *arguments: Any, **given: Any) -> Any:
         check_anndata(adata, f"hgnb.{function.__name__}")
         check_storable(adata)
-        return function(adata, *arguments, **given)
+        with explaining_left_out(adata):
+            return function(adata, *arguments, **given)
 
     return cast(Function, checked(check_and_call))
 

@@ -9,7 +9,6 @@ from support.tissue import tissue, write_tenx
 
 import hgnb
 from hgnb import DataWarning, InputError
-from hgnb.io.metadata.lanes import explaining_left_out
 from hgnb.io.results import read_result, write_result
 
 pytestmark = pytest.mark.filterwarnings("ignore::hgnb.DataWarning")
@@ -136,11 +135,21 @@ def test_rows_of_one_sample_are_joined(tmp_path, paths, option):
     cause = (
         r"'lane' was left out, because it differs between the rows of the sample 's0' \('1', '2'"
     )
-    with pytest.raises(InputError, match=cause):
-        hgnb.quality_control(**given, sample_column="lane")
+    contrast = "condition", "treated", "control"
+    for naming in (
+        {"sample_column": "lane"},
+        {"integrate": "lane"},
+        {"cell_covariates": "~ C(lane)"},
+        {"contrast": ("lane", "1", "2")},
+        {"contrast": contrast, "design": "~ lane + condition"},
+    ):
+        with pytest.raises(InputError, match=cause):
+            hgnb.analyze(**given, **naming)
     write_result(cells, tmp_path / "cells.h5ad")
     cells = read_result(tmp_path / "cells.h5ad")
-    with pytest.raises(InputError, match=cause), explaining_left_out(cells):
+    with pytest.raises(InputError, match=cause):
+        hgnb.compare(tmp_path / "cells.h5ad", contrast=("lane", "1", "2"))
+    with pytest.raises(InputError, match=cause):
         hgnb.fit(cells, 2, cell_covariates="~ lane")
 
 
