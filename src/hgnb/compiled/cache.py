@@ -1,8 +1,10 @@
-"""A kernel cache that many machines can share.
+"""A kernel cache that one user's machines can share.
 
 numba's own cache keeps an index of numbered files, which concurrent writers can cross, and
 misses edits to functions in other files. Here each entry is one file, written atomically, and
 named by all that its machine code depends on: the sources, the types, the CPU and the versions.
+
+Entries are pickles and machine code, so they are kept in a `PrivateFolder`.
 
 This needs numba's private API. With a numba that has changed it, kernels are compiled in each
 process, and a warning says so.
@@ -23,7 +25,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from hgnb.io.files.atomic import atomic_path
+from hgnb.compiled.private_folder import private_folder
 
 _CHECKSUM_BYTES = 32
 _NO_FOLDER = OSError, RuntimeError  # the second is for a user with no home
@@ -45,10 +47,10 @@ def _source_digest(subpackage: str) -> str:
 
 
 @cache
-def _warn_once() -> None:
+def _warn_once(where: str, remedy: str) -> None:
     message = (
-        f"hgnb cannot cache its kernels with numba {numba.__version__}, so every run compiles "
-        "them. Results are the same. Upgrade hgnb, or install an older numba."
+        f"hgnb cannot cache its kernels {where}, so every run compiles them. Results are the "
+        f"same. {remedy}"
     )
     warnings.warn(message, RuntimeWarning, stacklevel=2)
 
@@ -58,7 +60,7 @@ def _using_private_api() -> Iterator[None]:
     try:
         yield
     except Exception:  # a changed API can raise anything, and compiling is always right
-        _warn_once()
+        _warn_once(f"with numba {numba.__version__}", "Upgrade hgnb, or install an older numba.")
 
 
 class KernelCache:
@@ -68,29 +70,37 @@ class KernelCache:
         self._name = f"{function.__module__}.{function.__qualname__}"
         self._sources = _source_digest(function.__module__.split(".")[1])
 
-    def _entry(self, signature: Any, codegen: Any) -> Path:
+    def _entry(self, signature: Any, codegen: Any) -> str:
         versions = sys.version_info[:2], numba.__version__, np.__version__
         key = repr((self._sources, str(signature), codegen.magic_tuple(), versions))
-        return cache_folder() / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}"
+        return f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with _using_private_api(), suppress(*_NO_FOLDER):
+        with _using_private_api(), suppress(*_NO_FOLDER):  # saving says what is wrong, if anything
             from numba.core.compiler import CompileResult
 
             target_context.refresh()
-            stored = self._entry(sig, target_context.codegen()).read_bytes()
+            with private_folder(cache_folder()) as folder:
+                stored = folder.read(self._entry(sig, target_context.codegen()))
             checksum, body = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
             if hashlib.sha256(body).digest() == checksum:
                 return CompileResult._rebuild(target_context, *pickle.loads(body))
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with _using_private_api(), suppress(*_NO_FOLDER):
+        body = b""
+        with _using_private_api():
             from numba.core.serialize import dumps
 
-            body = dumps(data._reduce())
-            with atomic_path(self._entry(sig, data.codegen)) as file:
-                file.write_bytes(hashlib.sha256(body).digest() + body)
+            name, body = self._entry(sig, data.codegen), dumps(data._reduce())
+        if not body:
+            return
+        try:
+            with private_folder(cache_folder()) as folder:
+                folder.write(name, hashlib.sha256(body).digest() + body)
+        except _NO_FOLDER as error:
+            where = f"on disk ({getattr(error, 'strerror', error)})"
+            _warn_once(where, "Set NUMBA_CACHE_DIR to a folder that only you can write.")
 
 
 def attach_cache(dispatcher: Any, function: Callable[..., Any]) -> None:
