@@ -1,8 +1,12 @@
 """Numbers stay numbers and groups groups, and a formula too large is refused before it is built."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from hgnb import DataWarning, InputError, memory
 from hgnb.prepare.design import Recipe
@@ -44,14 +48,68 @@ def test_labels_whose_marks_matter_do_not(labels):
     assert learn(labels)[1].shape[1] == len(labels)
 
 
-@pytest.mark.parametrize(("name", "values"), [("x", range(1, 16)), ("donor", range(300, 900, 20))])
-def test_many_numbered_groups_get_the_warning(name, values):
-    with pytest.warns(DataWarning, match=rf"write C\({name}\)"):
-        learn(values, f"~ {name}", name)
+CODES = [1, 2, 3], [0, 1, 2], [1.0, 2.0, 4.0], [101, 107, 1488], [-1, 0, 1], range(1, 41)
+DATES = [20240105, 20240112, 20240202]
+GROUPS = "batch", "Batch", "seq_batch", "batchID", "batch2", "donor_id", "Patient No.", "orig.ident"
+GROUPS += "10x_run", "participant", "lane_number", "seurat_clusters", "mouse", "sample_of_origin"
+MEASURES = "age", "donor_age", "AgeInYears", "age_of_donor", "dose_mg", "day", "days_post_infection"
+MEASURES += "nCount_RNA", "nUMI", "n_genes_by_counts", "percent.mt", "library_size", "depth"
+MEASURES += "cells_per_sample", "timepoint"
 
 
-def test_whole_measurements_do_not():
-    assert learn(range(300, 900, 20))[1].shape[1] == 2
+@pytest.mark.parametrize("name", GROUPS)
+def test_codes_are_the_groups_that_their_labels_would_be(name):
+    for values in *CODES, DATES, [1.1, 1.2, 2.1], range(300, 900, 20):
+        design = learn(values, f"~ `{name}`", name)[1]
+        assert design.shape[1] == len(values)
+        np.testing.assert_array_equal(design, learn(values, "~ C(x)")[1])
+        assert learn(values, f"~ I(`{name}`)", name)[1].shape[1] == 2
+
+
+@pytest.mark.parametrize("name", MEASURES)
+def test_measurements_are_trends(name):
+    for values in *CODES, range(120):
+        design = learn(values, f"~ `{name}`", name)[1]
+        np.testing.assert_array_equal(design, learn(values, "~ I(x)")[1])
+
+
+@pytest.mark.parametrize("name", ["x", "Charge", "批次", "age_group", "run_day", "donor crp"])
+def test_what_may_be_either_is_refused_with_both_ways_to_write_it(name):
+    for values in CODES:
+        with pytest.raises(InputError, match="may be codes or measurements") as refusal:
+            learn(values, f"~ `{name}`", name)
+        groups, trend = re.findall(r"[CI]\(.*?\)", str(refusal.value))
+        widths = [learn(values, f"~ {term}", name)[1].shape[1] for term in (groups, trend)]
+        assert widths == [len(values), 2]
+
+
+@pytest.mark.parametrize("name", ["x", "day", "date"])
+def test_dates_are_groups(name):
+    assert learn(DATES, f"~ {name}", name)[1].shape[1] == 3
+
+
+@pytest.mark.parametrize("values", [range(300, 900, 20), range(120), [0.1, 0.5, 2.5]])
+def test_values_that_are_unlike_codes_are_a_trend_under_any_name(values):
+    assert learn(values)[1].shape[1] == 2
+
+
+@given(st.integers(100, 50_000), st.floats(4, 11), st.floats(0.3, 1.5))
+def test_the_depths_of_any_number_of_cells_are_a_trend(n_cells, level, spread):
+    table = pd.DataFrame({"x": np.random.default_rng(0).lognormal(level, spread, n_cells).round()})
+    assert Recipe.learn("~ x", table, table.index, "cell")[0].columns == ["Intercept", "x"]
+
+
+def test_a_table_of_covariates_has_its_codes_as_groups_too():
+    table = pd.DataFrame({"batch": np.arange(60) % 3, "x": np.arange(60) % 4})
+    recipe, design = Recipe.learn(table, None, table.index, "cell")
+    assert recipe.columns == ["Intercept", "batch[T.1]", "batch[T.2]", "x"]
+    np.testing.assert_array_equal(recipe.apply(table[:2], None, table.index[:2]), design[:2])
+
+
+def test_a_fit_that_took_codes_for_a_trend_still_projects():
+    recipe = Recipe("~ batch", None, {}, ["Intercept", "batch"], [0.0, 2.0])
+    table = pd.DataFrame({"batch": [1, 2, 3, 4] * 20})
+    assert recipe.apply(None, table, table.index)[:4, 1].tolist() == [-1, 0, 1, 2]
 
 
 NAMES = [f"x{n}" for n in range(20)]

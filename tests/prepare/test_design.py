@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hgnb import DataWarning, InputError
+from hgnb import InputError
 from hgnb.prepare.design import Recipe
 
 TABLE = pd.DataFrame(
@@ -37,9 +37,8 @@ def test_numbers_are_transformed_and_centred():
     np.testing.assert_allclose(found.iloc[:, 2], halves - halves.mean())
 
 
-def test_group_numbers_get_a_note():
-    with pytest.warns(DataWarning, match=r"C\(run\)"):
-        assert design("~ run").shape == (6, 2)
+def test_numbered_runs_are_groups():
+    assert design("~ run").shape == (6, 3)
 
 
 def test_new_cells_get_the_columns_and_centres_of_the_fit():

@@ -1,4 +1,4 @@
-"""Decide whether a column is numbers or groups, and warn where it may be meant otherwise."""
+"""Decide whether a column is numbers or groups, and say so where it may be meant otherwise."""
 
 import re
 from collections.abc import Sequence
@@ -9,6 +9,8 @@ import pandas as pd
 from hgnb.errors import InputError, first_few
 from hgnb.io.text.numerals import marked_numbers
 from hgnb.notes import note
+from hgnb.prepare.codes import meaning_of
+from hgnb.prepare.terms import as_term
 
 _FEW_LEVELS = 12
 _MANY_LEVELS = 200
@@ -101,7 +103,19 @@ def _may_number_groups(column: pd.Series, distinct: int) -> bool:
     return distinct <= _FEW_LEVELS or is_a_run or names_groups(column.name)
 
 
-def plain_covariate(column: pd.Series, was_groups: bool, learn: bool) -> pd.Series:
+def _holds_codes(column: pd.Series) -> bool:
+    if (meaning := meaning_of(column)) == "unclear":
+        values, term = as_labels(column.drop_duplicates().sort_values()), as_term(str(column.name))
+        raise InputError(
+            f"{column.name!r} holds the numbers {first_few(values)}, which may be codes or "
+            f"measurements. In the formula, write C({term}) for groups, or I({term}) for a trend."
+        )
+    return meaning == "groups"
+
+
+def plain_covariate(
+    column: pd.Series, was_groups: bool, learn: bool, find_codes: bool = False
+) -> pd.Series:
     """A column that a formula names without a function, as floats or as labels."""
     if was_groups and not learn:
         return as_labels(column)
@@ -117,6 +131,8 @@ def plain_covariate(column: pd.Series, was_groups: bool, learn: bool) -> pd.Seri
     if learn and numbers is not column:
         example = f"{column.iloc[0]!r} is {numbers.iloc[0]:g}"
         note(f"{column.name!r} is fitted as a number, so that {example}.")
+    elif learn and distinct > 2 and find_codes:
+        return as_labels(column) if _holds_codes(column) else column.astype(float)
     elif learn and distinct > 2 and _may_number_groups(numbers, distinct):
         note(f"{column.name!r} is fitted as a number. If it names groups, write C({column.name}).")
     return numbers.astype(float)

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from hgnb import limits
 from hgnb.errors import InputError, first_few
+from hgnb.prepare.codes import meaning_of
 from hgnb.prepare.formula import formula_columns
 
 Covariates: TypeAlias = str | np.ndarray | pd.DataFrame | pd.Series | None
@@ -45,6 +46,11 @@ def _as_table(matrix: Any) -> pd.DataFrame:
     return pd.DataFrame(values).infer_objects().rename(columns=lambda number: f"x{number + 1}")
 
 
+def _is_trend(column: pd.Series) -> bool:
+    """A table's numbers are taken as given, unless they are plainly codes."""
+    return column.dtype.kind in "iuf" and (column.nunique() < 3 or meaning_of(column) != "groups")
+
+
 @dataclass
 class Recipe:
     """How a design was made, so that new cells can be given the same columns."""
@@ -67,7 +73,7 @@ class Recipe:
             metadata = _as_table(covariates)
             limits.FORMULA_TERMS.check(metadata.shape[1], "The table of covariates")
             terms = [
-                f"I(`{name}`)" if column.dtype.kind in "iuf" else f"`{name}`"
+                f"I(`{name}`)" if _is_trend(column) else f"`{name}`"
                 for name, column in metadata.items()
                 if not column.eq(1).fillna(False).all()  # the user's own intercept
             ]
@@ -103,7 +109,8 @@ class Recipe:
         self, metadata: pd.DataFrame | None, names: pd.Index, kind: str, learn: bool
     ) -> pd.DataFrame:
         table = pd.DataFrame(index=names) if metadata is None else _aligned(metadata, names, kind)
-        columns = formula_columns(self.formula, table, self.levels, learn)
+        # A comparison has few samples, whose values say little, and its own rule for codes.
+        columns = formula_columns(self.formula, table, self.levels, learn, kind != "sample")
         columns.columns = columns.columns.astype(str)
         if self.inputs:
             columns.columns = columns.columns.str.replace(r"^I\(`?(.*?)`?\)$", r"\1", regex=True)

@@ -123,7 +123,7 @@ def _check_width(terms: list[Term], values: dict[str, Any], n_rows: int) -> None
 
 
 def formula_columns(
-    formula: str, table: pd.DataFrame, levels: dict[str, list[str]], learn: bool
+    formula: str, table: pd.DataFrame, levels: dict[str, list[str]], learn: bool, find_codes: bool
 ) -> pd.DataFrame:
     """The columns besides the intercept. With `learn`, categories are recorded in `levels`."""
     terms, values = parse_terms(formula), {}
@@ -132,7 +132,7 @@ def formula_columns(
         if name in values:
             continue
         if factor.eval_method == Factor.EvalMethod.LOOKUP:
-            column = plain_covariate(_column(table, name), name in levels, learn)
+            column = plain_covariate(_column(table, name), name in levels, learn, find_codes)
         else:
             column = _evaluate(name, table)
         if is_numeric(column):

@@ -1,0 +1,78 @@
+"""Tell whether a column of numbers holds codes for groups, or measurements.
+
+Values alone seldom say: 1, 2, 3 may be batches or days. So the column's name decides, and its
+values only where they are dates, or vary too freely to be codes.
+"""
+
+import re
+from typing import Literal
+
+import pandas as pd
+
+Meaning = Literal["groups", "trend", "unclear"]
+
+_FEW_VALUES, _SOME_VALUES, _MOST_CODES = 12, 200, 1000
+_ROWS_OF_A_GROUP = 10
+_GROUP = re.compile(
+    r"(\w*(batch|batche|sample|donor|patient|subject|participant|replicate|cluster|library|group)"
+    r"|individual|indiv|person|volunteer|mouse|mice|rat|fish|animal|embryo|organoid|litter|cage"
+    r"|family|pair|plate|well|lane|run|chip|channel|flowcell|pool|lib|rep|capture|hashtag|hto"
+    r"|experiment|exp|study|dataset|cohort|site|center|centre|lab|operator|machine|sequencer|kit"
+    r"|chemistry|protocol|version|slide|block|lot|date|condition|treatment|genotype|strain|line"
+    r"|clone|tissue|region|type|class|category|label|phase|sex|leiden|louvain|chromosome|chr"
+    r"|id|ident|identifier|code|barcode)s?(id|no|nr|num|number)?"
+)
+_MEASURE = re.compile(
+    r"n?(count|umi|read|gene|feature|depth|size|total|sum|detected|length|exon|coverage|saturation"
+    r"|percent|percentage|pct|fraction|frac|ratio|rate|proportion|mito|mt|ribo|gc|score|log"
+    r"|age|dose|dosage|concentration|conc|weight|height|bmi|rin|pmi|viability|temperature"
+    r"|time|timepoint|pseudotime|duration|interval|minute|min|hour|hr|day|week|month|years"
+    r"|dpi|dpf|hpi|hpf|pcw|div|mg)s?"
+)
+_LAB_WORK = {"seq", "sequencing", "processing", "prep", "sort"}
+# "batch_no" is named by its first word, and "age_of_donor" by what is before the preposition.
+_NUMBERING = {"no", "nr", "num", "number", "idx", "index", "name"}
+_PREPOSITIONS = {"of", "at", "per", "in", "by", "since", "after", "post"}
+
+
+def _words(name: object) -> list[str]:
+    return [word.lower() for word in re.findall(r"[A-Z]+s?(?![a-z])|[A-Z]?[a-z]+", str(name))]
+
+
+def _meaning_of_name(name: object) -> Meaning:
+    words = [word for word in _words(name) if word not in _NUMBERING]
+    if "per" in words:
+        return "trend"
+    if cuts := [place for place, word in enumerate(words) if place and word in _PREPOSITIONS]:
+        words = words[: cuts[0]]
+    if not any(map(_MEASURE.fullmatch, words)):
+        return "groups" if words and _GROUP.fullmatch(words[-1]) else "unclear"
+    # "donor_age" is an age, but "age_group" and "run_day" may be either.
+    ends_in_measure = _MEASURE.fullmatch(words[-1]) and words[-1] != "day"
+    hints_at_groups = any(_GROUP.fullmatch(word) or word in _LAB_WORK for word in words)
+    return "unclear" if hints_at_groups and not ends_in_measure else "trend"
+
+
+def _are_dates(values: pd.Series) -> bool:
+    """Such as 20240105. As numbers, the step from one month to the next would be 70 days."""
+    if not values.between(1990_01_01, 2099_12_31).all():
+        return False
+    return pd.to_datetime(values.astype(int), format="%Y%m%d", errors="coerce").notna().all()
+
+
+def meaning_of(column: pd.Series) -> Meaning:
+    """Of a numeric column with more than two values."""
+    sizes, by_name = column.value_counts(), _meaning_of_name(column.name)
+    values = sizes.index.to_series().astype(float)
+    are_whole, repeat = (values % 1 == 0).all(), len(values) <= len(column) // 2
+    if repeat and are_whole and _are_dates(values):
+        return "groups"
+    # Each of a sample's cells has its code. A measurement of cells has many rare values.
+    are_shared = sizes.quantile(0.2) >= _ROWS_OF_A_GROUP
+    are_a_run = values.min() in (0, 1) and values.max() < 1.25 * len(values)
+    may_be_codes = repeat and (len(values) <= _FEW_VALUES or are_shared or are_a_run)
+    if by_name == "groups":
+        is_plausible = may_be_codes or (repeat and are_whole and len(values) <= _SOME_VALUES)
+        return "groups" if is_plausible else "unclear"
+    may_be_codes = may_be_codes and are_whole and len(values) <= _MOST_CODES
+    return "unclear" if by_name == "unclear" and may_be_codes else "trend"
