@@ -43,7 +43,7 @@ def test_scanpy_reads_the_same_table_from_our_result_as_from_its_own():
     rank_genes(cells, "group", "total", 2)
     logs = cells.copy()
     logs.X = sparse.csr_matrix(log_counts(sparse.csr_array(cells.X), np.median(sizes) / sizes))
-    logs = logs[:, cells.uns["rank_genes_groups"]["pts"].index].copy()
+    logs = logs[:, cells.uns["rank_genes_groups"]["common"]].copy()
     with using_scanpy() as scanpy:
         scanpy.tl.rank_genes_groups(logs, "group", method="wilcoxon", tie_correct=True, pts=True)
         ours, theirs = (scanpy.get.rank_genes_groups_df(each, "b") for each in (cells, logs))

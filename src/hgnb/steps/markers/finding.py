@@ -32,7 +32,8 @@ def markers(adata: AnnData, *, layer: str | None = None, n_threads: int | None =
     Writes
     ------
     uns["rank_genes_groups"]
-        As scanpy stores it, if there are clusters to compare.
+        As scanpy stores it, with every gene, if there are clusters to compare. Only the genes that
+        `common` marks, which a tenth of some cluster has, rank first or last.
     obs["cluster_name"] : categorical
         Such as "3: CD79A, MS4A1, CD74", unless `name_clusters` gave the cluster a name.
     uns["cluster_names"]

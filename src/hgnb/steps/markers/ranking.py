@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from hgnb.steps.expression import normalised, sample_by_cluster
 from hgnb.steps.markers.rank_sums import compare_groups, detections
-from hgnb.steps.markers.tables import LEAST_LOG2_FOLD, LEAST_SHARE
+from hgnb.steps.markers.tables import LEAST_LOG2_FOLD, LEAST_P_VALUE, LEAST_SHARE
 from hgnb.threads import Workers
 
 _CELLS_TO_TELL_APART = 5000
@@ -35,29 +35,37 @@ def rank_genes(
 
     By its p-value, a small cluster's best gene is one that no other cell has a single copy of.
     Prominence is the rise in mean log counts, times that in the detection rate.
+
+    scanpy's plots need every gene, but only the `common` ones can be markers, and their p-values
+    are adjusted among themselves. The others' are adjusted among all genes. They rank between
+    the common genes that are higher and those that are lower, so both ends are worth plotting.
     """
     clusters, counts = adata.obs[groups].cat.remove_unused_categories(), sparse.csr_array(adata.X)
     names, codes = clusters.cat.categories.astype(str), clusters.cat.codes.to_numpy()
     sizes, depths = np.bincount(codes), adata.obs[totals].clip(1).to_numpy()
     with Workers(n_threads) as workers:
         detected = detections(counts, codes, workers)
-        genes = _common_genes(detected, sizes)
-        if (sizes > 1).sum() < 2 or not len(genes):
+        genes = np.arange(adata.n_vars)
+        is_common = np.isin(genes, _common_genes(detected, sizes))
+        if (sizes > 1).sum() < 2 or not is_common.any():
             return
         scales = np.median(depths) / depths
         scores, sums = compare_groups(counts, genes, codes, scales, detected, workers)
-    (mean, other_mean), rates = (_inside_and_out(s, sizes) for s in (sums, detected[:, genes]))
+    (mean, other_mean), rates = (_inside_and_out(s, sizes) for s in (sums, detected))
     p_values = 2 * stats.norm.sf(np.abs(scores))
+    adjusted = stats.false_discovery_control(p_values, axis=1)
+    adjusted[:, is_common] = stats.false_discovery_control(p_values[:, is_common], axis=1)
     folds = (np.expm1(mean) + 1e-9) / (np.expm1(other_mean) + 1e-9)
     columns = {
-        "names": np.broadcast_to(adata.var_names[genes].to_numpy(object), scores.shape),
+        "names": np.broadcast_to(adata.var_names.to_numpy(object), scores.shape),
         "scores": scores.astype(np.float32),
-        "pvals": p_values,
-        "pvals_adj": stats.false_discovery_control(p_values, axis=1),
+        "pvals": np.maximum(p_values, LEAST_P_VALUE),
+        "pvals_adj": np.maximum(adjusted, LEAST_P_VALUE),
         "logfoldchanges": np.log2(folds).astype(np.float32),
     }
     prominence = (mean - other_mean) * (np.abs(rates[0] - rates[1]) + _LEAST_GAIN)
-    order = np.lexsort((-scores, -(prominence if by_prominence else scores), scores <= 0))
+    tiers = np.where(is_common, 2 * (scores <= 0), 1)
+    order = np.lexsort((-scores, -(prominence if by_prominence else scores), tiers))
     ranked = {
         key: np.rec.fromarrays(
             list(np.take_along_axis(values, order, axis=1)[sizes > 1]),
@@ -66,12 +74,12 @@ def rank_genes(
         for key, values in columns.items()
     }
     tables = {
-        key: pd.DataFrame(share.T, adata.var_names[genes], names).loc[:, sizes > 1]
+        key: pd.DataFrame(share.T, adata.var_names, names).loc[:, sizes > 1]
         for key, share in zip(("pts", "pts_rest"), rates, strict=True)
     }
     params = {"groupby": groups, "reference": "rest", "method": "wilcoxon", "use_raw": False}
     params |= {"corr_method": "benjamini-hochberg", "clusters": groups}
-    adata.uns["rank_genes_groups"] = {"params": params, **tables, **ranked}
+    adata.uns["rank_genes_groups"] = {"params": params, "common": is_common, **tables, **ranked}
 
 
 def alike_clusters(adata: AnnData, groups: str) -> list[list[str]]:

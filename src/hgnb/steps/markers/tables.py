@@ -1,5 +1,8 @@
 """The ranked genes as a table, and each cluster's best."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from anndata import AnnData
@@ -7,6 +10,7 @@ from anndata import AnnData
 from hgnb.prepare.gene_names import is_ribosomal_or_mitochondrial, symbols_of
 
 SIGNIFICANCE, LEAST_LOG2_FOLD, LEAST_SHARE = 0.05, 1, 0.25  # of a clear marker
+LEAST_P_VALUE = 5e-324  # is stored for 0, whose log scanpy cannot plot
 _GENES_LISTED = 100
 _GENES_IN_LABEL = 3
 _STATISTICS = {
@@ -18,13 +22,22 @@ _STATISTICS = {
 _COLUMNS = "cluster", "rank", "gene", "symbol", *_STATISTICS.values(), "share_in", "share_out"
 
 
+def candidate_genes(ranked: Mapping[str, Any]) -> pd.Index:
+    """Those that are common enough to be markers. Before format 3, no others were stored."""
+    return ranked["pts"].index[ranked.get("common", slice(None))]
+
+
 def marker_table(adata: AnnData) -> pd.DataFrame:
     """The genes that are higher in each cluster than in the rest, best first."""
     tables, ranked = [], adata.uns.get("rank_genes_groups")
     symbols = pd.Series(symbols_of(adata.var), adata.var_names)
     for cluster in ranked["names"].dtype.names if ranked else ():
-        genes = list(ranked["names"][cluster][:_GENES_LISTED])
-        columns = {name: ranked[key][cluster][:_GENES_LISTED] for key, name in _STATISTICS.items()}
+        best = pd.Index(ranked["names"][cluster][:_GENES_LISTED])
+        rows = np.flatnonzero(best.isin(candidate_genes(ranked)))
+        genes = list(best[rows])
+        columns = {name: ranked[key][cluster][rows] for key, name in _STATISTICS.items()}
+        for name in "p_value", "adjusted_p_value":
+            columns[name] = np.where(columns[name] > LEAST_P_VALUE, columns[name], 0)
         for name, values in ("symbol", symbols), ("share_in", ranked["pts"][cluster]):
             columns[name] = values.loc[genes].to_numpy()
         columns["share_out"] = ranked["pts_rest"][cluster].loc[genes].to_numpy()
