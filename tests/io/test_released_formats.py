@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.data import WAYS, short_fit
+from support.data import WAYS, log_means_of, short_fit
 
 import hgnb
 from hgnb.io.results import read_result
@@ -26,7 +26,12 @@ def warning_of_the_order(sampler):
 @pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2])
 def test_a_result_opens_whole(folder):
     saved = read_result(folder / "fit.h5ad")
-    np.testing.assert_allclose(hgnb.expected_counts(saved), saved.layers["expected_then"])
+    means, then = hgnb.expected_counts(saved), saved.layers["expected_then"]
+    if "hgnb_variance" in saved.var:  # its means have been calibrated since
+        np.testing.assert_allclose(means.sum(axis=0), np.ravel(saved.X.sum(axis=0)), rtol=2e-3)
+        np.testing.assert_allclose(means, then, rtol=0.1)
+        means = np.exp(log_means_of(saved) + saved.var["hgnb_variance"].to_numpy() / 2)
+    np.testing.assert_allclose(means, then)
     new = saved.copy()
     hgnb.transform(new, saved)
     np.testing.assert_allclose(new.obsm["X_hgnb"], saved.obsm["projected_then"], atol=0.01)
@@ -82,4 +87,5 @@ def test_a_format_2_checkpoint_resumes(tmp_path, capsys, way):
     with warning_of_the_order(way):
         model.fit(saved)
     assert ": 9 of 10" in capsys.readouterr().err
+    model._calibration = None  # as the means were then
     np.testing.assert_allclose(model.expected_counts(), saved.layers[f"{way}_then"], rtol=0.01)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse, stats
 from sklearn.neighbors import NearestNeighbors
-from support.data import WAYS, correlation, real_data, short_fit
+from support.data import WAYS, correlation, log_means_of, real_data, short_fit
 from support.scanpy_graph import with_scanpys_neighbours
 
 import hgnb
@@ -25,7 +25,7 @@ def test_scanpy_follows_on(cells, tmp_path):
 def test_the_expected_zeros_are_those_of_a_poisson_with_a_log_normal_rate(cells):
     hgnb.fit(cells, 2, noise="lognormal")
     variances = cells.var["hgnb_variance"].to_numpy()
-    medians = np.asarray(hgnb.expected_counts(cells)) / np.exp(variances / 2)
+    medians = np.exp(log_means_of(cells))
     normals = stats.norm.ppf((np.arange(2000) + 0.5) / 2000)[:, None, None]
     zeros = np.exp(-medians * np.exp(normals * np.sqrt(variances))).mean(axis=(0, 1))
     np.testing.assert_allclose(gene_moments(cells)["expected_zeros"], zeros, atol=1e-3)
@@ -81,6 +81,18 @@ def test_batch_effects_are_removed_from_expected_counts():
 
     assert gap() > 0.4
     assert gap(remove_covariates=True) < 0.1
+
+
+def test_numbered_batches_give_the_fit_of_named_ones(cells):
+    numbered = cells.copy()
+    numbered.obs["batch"] = cells.obs["batch"].map({"a": 1.0, "b": 2.0, "c": 3.0})
+    for each in cells, numbered:
+        hgnb.fit(each, 2, cell_covariates="~ batch", noise="lognormal")
+    np.testing.assert_array_equal(numbered.obsm["X_hgnb"], cells.obsm["X_hgnb"])
+    new = numbered[:2].copy()
+    new.obs["batch"] = [1, 2]
+    hgnb.transform(new, numbered)
+    np.testing.assert_array_equal(new.obsm["hgnb_design"], cells.obsm["hgnb_design"][:2])
 
 
 def test_batches_of_mesc_mix_and_conditions_stay_apart(shared):

@@ -81,3 +81,11 @@ def need_r(package="base"):
         require_package(package)
     except hgnb.InputError:
         pytest.skip(f"the R package {package} is not installed")
+
+
+def log_means_of(fitted):
+    """eta, from the documented slots of a result."""
+    cells, genes = fitted.obsm, fitted.varm
+    effects = cells["hgnb_design"] @ genes["hgnb_gene_effects"].T
+    effects += cells["hgnb_cell_effects"] @ genes["hgnb_design"].T
+    return np.asarray(effects + cells["X_hgnb"] @ genes["hgnb_loadings"].T)

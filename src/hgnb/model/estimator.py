@@ -16,6 +16,7 @@ from hgnb.errors import ConvergenceWarning, check_choice
 from hgnb.io.checkpoint import CheckpointFolder
 from hgnb.memory import require_memory
 from hgnb.model import fitting
+from hgnb.model.calibration import EMPTY_TOTAL, calibrate, cell_totals, gene_totals, rate_moment
 from hgnb.model.data import Data
 from hgnb.model.estimate import Cells, Genes, dispersions, log_means, variance_share
 from hgnb.model.noise import NOISES, Noise
@@ -34,7 +35,7 @@ from hgnb.prepare.problem import (
 )
 from hgnb.prepare.validation import check_components
 from hgnb.progress import progress_display
-from hgnb.threads import blocks
+from hgnb.threads import Workers, blocks
 
 _BLOCK_ENTRIES = 2_000_000
 
@@ -203,6 +204,9 @@ class HGNB(TransformerMixin, BaseEstimator):
 
         With `remove_covariates`, each cell has the average cell's covariates, so that batch
         effects are gone. It keeps its own size factor.
+
+        Under log-normal noise, each gene's rate has a ceiling in proportion to its cell's total.
+        That is calibrated so that the gene's total over the fit's cells is the observed one.
         """
         check_is_fitted(self)
         design = self._cell_design
@@ -210,7 +214,7 @@ class HGNB(TransformerMixin, BaseEstimator):
             design = np.broadcast_to(self._average_covariates, design.shape)
         expected = self._dense_output()
         for rows, fitted, dispersion in self._predictions(self._cells(), design):
-            expected[rows, self.fitted_genes_] = self._noise.mean(fitted, dispersion)
+            expected[rows, self.fitted_genes_] = self._mean(rows, fitted, dispersion)
         return expected
 
     def residuals(self, counts: Counts, *, kind: str = "pearson") -> np.ndarray:
@@ -223,8 +227,8 @@ class HGNB(TransformerMixin, BaseEstimator):
         for rows, fitted, dispersion in self._predictions(self._cells(), self._cell_design):
             n = matrix[rows].toarray().astype(float)
             if kind == "pearson":
-                sd = np.sqrt(noise.variance(fitted, dispersion))
-                values = (n - noise.mean(fitted, dispersion)) / sd
+                mean, variance = self._mean_and_variance(rows, fitted, dispersion)
+                values = (n - mean) / np.sqrt(variance)
             else:
                 values = noise.deviance_residual(n, fitted, dispersion)
             residuals[rows, self.fitted_genes_] = values
@@ -279,6 +283,8 @@ class HGNB(TransformerMixin, BaseEstimator):
         self.n_components_in_use_ = result.factors_in_use
         self.variance_share_ = variance_share(cells.scores, genes.loadings)
         self._set_cells(self._with_empty_cells(cells, problem))
+        if self._needs_calibration:
+            self._calibrate(data.counts, problem.cells)
         self.traces_, self.diagnostics_ = result.traces, result.diagnostics
         self.n_iter_ = result.traces["log_likelihood"].shape[1]
         self.converged_ = result.warning is None
@@ -292,6 +298,8 @@ class HGNB(TransformerMixin, BaseEstimator):
 
     def _use_noise(self, noise: Noise) -> None:
         self._noise = noise
+        self._totals: np.ndarray | None = None
+        self._calibration: np.ndarray | None = None
         for other in NOISES.values():
             setattr(self, f"{other.parameter}_", None)
 
@@ -303,6 +311,38 @@ class HGNB(TransformerMixin, BaseEstimator):
     @_dispersion.setter
     def _dispersion(self, values: np.ndarray) -> None:
         setattr(self, f"{self._noise.parameter}_", values)
+
+    @property
+    def _needs_calibration(self) -> bool:
+        return self._noise.name == "lognormal" and self._calibration is None
+
+    def _calibrate(self, counts: sparse.csr_array, cells: np.ndarray) -> None:
+        """`counts` are of the fitted genes, in the cells that are marked. The others are empty."""
+        self._totals = spread(cell_totals(counts), cells, EMPTY_TOTAL)
+        etas = (each[:2] for each in self._predictions(self._cells(), self._cell_design))
+        variances = self._dispersion[self.fitted_genes_]
+        with Workers(1):  # so that no sum depends on the number of threads
+            found = calibrate(etas, variances, self._totals, gene_totals(counts))
+        self._calibration = spread(found, self.fitted_genes_)
+
+    def _mean(self, rows: slice, eta: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
+        """Of a block of `_predictions`."""
+        if self._calibration is None:
+            return self._noise.mean(eta, dispersion)
+        return self._rate_moment(1, rows, eta, dispersion)
+
+    def _mean_and_variance(
+        self, rows: slice, eta: np.ndarray, dispersion: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        mean = self._mean(rows, eta, dispersion)
+        if self._calibration is None:
+            return mean, self._noise.variance(eta, dispersion)
+        return mean, mean + np.maximum(self._rate_moment(2, rows, eta, dispersion) - mean**2, 0)
+
+    def _rate_moment(self, k: int, rows: slice, eta: np.ndarray, s: np.ndarray) -> np.ndarray:
+        assert self._totals is not None
+        assert self._calibration is not None
+        return rate_moment(k, eta, s, self._totals[rows], self._calibration[self.fitted_genes_])
 
     def _with_empty_cells(self, cells: Cells, problem: Problem) -> Cells:
         """An empty cell says nothing of its type: it gets the average, with the whole spread."""
@@ -328,10 +368,11 @@ class HGNB(TransformerMixin, BaseEstimator):
         if cells.dispersion is not None:
             self._dispersion = cells.dispersion
 
-    def _adopt(self, cells: Cells, design: np.ndarray, gene_names: pd.Index) -> None:
+    def _adopt(self, cells: Cells, data: Data, gene_names: pd.Index) -> None:
         """Describe projected cells, whose genes include the fitted ones, in place of its own."""
         self._set_cells(cells)
-        self._cell_design = design
+        self._cell_design = data.cell_design
+        self._totals = None if self._calibration is None else cell_totals(data.counts)
         assert self._gene_names is not None
         if gene_names.equals(self._gene_names):
             return
@@ -348,6 +389,8 @@ class HGNB(TransformerMixin, BaseEstimator):
             self.gene_effects_sd_ = moved(self.gene_effects_sd_)
         if self._noise.per == "gene":
             self._dispersion = moved(self._dispersion, np.nan)
+        if self._calibration is not None:
+            self._calibration = moved(self._calibration)
 
     def _cells(self) -> Cells:
         dispersion = self._dispersion if self._noise.per == "cell" else None

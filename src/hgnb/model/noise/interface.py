@@ -63,7 +63,7 @@ class Noise(Protocol):
         """The log-likelihood of each count, in full."""
 
     def mean(self, eta: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
-        """The expected count."""
+        """The expected count. For log-normal noise, results report that of `calibration.py`."""
 
     def variance(self, eta: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
         """The variance of the count."""

@@ -50,7 +50,8 @@ def fit(
     n_components : int
         The number of factors, K.
     cell_covariates : str, DataFrame or array, optional
-        What to adjust for, as a formula over the cells' columns, such as "~ batch".
+        What to adjust for, as a formula over the cells' columns, such as "~ batch". Write C(x)
+        to take numbers as groups, or I(x) as a trend, if the column's name does not tell.
     gene_covariates : str, DataFrame or array, optional
         The same for the genes' columns, such as "~ gc + log(length)".
     layer
@@ -76,6 +77,7 @@ def fit(
     obs["hgnb_dispersion"], or for log-normal noise var["hgnb_variance"] : float
     varm["hgnb_gene_effects"], varm["hgnb_gene_effects_sd"] : genes x cell covariates
     obsm["hgnb_cell_effects"], obsm["hgnb_cell_effects_sd"] : cells x gene covariates
+    obsm["hgnb_totals"], varm["hgnb_calibration"] : for log-normal noise, cells x 1 and genes x 2
     obsm["hgnb_design"], varm["hgnb_design"], uns["hgnb"]
 
     Examples

@@ -9,7 +9,7 @@ from anndata import AnnData
 from hgnb.errors import InputError
 from hgnb.options import EMBEDDING
 from hgnb.signatures import checked
-from hgnb.steps.fit.storing import fitted_counts, load_model
+from hgnb.steps.fit.storing import fitted_counts, load_calibrated, load_model
 
 
 @checked
@@ -17,6 +17,12 @@ def expected_counts(
     adata: AnnData, *, remove_covariates: bool = False, use: str = EMBEDDING
 ) -> np.ndarray:
     """The fitted means.
+
+    With log-normal noise, a rate is g T exp(min(y, c)), where y ~ N(eta - log T, s) and T is the
+    cell's total over the fitted genes. Without the ceiling c, the mean would be exp(eta + s / 2),
+    which is far too high on read counts. Each gene's c, or if none will do its factor g, makes
+    its expected total over the fit's cells equal its observed one. Those totals are therefore no
+    check of the fit.
 
     Parameters
     ----------
@@ -36,7 +42,7 @@ def expected_counts(
     --------
     >>> means = hgnb.expected_counts(adata[:50], remove_covariates=True)
     """
-    return load_model(adata, use).expected_counts(remove_covariates=remove_covariates)
+    return load_calibrated(adata, use).expected_counts(remove_covariates=remove_covariates)
 
 
 @checked
@@ -61,7 +67,7 @@ def residuals(adata: AnnData, *, kind: str = "pearson", use: str = EMBEDDING) ->
     --------
     >>> misfit = abs(hgnb.residuals(adata[:50], kind="deviance")).mean(axis=0)
     """
-    model = load_model(adata, use)
+    model = load_calibrated(adata, use)
     counts = AnnData(fitted_counts(adata, use), obs=adata.obs[[]], var=adata.var[[]])
     return model.residuals(counts, kind=kind)
 

@@ -5,7 +5,7 @@ import pandas as pd
 from anndata import AnnData
 
 from hgnb.model.noise import Noise
-from hgnb.steps.fit.storing import fitted_counts, load_model
+from hgnb.steps.fit.storing import fitted_counts, load_calibrated
 
 _NODES = 32
 
@@ -23,12 +23,15 @@ def _chances_of_zero(noise: Noise, log_means: np.ndarray, dispersion: np.ndarray
 
 
 def gene_moments(fitted: AnnData) -> pd.DataFrame:
-    """For each fitted gene, its observed and expected log1p(mean count) and share of zeros."""
-    model = load_model(fitted)
+    """For each fitted gene, its observed and expected log1p(mean count) and share of zeros.
+
+    Log-normal noise has its means calibrated on the fit's cells, so there only the zeros test it.
+    """
+    model = load_calibrated(fitted)
     counts = fitted_counts(fitted)[:, model.fitted_genes_]
     means, zeros = np.zeros((2, counts.shape[1]))
-    for _, log_mean, dispersion in model._predictions(model._cells(), model._cell_design):
-        means += model._noise.mean(log_mean, dispersion).sum(axis=0)
+    for rows, log_mean, dispersion in model._predictions(model._cells(), model._cell_design):
+        means += model._mean(rows, log_mean, dispersion).sum(axis=0)
         zeros += _chances_of_zero(model._noise, log_mean, dispersion).sum(axis=0)
     n_cells = fitted.n_obs
     columns = {

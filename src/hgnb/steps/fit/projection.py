@@ -1,5 +1,7 @@
 """Project new cells onto a fit."""
 
+from contextlib import suppress
+
 from anndata import AnnData
 
 from hgnb.errors import InputError
@@ -9,7 +11,7 @@ from hgnb.prepare.design import Covariates
 from hgnb.prepare.layers import counts_of
 from hgnb.steps.arguments import in_place
 from hgnb.steps.fit.new_levels import add_unseen_levels
-from hgnb.steps.fit.storing import embedding_key, fit_name, load_model, store_model
+from hgnb.steps.fit.storing import embedding_key, fit_name, load_calibrated, load_model, store_model
 
 
 @in_place
@@ -56,13 +58,16 @@ def transform(
         raise InputError(
             f"fitted must be an AnnData that holds a fit, not a {type(fitted).__name__}."
         )
-    model, key = load_model(fitted, use).set_params(n_threads=n_threads), embedding_key(adata, use)
+    model, key = load_model(fitted, use), embedding_key(adata, use)
+    with suppress(InputError):  # an earlier version's fit projects without its counts too
+        model = load_calibrated(fitted, use)
+    model.set_params(n_threads=n_threads)
     counts = AnnData(counts_of(adata, layer), adata.obs.copy(), adata.var[[]])
     if not adata.var_names.equals(fitted.var_names) and adata.var_names.is_unique:
         counts.var_names = known_as(adata, fitted)
     if cell_covariates is None and not model._recipe.inputs:
         add_unseen_levels(model, counts)
     data, projection = model._project(counts, cell_covariates, None)
-    model._adopt(projection.cells, data.cell_design, counts.var_names)
+    model._adopt(projection.cells, data, counts.var_names)
     params = {**fitted.uns[fit_name(use)]["params"], "layer": layer, "projected": True}
     store_model(model, adata, params, key)

@@ -8,11 +8,12 @@ import numpy as np
 from anndata import AnnData
 from scipy import sparse
 
-from hgnb.errors import InputError, check_choice, first_few
+from hgnb.errors import InputError, check_choice, concerning, first_few
 from hgnb.io.versions import FORMAT_VERSION, check_version
 from hgnb.model.estimator import HGNB
 from hgnb.model.noise import NOISES
 from hgnb.model.projection import Population
+from hgnb.notes import note
 from hgnb.options import EMBEDDING
 from hgnb.prepare.design import Recipe
 from hgnb.prepare.layers import counts_of, layer_of
@@ -20,13 +21,16 @@ from hgnb.steps.arguments import check_anndata
 from hgnb.steps.slots import drop_derived, record_of, store
 
 _CELLS_COMPARED = 100
+_CELLS_TO_CALIBRATE = 50
 # The estimator's attribute, and its place: the fit's name, then this ending.
-# SDs are absent after "paper" and after `transform`.
+# SDs are absent after "paper" and after `transform`. Only log-normal noise has a calibration.
 _SLOTS = {
     "embedding_sd_": ("obsm", "score_sd"),
     "cell_effects_": ("obsm", "cell_effects"),
     "cell_effects_sd_": ("obsm", "cell_effects_sd"),
     "_cell_design": ("obsm", "design"),
+    "_totals": ("obsm", "totals"),
+    "_calibration": ("varm", "calibration"),
     "components_": ("varm", "loadings"),
     "fitted_genes_": ("var", "fitted"),
     "gene_effects_": ("varm", "gene_effects"),
@@ -133,4 +137,29 @@ def load_model(adata: AnnData, use: str = EMBEDDING) -> HGNB:
     model._cell_names, model._gene_names = adata.obs_names, adata.var_names
     model._population = Population(**record["population"])
     model._recipe = Recipe(**json.loads(record["recipe"]))
+    return model
+
+
+def load_calibrated(adata: AnnData, use: str = EMBEDDING) -> HGNB:
+    """As `load_model`, for its means. Before format 3, a fit stored no calibration of them."""
+    model = load_model(adata, use)
+    if not model._needs_calibration:
+        return model
+    if adata.is_view:  # a slice has the means that it has in the whole
+        whole = load_calibrated(adata._adata_ref, use)
+        assert whole._totals is not None
+        assert whole._calibration is not None
+        model._totals = whole._totals[adata._oidx]
+        model._calibration = whole._calibration[adata._vidx]
+        return model
+    with concerning("The means of this fit, from an earlier version, need its counts"):
+        counts = fitted_counts(adata, use)[:, model.fitted_genes_]
+    centre = model._population.mean[-len(model.components_) :]
+    are_the_fitted_cells = np.allclose(model.embedding_.mean(axis=0), centre)
+    if adata.n_obs < _CELLS_TO_CALIBRATE and not are_the_fitted_cells:
+        note(
+            "This fit is from an earlier version, so its means are calibrated on these "
+            f"{adata.n_obs} cells alone, and follow their counts closely. Use more cells."
+        )
+    model._calibrate(counts, np.ones(adata.n_obs, bool))
     return model
