@@ -80,6 +80,17 @@ def test_each_value_can_be_plotted(in_scanpy, values):
 
 
 @pytest.mark.slow
+def test_a_cluster_of_one_cell_is_drawn_but_has_no_markers(cells):
+    cells = cells[:100].copy()
+    cells.obs["leiden"] = pd.Categorical(["lone", *cells.obs["label"][1:]])
+    with using_scanpy() as scanpy:
+        hgnb.markers(cells)
+        options = {"values_to_plot": "scores", "return_fig": True, "dendrogram": False}
+        assert "lone" in scanpy.pl.rank_genes_groups_dotplot(cells, **options).dot_color_df.index
+    assert set(marker_table(cells)["cluster"]) == set("ABC")
+
+
+@pytest.mark.slow
 def test_the_last_genes_are_those_that_a_cluster_lacks(in_scanpy):
     scanpy, logs = in_scanpy
     dots = scanpy.pl.rank_genes_groups_dotplot(logs, groups=["B"], n_genes=-5, return_fig=True)

@@ -68,18 +68,19 @@ def rank_genes(
     order = np.lexsort((-scores, -(prominence if by_prominence else scores), tiers))
     ranked = {
         key: np.rec.fromarrays(
-            list(np.take_along_axis(values, order, axis=1)[sizes > 1]),
-            [(name, values.dtype) for name in names[sizes > 1]],
+            list(np.take_along_axis(values, order, axis=1)),
+            [(name, values.dtype) for name in names],
         )
         for key, values in columns.items()
     }
     tables = {
-        key: pd.DataFrame(share.T, adata.var_names, names).loc[:, sizes > 1]
+        key: pd.DataFrame(share.T, adata.var_names, names)
         for key, share in zip(("pts", "pts_rest"), rates, strict=True)
     }
     params = {"groupby": groups, "reference": "rest", "method": "wilcoxon", "use_raw": False}
     params |= {"corr_method": "benjamini-hochberg", "clusters": groups}
-    adata.uns["rank_genes_groups"] = {"params": params, "common": is_common, **tables, **ranked}
+    marks = {"common": is_common, "single_cell": sizes == 1}  # such a cluster has no markers
+    adata.uns["rank_genes_groups"] = {"params": params, **marks, **tables, **ranked}
 
 
 def alike_clusters(adata: AnnData, groups: str) -> list[list[str]]:

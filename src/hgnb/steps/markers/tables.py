@@ -27,11 +27,16 @@ def candidate_genes(ranked: Mapping[str, Any]) -> pd.Index:
     return ranked["pts"].index[ranked.get("common", slice(None))]
 
 
+def _clusters_with_markers(ranked: Mapping[str, Any]) -> list[str]:
+    names = np.array(ranked["names"].dtype.names)
+    return names[~ranked.get("single_cell", np.zeros(len(names), bool))].tolist()
+
+
 def marker_table(adata: AnnData) -> pd.DataFrame:
     """The genes that are higher in each cluster than in the rest, best first."""
     tables, ranked = [], adata.uns.get("rank_genes_groups")
     symbols = pd.Series(symbols_of(adata.var), adata.var_names)
-    for cluster in ranked["names"].dtype.names if ranked else ():
+    for cluster in _clusters_with_markers(ranked) if ranked else ():
         best = pd.Index(ranked["names"][cluster][:_GENES_LISTED])
         rows = np.flatnonzero(best.isin(candidate_genes(ranked)))
         genes = list(best[rows])
