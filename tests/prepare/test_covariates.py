@@ -83,6 +83,11 @@ def test_what_may_be_either_is_refused_with_both_ways_to_write_it(name):
         assert widths == [len(values), 2]
 
 
+def test_counts_under_the_name_of_a_group_are_not_taken_for_codes():
+    with pytest.raises(InputError, match="may be codes or measurements"):
+        learn(np.random.default_rng(0).lognormal(2, 1, 120).round(), "~ sample2", "sample2")
+
+
 @pytest.mark.parametrize("name", ["x", "day", "date"])
 def test_dates_are_groups(name):
     assert learn(DATES, f"~ {name}", name)[1].shape[1] == 3

@@ -16,7 +16,7 @@ _ROWS_OF_A_GROUP = 10
 _GROUP = re.compile(
     r"(\w*(batch|batche|sample|donor|patient|subject|participant|replicate|cluster|library|group)"
     r"|individual|indiv|person|volunteer|mouse|mice|rat|fish|animal|embryo|organoid|litter|cage"
-    r"|family|pair|plate|well|lane|run|chip|channel|flowcell|pool|lib|rep|capture|hashtag|hto"
+    r"|family|pair|plate|well|lane|run|chip|channel|flowcell|pool|lib|rep|capture"
     r"|experiment|exp|study|dataset|cohort|site|center|centre|lab|operator|machine|sequencer|kit"
     r"|chemistry|protocol|version|slide|block|lot|date|condition|treatment|genotype|strain|line"
     r"|clone|tissue|region|type|class|category|label|phase|sex|leiden|louvain|chromosome|chr"
@@ -68,11 +68,12 @@ def meaning_of(column: pd.Series) -> Meaning:
     if repeat and are_whole and _are_dates(values):
         return "groups"
     # Each of a sample's cells has its code. A measurement of cells has many rare values.
-    are_shared = sizes.quantile(0.2) >= _ROWS_OF_A_GROUP
-    are_a_run = values.min() in (0, 1) and values.max() < 1.25 * len(values)
-    may_be_codes = repeat and (len(values) <= _FEW_VALUES or are_shared or are_a_run)
+    rare_size, are_few = sizes.quantile(0.2), repeat and len(values) <= _FEW_VALUES
+    are_shared = are_whole and rare_size >= _ROWS_OF_A_GROUP
     if by_name == "groups":
-        is_plausible = may_be_codes or (repeat and are_whole and len(values) <= _SOME_VALUES)
-        return "groups" if is_plausible else "unclear"
-    may_be_codes = may_be_codes and are_whole and len(values) <= _MOST_CODES
-    return "unclear" if by_name == "unclear" and may_be_codes else "trend"
+        are_small_groups = are_whole and rare_size > 1 and len(values) <= _SOME_VALUES
+        return "groups" if are_few or are_shared or are_small_groups else "unclear"
+    if by_name == "trend" or not (are_whole and repeat) or len(values) > _MOST_CODES:
+        return "trend"
+    are_a_run = values.min() in (0, 1) and values.max() < 1.25 * len(values)
+    return "unclear" if are_few or are_shared or are_a_run else "trend"
