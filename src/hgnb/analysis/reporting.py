@@ -19,6 +19,7 @@ from hgnb.prepare.covariates import as_groups
 from hgnb.steps.arguments import check_anndata
 from hgnb.steps.fit.storing import fitted_counts, holds_fit
 from hgnb.steps.markers.ranking import alike_clusters
+from hgnb.steps.markers.tables import candidate_genes
 from hgnb.steps.names import markers_of
 from hgnb.steps.neighbors import DIRECTIONS
 from hgnb.steps.quality.control import bimodal_samples
@@ -32,7 +33,7 @@ def _check(adata: AnnData) -> None:
             raise InputError(f"A report needs the result of `hgnb.{step}`, which these cells lack.")
     markers_of(adata)
     ranked = record_of(adata, "rank_genes_groups")
-    is_current = ranked and ranked["pts"].index.isin(adata.var_names).all()
+    is_current = ranked and candidate_genes(ranked).isin(adata.var_names).all()
     if "rank_genes_groups" in adata.uns and not is_current:
         raise InputError("The genes or their ranking have changed. Run `hgnb.markers` again.")
 
