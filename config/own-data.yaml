@@ -14,7 +14,7 @@ settings:
     cell_covariates: "~ batch" # null if there are no batches
     labels: [cell_type] # [] if no types are known
     analyze: true # QC, doublets, a map and markers; or options, as in { resolution: 1 }
-    # analyze: { integrate: condition, contrast: [condition, treated, control] }
+    # analyze: { contrast: [condition, treated, control] }
     # The rest is for the comparison of methods.
     top_genes: 2000
     k: 10

@@ -2,11 +2,11 @@
 
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any, Final, NamedTuple
+from typing import Any, Final, NamedTuple, TypeAlias
 
 from hgnb.errors import InputError, check_choice
 
@@ -16,12 +16,42 @@ TOP_GENES: Final = 2000
 GENE_SELECTION: Final = "residuals"
 POLYA_GAMMA_TERMS: Final = 1
 
+Contrasts: TypeAlias = Sequence[Any]  # (column, level, reference), or several of those
+Selection: TypeAlias = Mapping[str, Any] | Sequence[Any]  # each column with its value or values
+
 
 class Kind(NamedTuple):
     of_flag: Any
     in_schema: str
     in_words: str
-    accepts: Any
+    accepts: Any  # its types, or for several words a function that puts it in one form
+    words: tuple[str, ...] = ()  # those that follow its flag, if they are several
+
+
+def _is_name(value: object) -> bool:
+    return isinstance(value, str | Real)
+
+
+def _contrasts(value: Any) -> list[tuple[Any, ...]] | None:
+    if not isinstance(value, tuple | list):
+        return None
+    several = [value] if any(map(_is_name, value)) else value
+    are_triples = all(isinstance(each, tuple | list) and len(each) == 3 for each in several)
+    is_sound = are_triples and all(_is_name(name) for each in several for name in each)
+    return list(map(tuple, several)) if is_sound else None
+
+
+def _selection(value: Any) -> dict[str, list[Any]] | None:
+    pairs = list(value.items()) if isinstance(value, Mapping) else value
+    if not isinstance(pairs, tuple | list):
+        return None
+    found: dict[str, list[Any]] = {}
+    for pair in [pairs] if pairs and isinstance(pairs[0], str) else pairs:
+        if not (isinstance(pair, tuple | list) and len(pair) == 2 and isinstance(pair[0], str)):
+            return None
+        is_several = isinstance(pair[1], Iterable) and not isinstance(pair[1], str)
+        found.setdefault(pair[0], []).extend(pair[1] if is_several else [pair[1]])
+    return found if all(own and all(map(_is_name, own)) for own in found.values()) else None
 
 
 # By annotation. An argument of any other type is no option, and its function checks it.
@@ -33,7 +63,20 @@ KINDS = {
     "Covariates": Kind(str, "string", "a formula or a table", object),
     "PathLike": Kind(Path, "string", "a path", str | os.PathLike),
     "Sequence[str]": Kind(list[str], "array", "a name or a list of names", list),
-    "tuple[str, str, str]": Kind(tuple[str, str, str], "array", "three names", tuple | list),
+    "Contrasts": Kind(
+        list[str],
+        "array",
+        "a column, a level and a reference, such as ('condition', 'treated', 'control')",
+        _contrasts,
+        ("COLUMN", "LEVEL", "REFERENCE"),
+    ),
+    "Selection": Kind(
+        list[str],
+        "object",
+        "columns with their values, such as {'tissue': ['lung', 'liver']}",
+        _selection,
+        ("COLUMN", "VALUES"),
+    ),
 }
 
 
@@ -66,9 +109,6 @@ RULES = {
     ),
     "method": Rule(called="method of clustering"),
     "resolution": Rule(above=0, called="The resolution", wanted="above 0"),
-    "contrast": Rule(
-        wanted="a column, a level and a reference, such as ('condition', 'treated', 'control')"
-    ),
     "design": Rule(wanted="a formula, such as '~ donor + condition'"),
     "dimensions": Rule(least=1, called="The number of dimensions", wanted="at least 1"),
     "support": Rule(least=0, wanted="a number of resamples, such as 100"),
@@ -99,11 +139,13 @@ class Option:
 
     def schema(self) -> dict[str, Any]:
         kind, rule = self.kind, self.rule
-        types = [kind.in_schema, *["string"] * (kind.of_flag == list[str])]
+        types = [kind.in_schema, *["string"] * (kind.accepts is list)]
         more: dict[str, Any] = {"minimum": rule.least, "exclusiveMinimum": rule.above}
         more |= {"maximum": rule.most, "enum": list(self.choices) or None}
-        more |= {"items": {"type": "string"} if kind.in_schema == "array" else None}
-        more |= dict.fromkeys(("minItems", "maxItems"), 3 if kind.accepts == tuple | list else None)
+        if kind.in_schema == "array":
+            more["items"] = {"type": ["string", "array"] if kind.words else "string"}
+        if kind.in_schema == "object":
+            more["additionalProperties"] = {"type": ["string", "array", "number", "boolean"]}
         schema = {"type": types + ["null"] * self.is_optional, "description": self.help}
         return schema | {"default": self.default} | {k: v for k, v in more.items() if v is not None}
 
@@ -113,8 +155,6 @@ class Option:
             return False
         if kind is bool:
             return value is None or (not isinstance(value, Iterable) and value in (0, 1))
-        if kind == tuple[str, str, str]:
-            return len(value) == 3 and all(isinstance(name, str | Real) for name in value)
         if kind == list[str]:
             return all(isinstance(name, str) for name in value)
         return kind not in (int, float) or (
@@ -129,11 +169,13 @@ class Option:
         """Returns the value. Names come as a list, even one name."""
         if value is None and self.is_optional:
             return None
-        if self.kind.of_flag == list[str] and not isinstance(value, dict):
+        if self.kind.words and (formed := self.kind.accepts(value)) is not None:
+            return formed
+        if self.kind.accepts is list and not isinstance(value, dict):
             is_one = isinstance(value, str) or not isinstance(value, Iterable)
             value = [value] if is_one else list(value)
         rule, called = self.rule, self.rule.called or self.name
-        if not self._allows(value):
+        if self.kind.words or not self._allows(value):
             limits = {"from": rule.least, "above": rule.above, "to": rule.most}
             span = "".join(f" {word} {at:,}" for word, at in limits.items() if at is not None)
             is_brief = isinstance(value, str | Real | list | tuple | None)

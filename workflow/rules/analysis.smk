@@ -2,7 +2,7 @@ rule analyze:
     """`hgnb analyze` on a data set: QC, doublets, named clusters, any comparison, and their report."""
     input:
         sources=lambda w: sources(w.dataset),
-        names=lambda w: [local(file) for file in names_table(w)],
+        files=lambda w: [local(file) for file in analysis_files(w)],
     output:
         page="<out>/analysis/{dataset}/report.html",
         cells="<out>/analysis/{dataset}/cells.h5ad",
@@ -22,7 +22,7 @@ rule analyze:
     params:
         loading=lambda w: plan.loading(w.dataset),
         options=lambda w: plan.analysis(w.dataset),
-        names=lambda w: plan.stamp(names_table(w)),
+        files=lambda w: plan.stamp(analysis_files(w)),
         seed=config["seed"],  # not one of its own, so that the command gives the same
         code=CODE,
     script:

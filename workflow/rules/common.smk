@@ -54,8 +54,10 @@ def sources(dataset):
     return [local(file) for file in plan.local_files(dataset)] + receipts
 
 
-def names_table(wildcards):
-    return [file for file in [plan.analysis(wildcards.dataset).get("names")] if file]
+def analysis_files(wildcards):
+    """The user's names for the clusters, and gene sets."""
+    options = plan.analysis(wildcards.dataset)
+    return [options[key] for key in ("names", "gene_sets") if options.get(key)]
 
 
 def fit_behind(wildcards):

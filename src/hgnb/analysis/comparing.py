@@ -1,27 +1,35 @@
-"""`hgnb.compare`: what differs between two conditions, in anyone's cells."""
+"""`hgnb.compare`: what differs between conditions, in anyone's cells."""
 
 import os
+from collections.abc import Sequence
 
 from anndata import AnnData
 
+from hgnb.analysis.matching import is_split
 from hgnb.analysis.output import OF_COMPARISON, output_folder, write_files
 from hgnb.analysis.report.parts import Note
 from hgnb.analysis.report.prose.comparison import about_comparison
-from hgnb.errors import InputError, check_choice, concerning, counted
-from hgnb.io.counts.gene_lists import counted_in_all
+from hgnb.errors import InputError, check_choice, concerning, first_few
+from hgnb.io.counts.gene_lists import were_counted
 from hgnb.io.files.privacy import without_folders
+from hgnb.io.metadata.lanes import explaining_left_out
 from hgnb.io.results import PathLike
-from hgnb.notes import collecting_notes, log, note, showing_log
-from hgnb.prepare.layers import counts_of
+from hgnb.notes import collecting_notes, log, showing_log
+from hgnb.options import Contrasts, Selection
+from hgnb.prepare.layers import layer_of
+from hgnb.prepare.validation import as_sparse
 from hgnb.signatures import checked
-from hgnb.steps.arguments import sample_column_of
-from hgnb.steps.comparison.experiment import plan_experiment
-from hgnb.steps.comparison.pseudobulk import Comparison, compare_groups
+from hgnb.steps.arguments import chosen_sample_column
+from hgnb.steps.comparison.gene_sets import gene_sets_for
+from hgnb.steps.comparison.planning import Plan, plans_of
+from hgnb.steps.comparison.questions import Question, columns_of, questions_of
+from hgnb.steps.comparison.results import Comparison, comparison_of
 from hgnb.steps.read.loading import load_counts
+from hgnb.steps.selection import chosen_cells
 from hgnb.steps.slots import record_of
 
 
-def _default_groups(adata: AnnData) -> str:
+def default_groups(adata: AnnData) -> str:
     """The user's names, unless the clusters have since been cut across them."""
     table, cells = record_of(adata, "cluster_names").get("table", {"name": ()}), adata.obs
     if not (any(table["name"]) and {"leiden", "cluster_name"} <= {*cells}):
@@ -30,23 +38,46 @@ def _default_groups(adata: AnnData) -> str:
     return "cluster_name" if has_one_name.all() else "leiden"
 
 
+def _refuse_split_types(plan: Plan) -> Plan:
+    if is_split(plan.sums.cells[:-1], plan.experiment.conditions):
+        raise InputError(
+            f"The clusters follow {first_few(plan.experiment.question.columns)}: each condition has "
+            "some to itself, so they may be the same types, split. Give the comparison to `hgnb "
+            "analyze`, which matches the types, or give --by leiden to compare them as they are."
+        )
+    return plan
+
+
+def _recorded_design(adata: AnnData, questions: list[Question]) -> str | None:
+    """The one that the user gave the analysis, if that asked about the same columns."""
+    params = record_of(adata, "comparison").get("params", {})
+    is_alike = {*columns_of(questions)} <= {*params.get("columns", ())}
+    return params["design"] or None if is_alike else None
+
+
 @checked
 def compare(
     cells: AnnData | PathLike,
     output: PathLike | None = None,
     *,
-    contrast: tuple[str, str, str],
+    contrast: Contrasts | None = None,
+    test: Sequence[str] | None = None,
     design: str | None = None,
+    gene_sets: PathLike | None = None,
     by: str | None = None,
     sample_column: str | None = None,
+    keep: Selection | None = None,
+    drop: Selection | None = None,
+    cell_metadata: PathLike | None = None,
     layer: str | None = None,
     round_counts: bool = False,
     verbose: bool = False,
 ) -> Comparison:
-    """Test for differential expression and abundance between two conditions, in each group.
+    """Test for differential expression and abundance between conditions, in each group.
 
-    Each sample's counts are summed to a pseudobulk in each group, so that samples are the
-    replicates. Genes get a quasi-likelihood F test, as in edgeR (Lund et al. 2012).
+    Each replicate's counts are summed to a pseudobulk in each group. Genes get a quasi-likelihood
+    F test, as in edgeR (Lund et al. 2012). Samples that share a donor and a condition are one
+    replicate, and donors that have several conditions are pairs.
 
     Parameters
     ----------
@@ -54,16 +85,24 @@ def compare(
         Raw counts, and in `obs` the columns that are named here. It is not changed.
     output : path, optional
         A folder for `report.html`, `results.xlsx`, the tables and the figures.
-    contrast : (column, level, reference)
+    contrast : (column, level, reference), or a list of those
         Compare the samples whose column is the level with those where it is the reference. A
-        positive fold change means more at the level.
+        positive fold change means more at the level. There may be several.
+    test : str or list of str, optional
+        A term to test: a number as a trend, a column of several levels for any difference, or a:b
+        as an interaction. There may be several.
     design : str, optional
-        What else the samples differ in, as a formula such as "~ donor + condition".
+        What else the samples differ in, as a formula such as "~ donor + condition". By default,
+        the analysis's, or else any pairs that hgnb finds.
+    gene_sets : path, optional
+        A GMT file of pathways to test in each group.
     by : str, optional
         The column of the groups. By default "leiden", under any names that you gave the clusters.
     sample_column : str, optional
-        The column that names each cell's sample; by default the analysis's, or else "sample".
-    layer, round_counts
+        The column whose values are the replicates; by default the analysis's, or else hgnb finds it.
+    keep, drop
+        As for `quality_control`.
+    cell_metadata, layer, round_counts
         As for `read_counts`.
     verbose : bool
         Print the findings.
@@ -71,7 +110,7 @@ def compare(
     Returns
     -------
     An object with a DataFrame for each file
-        `genes`, `abundance`, `groups`, `sums` and `sums_columns`.
+        `genes`, `abundance`, `groups`, `sums`, `sums_columns` and, if asked for, `gene_sets`.
 
     Examples
     --------
@@ -81,23 +120,45 @@ def compare(
     """
     if not isinstance(cells, AnnData | str | os.PathLike):
         raise InputError(f"cells must be an AnnData or a path, not a {type(cells).__name__}.")
+    if not (contrast or test):
+        raise InputError(
+            "Say what to compare: a column, a level and a reference, as in --contrast condition "
+            "treated control, or a term, as in --test age."
+        )
     path = None if isinstance(cells, AnnData) else cells
+    paths = path, cell_metadata, gene_sets
     log.info("Comparing the conditions")
-    with output_folder(output, OF_COMPARISON, [path]) as folder, showing_log(verbose):
+    with output_folder(output, OF_COMPARISON, paths) as folder, showing_log(verbose):
         with collecting_notes() as noted, concerning(path):
             adata, layer, _ = load_counts(
-                cells, layer=layer, round_counts=round_counts, sample_column=sample_column
+                cells,
+                cell_metadata=cell_metadata,
+                layer=layer,
+                round_counts=round_counts,
+                sample_column=sample_column,
             )
-            sample_column = sample_column or sample_column_of(adata)
-            experiment = plan_experiment(adata.obs, contrast, design, sample_column)
-            by = by or _default_groups(adata)
-            check_choice("column of groups (--by) named", by, adata.obs)
-            if not (is_counted := counted_in_all(adata, experiment.of_cells >= 0)).all():
-                genes = counted((~is_counted).sum(), "gene")
-                note(f"The comparison leaves out {genes} that some of its samples never counted.")
-            counts = counts_of(adata, layer, is_counted)
-            found = compare_groups(counts, adata.var, adata.obs[by], experiment)
-        on_input = (Note("input", "data", text) for text in without_folders(noted, [path]))
+            with explaining_left_out(adata):
+                questions = questions_of(adata.obs, contrast, test, design)
+                if design is None and (design := _recorded_design(adata, questions)):
+                    questions = questions_of(adata.obs, contrast, test, design)
+                sample_column = sample_column or chosen_sample_column(adata)
+                by, is_by_default = by or default_groups(adata), by is None
+                check_choice("column of groups (--by) named", by, adata.obs)
+                sets = None if gene_sets is None else gene_sets_for(gene_sets, adata.var)
+                is_chosen, counts = (
+                    chosen_cells(adata.obs, keep, drop),
+                    as_sparse(layer_of(adata, layer)),
+                )
+                plans = plans_of(adata, counts, questions, sample_column, by, is_chosen)
+                if is_by_default and by == "leiden" and not record_of(adata, "integration"):
+                    plans = map(_refuse_split_types, plans)
+                found = comparison_of(plans, adata.var, sets, were_counted(adata))
+            del adata, counts  # to make room for the report
+        params = {"by": by, "clusters": "leiden", "design": design or ""}
+        found.record["params"] = params | {"columns": columns_of(questions)}
+        on_input = (
+            Note("input", "data", text) for text in without_folders(dict.fromkeys(noted), paths)
+        )
         notes = [*about_comparison(found.record), *on_input]
         if folder:
             from hgnb.analysis.report.page import comparison_report  # Matplotlib is slow to import

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pandas as pd
@@ -32,6 +32,7 @@ OF_COMPARISON = {
     "groups.tsv": rb"group\tcells\tsamples_level\t",
     "sums.tsv": rb"gene\t[^\t\n]*\|",
     "sums_columns.tsv": rb"column\tgroup\tsample\t",
+    "gene_sets.tsv": rb"group\tgene_set\tgenes\t",
 }
 
 
@@ -81,11 +82,9 @@ def _earlier_files(folder: Path) -> list[str]:
 
 def has_filled_form(adata: AnnData, folder: OutputFolder) -> bool:
     """Whether the folder's form has the user's names for these very clusters."""
-    try:
-        rows = names.read_names(folder.path / names.FILE)
-    except InputError:
-        return False
-    return not names.misfits(rows, adata.uns["cluster_names"]["table"])
+    with suppress(InputError):
+        return names.names_fit(adata, folder.path / names.FILE)
+    return False
 
 
 def write_files(

@@ -4,25 +4,30 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 from anndata import AnnData
+from scipy import sparse
 
 import hgnb
 from hgnb.analysis import output as files
+from hgnb.analysis.comparing import default_groups
+from hgnb.analysis.matching import integrations
 from hgnb.analysis.report import prose
 from hgnb.analysis.saved_fit import keeping_fit
 from hgnb.errors import InputError
 from hgnb.io.counts.reading import Paths
 from hgnb.io.files.privacy import without_folders
+from hgnb.io.metadata.lanes import explaining_left_out
 from hgnb.io.results import PathLike
 from hgnb.notes import collecting_notes, log, showing_log
-from hgnb.options import GENE_SELECTION, TOP_GENES
+from hgnb.options import GENE_SELECTION, TOP_GENES, Contrasts, Selection
 from hgnb.prepare.genes import expressed
 from hgnb.progress import progress_display
 from hgnb.signatures import checked
-from hgnb.steps.arguments import sample_column_of
-from hgnb.steps.comparison.experiment import plan_experiment
-from hgnb.steps.integrate import batches_of
-from hgnb.steps.names import read_names
+from hgnb.steps.comparison.gene_sets import gene_sets_for
+from hgnb.steps.comparison.planning import plans_of
+from hgnb.steps.comparison.questions import columns_of, questions_of
+from hgnb.steps.names import names_fit, read_names
 from hgnb.steps.quality.filtering import without_doublets
+from hgnb.steps.slots import remove
 
 
 def most_factors(cells: AnnData, top_genes: int) -> int:
@@ -48,16 +53,20 @@ def analyze(
     max_mito: float | None = None,
     mito_prefix: Sequence[str] | None = None,
     mito_genes: Sequence[str] | None = None,
+    keep: Selection | None = None,
+    drop: Selection | None = None,
     top_genes: int = TOP_GENES,
     gene_selection: Literal["variance", "residuals"] = GENE_SELECTION,
     cell_covariates: str | None = None,
     n_components: int | None = None,
     drop_doublets: bool = False,
-    integrate: str | None = None,
+    integrate: Sequence[str] | None = None,
     resolution: float | None = None,
     names: PathLike | None = None,
-    contrast: tuple[str, str, str] | None = None,
+    contrast: Contrasts | None = None,
+    test: Sequence[str] | None = None,
     design: str | None = None,
+    gene_sets: PathLike | None = None,
     random_state: int = 0,
     n_threads: int | None = None,
     verbose: bool = False,
@@ -73,7 +82,7 @@ def analyze(
         fit is kept there too, and a later call with the same cells and settings goes on from it.
     samples, cell_metadata, layer, cells_in_rows, genes_in_rows, round_counts
         As for `read_counts`.
-    sample_column, min_counts, min_genes, max_mito, mito_prefix, mito_genes
+    sample_column, min_counts, min_genes, max_mito, mito_prefix, mito_genes, keep, drop
         As for `quality_control`.
     top_genes, gene_selection, cell_covariates
         As for `highly_variable_genes`.
@@ -81,13 +90,14 @@ def analyze(
         The most factors to use; by default 30.
     drop_doublets : bool
         Leave flagged doublets out.
-    integrate : str, optional
-        Make the clusters and the UMAP agree across the values of this column, by Harmony.
+    integrate : str or list of str, optional
+        Make the clusters and the UMAP agree across the values of these columns, by Harmony. Those
+        that are compared are added, unless this is "none".
     resolution : float, optional
         Use plain Leiden clusters at this resolution. By default, density valleys part the clusters.
     names : path, optional
         Your names for the clusters: an earlier run's names.tsv, filled in.
-    contrast, design
+    contrast, test, design, gene_sets
         As for `compare`.
     random_state, n_threads, verbose
         As for `HGNB`.
@@ -103,13 +113,16 @@ def analyze(
     >>> cells = hgnb.analyze(["day0", "day7"], "analysis", cell_covariates="~ sample")
     >>> sizes = cells.obs["cluster_name"].value_counts()
     """
-    if design is not None and contrast is None:
-        raise InputError("--design needs --contrast too.")
+    is_comparing = bool(contrast or test)
+    if not is_comparing and (design or gene_sets):
+        raise InputError(
+            f"{'--design' if design else '--gene-sets'} needs --contrast or --test too."
+        )
     if names is not None:
         read_names(names)
     counts, inputs = files.listed_inputs(counts, samples)
-    paths = [*inputs, cell_metadata, names]
-    written = [*files.OF_ANALYSIS, *(files.OF_COMPARISON if contrast else ())]
+    paths = [*inputs, cell_metadata, names, gene_sets]
+    written = [*files.OF_ANALYSIS, *(files.OF_COMPARISON if is_comparing else ())]
     seeded: dict[str, Any] = {"random_state": random_state, "n_threads": n_threads}
 
     with (
@@ -132,12 +145,16 @@ def analyze(
             max_mito=max_mito,
             mito_prefix=mito_prefix,
             mito_genes=mito_genes,
+            keep=keep,
+            drop=drop,
         )
         # The columns are known, so refuse a wrong one now, and not after the fit.
-        if integrate is not None:
-            batches_of(cells.obs, integrate)
-        if contrast is not None:
-            plan_experiment(cells.obs, contrast, design, sample_column_of(cells))
+        with explaining_left_out(cells):
+            questions = questions_of(cells.obs, contrast, test, design)
+            batches = integrations(cells.obs, integrate, columns_of(questions), names is not None)
+            list(plans_of(cells, sparse.csr_array(cells.X), questions, sample_column))
+        if gene_sets is not None:
+            gene_sets_for(gene_sets, cells.var)
 
         hgnb.highly_variable_genes(
             cells,
@@ -161,12 +178,15 @@ def analyze(
         hgnb.doublets(cells, **seeded)
         if drop_doublets:
             cells = without_doublets(cells)
-        if integrate is not None:
-            hgnb.integrate(cells, integrate, **seeded)
-        hgnb.neighbors(cells, n_threads=n_threads)
-        hgnb.cluster(
-            cells, method="leiden" if resolution else "auto", resolution=resolution, **seeded
-        )
+        for columns in batches:
+            remove(cells, "integration", "neighbors", "leiden")  # of the first choice
+            if columns:
+                hgnb.integrate(cells, columns, **seeded)
+            hgnb.neighbors(cells, n_threads=n_threads)
+            method = "leiden" if resolution else "auto"
+            hgnb.cluster(cells, method=method, resolution=resolution, **seeded)
+            if names is None or names_fit(cells, names):
+                break
         hgnb.umap(cells, **seeded)
         hgnb.markers(cells, n_threads=n_threads)
         if names is not None:
@@ -174,10 +194,9 @@ def analyze(
         if folder and files.has_filled_form(cells, folder):
             cells.uns["cluster_names"]["has_filled_form"] = True
         tables = {}
-        if contrast is not None:
-            found = hgnb.compare(
-                cells, contrast=contrast, design=design, sample_column=sample_column
-            )
+        if is_comparing:
+            asked = {"contrast": contrast, "test": test, "design": design, "gene_sets": gene_sets}
+            found = hgnb.compare(cells, by=default_groups(cells), **asked)
             cells.uns["comparison"], tables = found.record, found.files()
 
         prose.store_messages(cells, without_folders(notes, [*paths, output]))

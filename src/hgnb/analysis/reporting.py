@@ -16,7 +16,7 @@ from hgnb.io.results import PathLike
 from hgnb.notes import log
 from hgnb.options import EMBEDDING
 from hgnb.prepare.covariates import as_groups
-from hgnb.steps.arguments import check_anndata
+from hgnb.steps.arguments import check_anndata, sample_column_of
 from hgnb.steps.fit.storing import fitted_counts, holds_fit
 from hgnb.steps.markers.ranking import alike_clusters
 from hgnb.steps.markers.tables import candidate_genes
@@ -65,7 +65,10 @@ def _upgrade(adata: AnnData) -> None:
         record["params"] = of_graph | record["params"]
     if params := record_of(adata, "comparison").get("params"):
         contrast = params["column"], params["level"], params["reference"]
-        found = hgnb.compare(adata, contrast=contrast, design=params["design"], by=params["by"])
+        as_then = {"design": params["design"], "by": params["by"]}
+        found = hgnb.compare(
+            adata, contrast=contrast, sample_column=sample_column_of(adata), **as_then
+        )
         adata.uns["comparison"] = found.record
 
 

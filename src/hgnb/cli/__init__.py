@@ -11,6 +11,7 @@ import typer
 
 from hgnb import __version__
 from hgnb.cli import analyzing, exploring, extending, fitting, workflow
+from hgnb.cli.options import StrictCommand
 from hgnb.cli.wildcards import expand_paths
 from hgnb.errors import InputError
 from hgnb.notes import plain_warnings
@@ -68,7 +69,7 @@ for _command in (
     exploring.top_genes,
     exploring.export,
 ):
-    app.command()(_command)
+    app.command(cls=StrictCommand)(_command)
 app.command(context_settings=workflow.PASS_ARGUMENTS)(workflow.workflow)
 
 

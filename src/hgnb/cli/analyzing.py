@@ -8,7 +8,7 @@ from typer import Argument
 
 import hgnb
 from hgnb.cli import options as o
-from hgnb.errors import InputError, concerning
+from hgnb.errors import concerning
 
 
 @o.taking("analyze")
@@ -22,8 +22,7 @@ def analyze(output: o.Folder, counts: o.OptionalCounts = None, **options: Any) -
     Examples:
       hgnb analyze filtered_feature_bc_matrix -o analysis
       hgnb analyze day0/ day7/ --cell-covariates "~ sample" -o analysis
-      hgnb analyze --samples samples.csv --integrate condition -o analysis \\
-          --contrast condition treated control --design "~ donor + condition"
+      hgnb analyze --samples samples.csv --contrast condition treated control -o analysis
     """
     hgnb.analyze(counts or None, output, verbose=True, **options)
     print(f"Report: {output / 'report.html'}", file=sys.stderr)
@@ -37,17 +36,15 @@ def compare(
     output: o.Folder,
     **options: Any,
 ) -> None:
-    """Test for differential expression and abundance between two conditions, in each cluster.
+    """Test for differential expression and abundance between conditions, in each cluster.
 
     Each sample's counts are summed to a pseudobulk, so that samples are the replicates.
 
     \b
-    Example:
-      hgnb compare analysis/cells.h5ad --contrast condition treated control -o changes \\
-          --design "~ donor + condition"
+    Examples:
+      hgnb compare analysis/cells.h5ad --contrast condition treated control -o changes
+      hgnb compare analysis/cells.h5ad --design "~ donor + condition" --test condition -o changes
     """
-    if options["contrast"] is None:
-        raise InputError("Say what to compare, as in --contrast condition treated control.")
     hgnb.compare(cells, output, verbose=True, **options)
     print(f"Report: {output / 'report.html'}", file=sys.stderr)
 

@@ -1,12 +1,15 @@
 """The commands' arguments, and the flags that follow from the signatures of their functions."""
 
+from collections import Counter
 from collections.abc import Callable
 from functools import wraps
 from inspect import Parameter, signature
+from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from hgnb.errors import InputError
 from hgnb.options import Option
@@ -14,7 +17,7 @@ from hgnb.signatures import options_of
 
 Command = Callable[..., None]
 
-_METAVARS = {list[str]: "A,B", tuple[str, str, str]: "COLUMN LEVEL REFERENCE"}
+_BETWEEN_WORDS = "\0"  # which no argument can hold
 _COUNTS = typer.Argument(
     metavar="COUNTS...",
     help="Raw counts: a text table, a pipeline's folder or archive, or an .mtx, .h5, .loom, "
@@ -42,9 +45,38 @@ def names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
 
 
+class StrictCommand(TyperCommand):
+    """It refuses a repeated option, of which Typer would keep the last without a word."""
+
+    def _with_words_joined(self, arguments: list[str]) -> list[str]:
+        """Typer cannot repeat an option of several words, so they go to it as one."""
+        metavars = {each.opts[0]: (each.metavar or "").split() for each in self.params}
+        joined, rest = [], iter(arguments)
+        for argument in rest:
+            flag, has_value, value = argument.partition("=")
+            if len(wanted := metavars.get(flag, ())) > 1 and flag.startswith("--"):
+                words = [value] * bool(has_value)
+                words += islice(rest, len(wanted) - len(words))
+                if len(words) < len(wanted) or any(
+                    word in metavars for word in words if word[:1] == "-"
+                ):
+                    raise InputError(f"{flag} takes {len(wanted)} words: {' '.join(wanted)}.")
+                argument = f"{flag}={_BETWEEN_WORDS.join(words)}"
+            joined.append(argument)
+        return joined
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        args = self._with_words_joined(args)
+        for option, times in Counter(self.make_parser(ctx).parse_args(list(args))[2]).items():
+            if times > 1 and not (option.multiple or getattr(option, "is_flag", False)):
+                raise InputError(f"{option.opts[-1]} is given {times} times, and takes one value.")
+        return super().parse_args(ctx, args)
+
+
 def _parameter(option: Option) -> Parameter:
     kind = option.kind.of_flag
-    metavar = _METAVARS.get(kind, "|".join(option.choices) or None)
+    metavar = " ".join(option.kind.words) or "|".join(option.choices) or None
+    metavar = "A,B" if option.kind.accepts is list else metavar
     flag = typer.Option(option.flag, help=option.help.replace("`", ""), metavar=metavar)
     hint = Annotated[kind | None, flag]  # type: ignore[valid-type]
     return Parameter(option.name, Parameter.KEYWORD_ONLY, default=option.default, annotation=hint)
@@ -59,7 +91,11 @@ def taking(*functions: str, but: tuple[str, ...] = ()) -> Callable[[Command], Co
         @wraps(command)
         def with_flags(**given: Any) -> None:
             for option in options:
-                if option.kind.of_flag == list[str]:  # it may have commas, or be repeated
+                if option.kind.words:
+                    given[option.name] = [
+                        e.split(_BETWEEN_WORDS) for e in given[option.name] or ()
+                    ] or None
+                elif option.kind.accepts is list:  # it may have commas, or be repeated
                     given[option.name] = names(",".join(given[option.name] or ())) or None
             command(**given)
 

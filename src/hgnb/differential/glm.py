@@ -22,12 +22,18 @@ def _deviances(counts: np.ndarray, means: np.ndarray, dispersions: np.ndarray) -
     return np.maximum(2 * terms.sum(axis=1), 0)
 
 
+def information(weights: np.ndarray, design: np.ndarray) -> np.ndarray:
+    """X' W X for each row of `weights`."""
+    width = design.shape[1]
+    products = (design[:, :, None] * design[:, None]).reshape(len(design), -1)
+    return (weights @ products).reshape(-1, width, width) + _RIDGE * np.eye(width)
+
+
 def fit_glm(
     counts: np.ndarray, design: np.ndarray, sizes: np.ndarray, dispersions: np.ndarray
 ) -> GlmFit:
     """Maximum likelihood with a log link, by Newton's method. `counts` is genes x samples."""
-    width, dispersions = design.shape[1], dispersions[:, None]
-    products = (design[:, :, None] * design[:, None]).reshape(len(design), -1)
+    dispersions = dispersions[:, None]
 
     def fitted(coefficients: np.ndarray, genes: np.ndarray) -> GlmFit:
         means = sizes * np.exp(np.clip(coefficients @ design.T, -100, 100))
@@ -39,8 +45,7 @@ def fit_glm(
         observed, means, dispersion = counts[genes], fit.means[genes], dispersions[genes]
         gradients = (observed - means) / (1 + dispersion * means) @ design
         curvatures = means * (1 + dispersion * observed) / (1 + dispersion * means) ** 2
-        hessians = (curvatures @ products).reshape(-1, width, width) + _RIDGE * np.eye(width)
-        steps = np.linalg.solve(hessians, gradients[:, :, None])[:, :, 0]
+        steps = np.linalg.solve(information(curvatures, design), gradients[:, :, None])[:, :, 0]
         decrement = (steps * gradients).sum(axis=1)
         lengths = np.maximum(abs(steps @ design.T).max(axis=1) / _LONGEST_STEP, 1)
         trial = fitted(fit.coefficients[genes] + steps * (scale[genes] / lengths)[:, None], genes)

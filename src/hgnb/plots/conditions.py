@@ -11,44 +11,71 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
-from hgnb.plots.style import BLUE, GREY, RED, add_legend, name_rows, new_figure, shortened, styled
+from hgnb.plots.style import (
+    BLUE,
+    GREY,
+    RED,
+    add_legend,
+    look,
+    name_rows,
+    new_figure,
+    shortened,
+    styled,
+)
 
 _GENES_LABELLED = 6
 _LEADER = {"arrowstyle": "-", "lw": 0.4, "color": "#777777"}
 
 
 def _rows_figure(names: Sequence[object] | pd.Index, width: float = 5.5) -> tuple[Figure, Axes]:
-    figure, axes = new_figure(1, 1, (width, max(1.5, 0.7 + 0.24 * len(names))))
+    figure, axes = new_figure(1, 1, (width, max(1.7, 0.9 + 0.24 * len(names))))
     name_rows(axes[0, 0], names)
     return figure, axes[0, 0]
 
 
+def condition_looks(conditions: pd.Series) -> dict[str, dict[str, Any]]:
+    """Of two, the reference is blue."""
+    names = conditions.cat.categories
+    two = {"color": BLUE, "marker": "o"}, {"color": RED, "marker": "D"}
+    return {name: two[n] if len(names) == 2 else look(n) for n, name in enumerate(names)}
+
+
 def _dots_by_condition(
-    figure: Figure, panel: Axes, values: np.ndarray, is_level: np.ndarray, conditions: Sequence[str]
+    figure: Figure, panel: Axes, values: np.ndarray, conditions: pd.Series
 ) -> None:
-    """`values` is rows x samples. `conditions` are the level and the reference."""
-    looks = (conditions[1], ~is_level, BLUE, "o", -0.15), (conditions[0], is_level, RED, "D", 0.15)
-    for _, samples, colour, marker, offset in looks:
-        rows = np.indices(values[:, samples].shape)[0] + offset
-        style: dict[str, Any] = {"marker": marker, "alpha": 0.7, "linewidths": 0, "clip_on": False}
-        panel.scatter(values[:, samples], rows, 12, colour, **style)
-    for row in range(1, len(values)):
-        panel.axhline(row - 0.5, color="#EEEEEE", linewidth=0.6)
-    entries = [Line2D([], [], color=c, marker=m, ls="", ms=4, label=n) for n, _, c, m, _ in looks]
-    add_legend(figure, entries)
+    """`values` is rows x samples."""
+    looks = condition_looks(conditions)
+    for number, (name, style) in enumerate(looks.items()):
+        own = values[:, (conditions == name).to_numpy()]
+        rows = np.indices(own.shape)[0] + 0.6 * ((number + 0.5) / len(looks) - 0.5)
+        panel.scatter(own, rows, 12, alpha=0.7, linewidths=0, clip_on=False, **style)
+    panel.hlines(
+        np.arange(1, len(values)) - 0.5,
+        0,
+        1,
+        "#EEEEEE",
+        lw=0.6,
+        transform=panel.get_yaxis_transform(),
+    )
+    add_legend(
+        figure, [Line2D([], [], ls="", ms=4, label=n, **style) for n, style in looks.items()]
+    )
 
 
 @styled
-def changes_figure(groups: pd.DataFrame, level: str) -> Figure:
+def changes_figure(groups: pd.DataFrame, title: str, is_signed: bool) -> Figure:
     figure, panel = _rows_figure(list(groups["group"]))
     entries, reach = [], max(groups["up"].max(), groups["down"].max(), 4) * 1.15
-    for name, sign, colour in ("up", 1, RED), ("down", -1, BLUE):
+    for name, sign, colour in [("up", 1, RED), ("down", -1, BLUE)][: 1 + is_signed]:
         numbers = groups[name].to_numpy(int)
         bars = panel.barh(range(len(groups)), sign * numbers, color=colour)
         panel.bar_label(bars, [f"{n:,}" if n else "" for n in numbers], padding=2, fontsize=7)
-        entries.append(Patch(color=colour, label=f"{name} in {level}"))
+        entries += [Patch(color=colour, label=name)] * is_signed
     panel.axvline(0, color="black", linewidth=0.6)
-    panel.set(xlabel="Differentially expressed genes", ylabel="Group", xlim=(-reach, reach))
+    panel.set(
+        xlabel="Differentially expressed genes", ylabel="Group", xlim=(-reach * is_signed, reach)
+    )
+    panel.set_title(shortened([title], 60)[0])
     panel.xaxis.set_major_locator(MaxNLocator(integer=True))
     panel.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{abs(x):,.0f}"))
     add_legend(figure, entries)
@@ -74,11 +101,10 @@ def _label_beside(panel: Axes, x: np.ndarray, y: np.ndarray, names: list[str]) -
 
 @styled
 def group_figure(
-    name: str,
+    titles: tuple[str, str],
     genes: pd.DataFrame,
     top: pd.DataFrame,
-    is_level: np.ndarray,
-    conditions: Sequence[str],
+    conditions: pd.Series,
     significance: float,
 ) -> Figure:
     """A volcano plot of `genes`, best first, and `top`: genes x samples, in counts per million."""
@@ -87,18 +113,18 @@ def group_figure(
     if genes["p_value"].notna().any():
         y, measure = -np.log10(genes["p_value"].clip(1e-300).to_numpy()), "-log10 p"
     else:
-        y = np.log10((genes["cpm_level"] + genes["cpm_reference"]).to_numpy() / 2)
+        y = np.log10(genes["cpm"].to_numpy())
         measure = "log10 counts per million (no p-values)"
     colours = np.where(genes["adjusted_p_value"] < significance, np.where(x > 0, RED, BLUE), GREY)
     volcano.scatter(x[::-1], y[::-1], 6, colours[::-1], linewidths=0, rasterized=True)
-    names = shortened([f"Group {name}" if name.isdigit() else name, *conditions], 24)
-    volcano.set_title("{}: {} against {}".format(*names))
-    reach = 1.5 * max(abs(x).max(), 1)
+    volcano.set_title(shortened(titles, 45)[0])
+    dots.set_title(shortened(titles, 45)[1])
+    reach = 1.5 * (abs(x).max() or 1)
     volcano.set(xlabel="log2 fold change", ylabel=measure, xlim=(-reach, reach))
     best = slice(_GENES_LABELLED)
     _label_beside(volcano, x[best], y[best], shortened(list(genes["symbol"])[best], 15))
     name_rows(dots, top.index)
-    _dots_by_condition(figure, dots, top.to_numpy(), is_level, conditions)
+    _dots_by_condition(figure, dots, top.to_numpy(), conditions)
     dots.set_xscale("symlog", linthresh=10, linscale=0.5)
     dots.set(xlabel="Counts per million", xlim=(0, 1.5 * max(top.max(axis=None), 10)))
     dots.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:,.0f}"))
@@ -106,12 +132,10 @@ def group_figure(
 
 
 @styled
-def proportions_figure(
-    proportions: pd.DataFrame, is_level: np.ndarray, conditions: Sequence[str]
-) -> Figure:
+def proportions_figure(proportions: pd.DataFrame, conditions: pd.Series) -> Figure:
     """`proportions` is groups x samples."""
     figure, panel = _rows_figure(proportions.index)
-    _dots_by_condition(figure, panel, proportions.to_numpy(), is_level, conditions)
+    _dots_by_condition(figure, panel, proportions.to_numpy(), conditions)
     panel.set(xlabel="Proportion of the sample's cells", ylabel="Group", xlim=(0, None))
     panel.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     return figure

@@ -1,5 +1,6 @@
 """Labels of points that keep clear of each other."""
 
+from collections.abc import Iterable
 from itertools import product
 from typing import Any
 
@@ -16,12 +17,15 @@ _MARGIN = 2.5  # points, which leave room for a frame
 _LEADER = {"arrowstyle": "-", "linewidth": 0.4, "color": "#444444", "shrinkA": 0, "shrinkB": 0}
 
 
-def label_points(panel: Axes, labels: list[tuple[str, np.ndarray, dict[str, Any]]]) -> None:
+def label_points(
+    panel: Axes, labels: list[tuple[str, np.ndarray, dict[str, Any]]], avoided: Iterable = ()
+) -> None:
     """Each is a text, its point and its style. One that must move gets a line to its point.
 
-    The figure must have been laid out, since this measures in pixels.
+    None covers an `avoided` point. The figure must have been laid out, since this measures in pixels.
     """
-    pixels, taken = panel.figure.dpi / 72, list[Bbox]()
+    pixels = panel.figure.dpi / 72
+    taken = [Bbox([panel.transData.transform(point)] * 2).padded(pixels) for point in avoided]
     for text, point, style in labels:
         style = {"ha": "center", "va": "center", "zorder": 5, **style}
         trial = panel.text(point[0], point[1], text, **style)

@@ -35,12 +35,12 @@ _NUMBERING = {"no", "nr", "num", "number", "idx", "index", "name"}
 _PREPOSITIONS = {"of", "at", "per", "in", "by", "since", "after", "post"}
 
 
-def _words(name: object) -> list[str]:
+def words_of(name: object) -> list[str]:
     return [word.lower() for word in re.findall(r"[A-Z]+s?(?![a-z])|[A-Z]?[a-z]+", str(name))]
 
 
-def _meaning_of_name(name: object) -> Meaning:
-    words = [word for word in _words(name) if word not in _NUMBERING]
+def meaning_of_name(name: object) -> Meaning:
+    words = [word for word in words_of(name) if word not in _NUMBERING]
     if "per" in words:
         return "trend"
     if cuts := [place for place, word in enumerate(words) if place and word in _PREPOSITIONS]:
@@ -62,7 +62,7 @@ def _are_dates(values: pd.Series) -> bool:
 
 def meaning_of(column: pd.Series) -> Meaning:
     """Of a numeric column with more than two values."""
-    sizes, by_name = column.value_counts(), _meaning_of_name(column.name)
+    sizes, by_name = column.value_counts(), meaning_of_name(column.name)
     values = sizes.index.to_series().astype(float)
     are_whole, repeat = (values % 1 == 0).all(), len(values) <= len(column) // 2
     if repeat and are_whole and _are_dates(values):

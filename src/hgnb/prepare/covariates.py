@@ -13,13 +13,7 @@ from hgnb.prepare.codes import meaning_of
 from hgnb.prepare.terms import as_term
 
 _FEW_LEVELS = 12
-_MANY_LEVELS = 200
 _NO_GROUP = "(none)"
-_GROUP_NAME = re.compile(
-    r"(sample|batch|donor|patient|subject|individual|mouse|animal|plate|lane|run|library|pool"
-    r"|replicate|cluster|group)s?([ _.]?(id|no|number))?",
-    re.I,
-)
 
 
 def is_numeric(column: pd.Series) -> bool:
@@ -92,15 +86,9 @@ def note_similar_labels(name: str, levels: Sequence[str]) -> None:
         )
 
 
-def names_groups(heading: object) -> bool:
-    return bool(_GROUP_NAME.fullmatch(str(heading)))
-
-
-def _may_number_groups(column: pd.Series, distinct: int) -> bool:
-    if distinct > len(column) // 2 or not (column % 1 == 0).all():
-        return False
-    is_a_run = column.min() in (0, 1) and column.max() < 1.25 * distinct <= 1.25 * _MANY_LEVELS
-    return distinct <= _FEW_LEVELS or is_a_run or names_groups(column.name)
+def check_labels(labels: pd.Series) -> None:
+    _check_stray_text(labels)
+    note_similar_labels(str(labels.name), labels.unique())
 
 
 def _holds_codes(column: pd.Series) -> bool:
@@ -113,9 +101,7 @@ def _holds_codes(column: pd.Series) -> bool:
     return meaning == "groups"
 
 
-def plain_covariate(
-    column: pd.Series, was_groups: bool, learn: bool, find_codes: bool = False
-) -> pd.Series:
+def plain_covariate(column: pd.Series, was_groups: bool, learn: bool) -> pd.Series:
     """A column that a formula names without a function, as floats or as labels."""
     if was_groups and not learn:
         return as_labels(column)
@@ -131,8 +117,6 @@ def plain_covariate(
     if learn and numbers is not column:
         example = f"{column.iloc[0]!r} is {numbers.iloc[0]:g}"
         note(f"{column.name!r} is fitted as a number, so that {example}.")
-    elif learn and distinct > 2 and find_codes:
+    elif learn and distinct > 2:
         return as_labels(column) if _holds_codes(column) else column.astype(float)
-    elif learn and distinct > 2 and _may_number_groups(numbers, distinct):
-        note(f"{column.name!r} is fitted as a number. If it names groups, write C({column.name}).")
     return numbers.astype(float)

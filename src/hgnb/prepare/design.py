@@ -109,8 +109,7 @@ class Recipe:
         self, metadata: pd.DataFrame | None, names: pd.Index, kind: str, learn: bool
     ) -> pd.DataFrame:
         table = pd.DataFrame(index=names) if metadata is None else _aligned(metadata, names, kind)
-        # A comparison has few samples, whose values say little, and its own rule for codes.
-        columns = formula_columns(self.formula, table, self.levels, learn, kind != "sample")
+        columns = formula_columns(self.formula, table, self.levels, learn)
         columns.columns = columns.columns.astype(str)
         if self.inputs:
             columns.columns = columns.columns.str.replace(r"^I\(`?(.*?)`?\)$", r"\1", regex=True)

@@ -44,7 +44,7 @@ _OPERATORS: dict[type, Any] = {
 _BYTES_FOR_AN_ENTRY = 40  # with the copies that centring and the check for aliases make
 
 
-def _column(table: pd.DataFrame, name: str) -> pd.Series:
+def column_named(table: pd.DataFrame, name: str) -> pd.Series:
     if name not in table.columns:
         known = f"The columns are {first_few(table.columns, 40)}."
         if table.columns.empty:
@@ -61,7 +61,7 @@ def _column(table: pd.DataFrame, name: str) -> pd.Series:
     return column
 
 
-def _evaluate(expression: str, table: pd.DataFrame) -> pd.Series:
+def evaluate(expression: str, table: pd.DataFrame) -> pd.Series:
     """Arithmetic on columns, with FUNCTIONS, or C(column) for a category."""
     quoted = re.findall(r"`([^`]*)`", expression)
     aliases = {f"_quoted_{number}": name for number, name in enumerate(quoted)}
@@ -89,7 +89,7 @@ def _evaluate(expression: str, table: pd.DataFrame) -> pd.Series:
                 return _OPERATORS[type(op)](number(operand))
             case ast.Call(func=ast.Name(id=name), args=[inner], keywords=[]) if name in FUNCTIONS:
                 return FUNCTIONS[name](number(inner))
-        column = as_numbers(_column(table, dotted(node)))
+        column = as_numbers(column_named(table, dotted(node)))
         if not is_numeric(column):
             raise InputError(f"{expression!r} needs numbers, but {column.name!r} holds text.")
         return column.astype(float)
@@ -101,7 +101,7 @@ def _evaluate(expression: str, table: pd.DataFrame) -> pd.Series:
         raise refusal from None
     match tree:
         case ast.Call(func=ast.Name(id="C" | "factor"), args=[inner], keywords=[]):
-            return as_labels(_column(table, dotted(inner)))
+            return as_labels(column_named(table, dotted(inner)))
     with np.errstate(all="ignore"):
         return pd.Series(number(tree), index=table.index)
 
@@ -109,7 +109,7 @@ def _evaluate(expression: str, table: pd.DataFrame) -> pd.Series:
 def grouping_column(term: str, table: pd.DataFrame) -> pd.Series | None:
     """The column behind a term of groups, such as `batch` or `C(batch)`, if the table has it."""
     name = term if term in table else re.sub(r"^(?:C|factor)\(`?(.*?)`?\)$", r"\1", term)
-    return _column(table, name) if name in table else None
+    return column_named(table, name) if name in table else None
 
 
 def _check_width(terms: list[Term], values: dict[str, Any], n_rows: int) -> None:
@@ -123,7 +123,7 @@ def _check_width(terms: list[Term], values: dict[str, Any], n_rows: int) -> None
 
 
 def formula_columns(
-    formula: str, table: pd.DataFrame, levels: dict[str, list[str]], learn: bool, find_codes: bool
+    formula: str, table: pd.DataFrame, levels: dict[str, list[str]], learn: bool
 ) -> pd.DataFrame:
     """The columns besides the intercept. With `learn`, categories are recorded in `levels`."""
     terms, values = parse_terms(formula), {}
@@ -132,9 +132,9 @@ def formula_columns(
         if name in values:
             continue
         if factor.eval_method == Factor.EvalMethod.LOOKUP:
-            column = plain_covariate(_column(table, name), name in levels, learn, find_codes)
+            column = plain_covariate(column_named(table, name), name in levels, learn)
         else:
-            column = _evaluate(name, table)
+            column = evaluate(name, table)
         if is_numeric(column):
             values[name] = column.to_numpy()
             continue

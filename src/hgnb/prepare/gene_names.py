@@ -54,7 +54,7 @@ def symbols_of(genes: pd.DataFrame) -> pd.Index:
     return names
 
 
-def _spellings(genes: pd.DataFrame) -> list[pd.Index]:
+def spellings_of(genes: pd.DataFrame) -> list[pd.Index]:
     """The genes' own names, and each column of ids or symbols, by its heading or its values."""
     found = [genes.index.astype(str)]
     for heading, column in genes.items():
@@ -68,7 +68,7 @@ def _spellings(genes: pd.DataFrame) -> list[pd.Index]:
     return found
 
 
-def _unversioned(names: pd.Index) -> pd.Index:
+def unversioned(names: pd.Index) -> pd.Index:
     return names.str.replace(_VERSION, r"\1", regex=True)
 
 
@@ -93,7 +93,7 @@ def marked_mitochondrial(genes: pd.DataFrame) -> np.ndarray | None:
 
 
 def spike_ins(genes: pd.DataFrame) -> np.ndarray:
-    return np.any([names.str.fullmatch(_SPIKE_IN) for names in _spellings(genes)], axis=0)
+    return np.any([names.str.fullmatch(_SPIKE_IN) for names in spellings_of(genes)], axis=0)
 
 
 def _plain(symbol: str) -> str:
@@ -103,7 +103,7 @@ def _plain(symbol: str) -> str:
 
 def mitochondrial(genes: pd.DataFrame) -> np.ndarray:
     """By the standard names and ids."""
-    symbols, spellings = symbols_of(genes), map(_unversioned, _spellings(genes))
+    symbols, spellings = symbols_of(genes), map(unversioned, spellings_of(genes))
     found = np.any([names.isin(_MITOCHONDRIAL_IDS) for names in spellings], axis=0)
     found |= [bool(_MITOCHONDRIAL.search(name)) for name in symbols]
     # Beside MT-CO2, COX2 is an old name of the nuclear PTGS2.
@@ -120,7 +120,7 @@ def named_mitochondrial(
     genes: pd.DataFrame, prefix: str | Sequence[str] | None, listed: str | Sequence[str] | None
 ) -> np.ndarray:
     """Those that the user names, in full or by how they start."""
-    spellings, symbols, found = _spellings(genes), symbols_of(genes), np.zeros(len(genes), bool)
+    spellings, symbols, found = spellings_of(genes), symbols_of(genes), np.zeros(len(genes), bool)
     if prefix is not None:
         starts = (prefix,) if isinstance(prefix, str) else tuple(prefix)
         found = np.any([names.str.startswith(starts) for names in spellings], axis=0)
@@ -130,7 +130,7 @@ def named_mitochondrial(
                 f"{first_few(starts)}. The genes are {first_few(symbols, 3)}."
             )
     wanted = pd.Index([listed] if isinstance(listed, str) else [] if listed is None else listed)
-    wanted, spellings = _unversioned(wanted.astype(str)), list(map(_unversioned, spellings))
+    wanted, spellings = unversioned(wanted.astype(str)), list(map(unversioned, spellings))
     if len(unknown := wanted[~wanted.isin(np.concatenate(spellings))]):
         raise InputError(
             f"The counts lack the mitochondrial genes {first_few(unknown)}. The genes are "

@@ -13,7 +13,7 @@ from hgnb.io.counts.assemble import genes_only
 from hgnb.io.other_features import follow_x, names_set_apart
 from hgnb.notes import note
 from hgnb.prepare.rescaled import how_rescaled, may_be_logged
-from hgnb.prepare.validation import IN_MEMORY, NEEDED, as_sparse, faults, validate_counts
+from hgnb.prepare.validation import IN_MEMORY, NEEDED, as_sparse, checked_counts, faults
 
 _PART = re.compile(r"splic|ambig|nascent|mature|intron|exon|spanning|labell?ed|^(new|old)$", re.I)
 _WHOLE = re.compile(r"raw|counts?|umis?|total|matrix|original", re.I)
@@ -145,13 +145,20 @@ def _how_rescaled(adata: AnnData, layer: str | None, values: sparse.csr_array) -
 def counts_of(
     adata: AnnData, layer: str | None = None, genes: np.ndarray | None = None
 ) -> sparse.csr_array:
-    """Validated counts. A refusal names the layers that do hold counts."""
+    """Validated counts, as float32."""
+    return stored_counts(adata, layer, genes).astype(np.float32, copy=False)
+
+
+def stored_counts(
+    adata: AnnData, layer: str | None = None, genes: np.ndarray | None = None
+) -> sparse.csr_array:
+    """Validated, in their own type. A refusal names the layers that do hold counts."""
 
     def advice(values: sparse.csr_array) -> str:
         how = _how_rescaled(adata, layer, values)
         return (f"These are {how}. " * bool(how) + _other_places(adata, layer)).strip()
 
-    return validate_counts(layer_of(adata, layer), adata.obs_names, adata.var_names, genes, advice)
+    return checked_counts(layer_of(adata, layer), adata.obs_names, adata.var_names, genes, advice)
 
 
 def add_rounded_layer(adata: AnnData, layer: str | None) -> str:

@@ -86,21 +86,26 @@ def only_genes(rows: sparse.csr_array, genes: np.ndarray) -> sparse.csr_array:
     return rows
 
 
-def validate_counts(
+def validate_counts(matrix: Any, *names_and_genes: Any) -> sparse.csr_array:
+    """As `checked_counts`, in float32."""
+    return checked_counts(matrix, *names_and_genes).astype(np.float32, copy=False)
+
+
+def checked_counts(
     matrix: Any,
     cell_names: Sequence[object] | None = None,
     gene_names: Sequence[object] | None = None,
     genes: np.ndarray | None = None,
     advice: Callable[[sparse.csr_array], str] | None = None,
 ) -> sparse.csr_array:
-    """The counts as sparse float32, or an error that says where they are not counts.
+    """The counts as a sparse matrix, or an error that says where they are not counts.
 
     All counts pass here on their way to a kernel. Features outside the mask `genes` are emptied.
     """
     rows = as_sparse(matrix) if genes is None else only_genes(as_sparse(matrix), genes)
     found = faults(rows.data)
     if found is None:
-        return rows.astype(np.float32, copy=False)
+        return rows
     kind, places = found[0], found[1][:3]
     cells, columns = np.searchsorted(rows.indptr, places, side="right") - 1, rows.indices[places]
     entries = zip(rows.data[places], cells.tolist(), columns.tolist(), strict=True)

@@ -59,6 +59,13 @@ def sample_column_of(adata: AnnData) -> str:
     return record_of(adata, "analysis").get("params", {}).get("sample_column", "sample")
 
 
+def chosen_sample_column(adata: AnnData) -> str | None:
+    """The one that the user gave to quality control, if any."""
+    params = record_of(adata, "analysis").get("params", {})
+    is_chosen = params.get("sample_column_given") or sample_column_of(adata) != "sample"
+    return sample_column_of(adata) if is_chosen else None
+
+
 def samples_of(adata: AnnData) -> pd.Series:
     check_choice("column of samples", column := sample_column_of(adata), adata.obs.columns)
     return as_groups(adata.obs[column])

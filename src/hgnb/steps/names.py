@@ -115,6 +115,11 @@ def misfits(rows: pd.DataFrame, form: pd.DataFrame) -> list[str]:
     return list(rows.index[~fits])
 
 
+def names_fit(adata: AnnData, path: PathLike) -> bool:
+    """Whether the file was made for these very clusters."""
+    return not misfits(read_names(path), _form(as_groups(adata.obs["leiden"]), {}))
+
+
 @in_place
 def name_clusters(adata: AnnData, names: PathLike | Mapping[object, str]) -> None:
     """Give the clusters your own names, in place. Clusters with one name are compared as one.

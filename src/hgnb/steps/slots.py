@@ -110,6 +110,11 @@ def _clear(adata: AnnData, name: str, others: Iterable[str] = ()) -> None:
         del getattr(adata, part)[key]
 
 
+def remove(adata: AnnData, *names: str) -> None:
+    for name in names:
+        _clear(adata, name)
+
+
 def drop_derived(adata: AnnData, replaced: str, stale: Iterable[str] = ()) -> None:
     """Remove the `stale` results, and all that came from them or from what is `replaced`.
 

@@ -25,6 +25,7 @@ from hgnb.analysis.report.sections.comparison import show_comparison
 from hgnb.analysis.report.umap_data import umap_data, umap_figures
 from hgnb.analysis.report.workbook import analysis_sheets, comparison_sheets, summary_sheet
 from hgnb.plots.style import styled
+from hgnb.steps.comparison.results import each_contrast
 from hgnb.steps.slots import record_of
 
 _PACKAGES = "anndata", "igraph", "numpy", "scipy", "scikit-learn", "numba"
@@ -53,6 +54,7 @@ def _inline(figure: Figure, caption: str) -> Markup:
 _TEMPLATES = Environment(
     loader=_FILES, autoescape=True, undefined=StrictUndefined, trim_blocks=True
 )
+_TEMPLATES.globals["zip"] = zip
 _TEMPLATES.filters |= {"whole": "{:,.0f}".format, "percent": "{:.0%}".format}
 _TEMPLATES.filters["rounded"] = lambda value: "" if math.isnan(value) else f"{value:.2g}"
 
@@ -126,7 +128,7 @@ def analysis_report(adata: AnnData) -> Report:
 
 
 def comparison_report(found: dict[str, Any], notes: list[Note]) -> Report:
-    title = "hgnb comparison: {level} against {reference}".format(**found["params"])
+    title = f"hgnb comparison: {'; '.join(each['name'] for each in each_contrast(found))}"
     packages = [_OF_STEPS["comparison"], "anndata", "numpy", "scipy"]
     page, summary, figures = _page(title, notes, list(show_comparison(found)), packages)
     return Report(page, summary | comparison_sheets(found), figures)

@@ -60,7 +60,11 @@ def umap_figures(adata: AnnData, colourings: list[Colouring]) -> Iterator[tuple[
     rows, cells = _rows_drawn(adata), adata.obs
     labels = {"cluster": "leiden", "subcluster": SUBCLUSTERS, "name": "cluster_name"}
     asked = (record_of(adata, name).get("params", {}) for name in ("integration", "comparison"))
-    keys = {*labels, "sample", *(f"column:{params['column']}" for params in asked if params)}
+    keys = {
+        *labels,
+        "sample",
+        *(f"column:{name}" for each in asked for name in each.get("columns", ())),
+    }
     for key, _, title, groups, *_ in colourings:
         if (
             key in keys

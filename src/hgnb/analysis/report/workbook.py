@@ -7,7 +7,9 @@ import pandas as pd
 from anndata import AnnData
 
 from hgnb.analysis.report.parts import Note
+from hgnb.analysis.report.prose.comparison import meaning_of_sign
 from hgnb.steps.arguments import samples_of
+from hgnb.steps.comparison.results import each_contrast
 from hgnb.steps.markers.tables import marker_table
 from hgnb.steps.names import own_names
 from hgnb.steps.quality.metrics import COUNTS, GENES, MITO
@@ -18,6 +20,7 @@ Sheets = dict[str, pd.DataFrame]
 _LEVELS = {"overview": "Finding", "finding": "Finding", "attention": "Needs attention"}
 _OF_COMPARISON = {
     "genes": "Differential expression",
+    "gene_sets": "Gene sets",
     "abundance": "Differential abundance",
     "groups": "Groups compared",
 }
@@ -31,11 +34,20 @@ def summary_sheet(notes: Iterable[Note]) -> Sheets:
     return {"Summary": pd.DataFrame(rows, columns=["kind", "text"])}
 
 
-def comparison_sheets(found: dict[str, Any]) -> Sheets:
-    """Each row names the conditions, so that its sign can be read wherever it is pasted."""
-    sides = {side: found["params"][side] for side in ("level", "reference")}
-    tables = {title: found[name] for name, title in _OF_COMPARISON.items()}
-    return {title: table.assign(**sides)[[*sides, *table]] for title, table in tables.items()}
+def comparison_sheets(record: dict[str, Any]) -> Sheets:
+    """With several contrasts, each has sheets of its own, numbered as in "Comparisons"."""
+    sheets, rows, contrasts = {}, [], list(each_contrast(record))
+    for number, found in enumerate(contrasts, start=1):
+        sides = [*found["levels"]["0"]] if found["kind"] == "contrast" else [None, None]
+        rows.append((number, found["name"], *sides[::-1], found["design"], meaning_of_sign(found)))
+        for name in (name for name in _OF_COMPARISON if name in found):
+            table = found[name].drop(columns="contrast")
+            table = table.dropna(axis=1, how="all") if len(table) else table
+            if "symbol" in table and table["symbol"].astype(str).equals(table["gene"].astype(str)):
+                del table["symbol"]
+            sheets[f"{number} " * (len(contrasts) > 1) + _OF_COMPARISON[name]] = table
+    columns = ["number", "contrast", "level", "reference", "design", "sign"]
+    return {"Comparisons": pd.DataFrame(rows, columns=columns)} | sheets
 
 
 def analysis_sheets(adata: AnnData) -> Sheets:

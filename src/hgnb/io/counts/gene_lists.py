@@ -17,6 +17,7 @@ from hgnb.notes import note
 from hgnb.threads import blocks
 
 LIST, COUNTED = "gene_list", "gene_lists"  # in obs, and in varm with a column for each list
+JOINED = "joined_by_gene_lists"  # in uns
 _SURE = 10  # expected cells; a gene is not missing from so many by chance
 _MOST_SURE_ABSENT = 1 / 3  # beyond this the list is a panel, or someone's choice of genes
 _MOST_EMPTY, _LEAST_RARE = 0.03, 0.8  # in a list of detected genes whose cells were filtered later
@@ -83,6 +84,8 @@ def record_gene_lists(
     `places` are those of each part's genes in the join.
     """
     samples, genes = joined.obs["sample"].cat, joined.var_names
+    if len(parts) > 1:
+        joined.uns[JOINED] = True
     listed, is_uncounted = np.zeros((2, len(parts), len(genes)), bool)
     for number, (part, own) in enumerate(zip(parts, places, strict=True)):
         listed[number, own] = True
@@ -114,6 +117,11 @@ def record_gene_lists(
         f"{counted(len(lost), 'gene')} that some never counted are kept, but left out of fits, "
         f"markers and comparisons of those samples: {first_few(lost, 10)}."
     )
+
+
+def were_counted(adata: AnnData) -> bool:
+    """Whether hgnb joined the samples itself, and so knows which zeros are true ones."""
+    return JOINED in adata.uns
 
 
 def counted_in_all(adata: AnnData, cells: np.ndarray | slice = slice(None)) -> np.ndarray:

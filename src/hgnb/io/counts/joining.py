@@ -12,7 +12,7 @@ from scipy import sparse
 from hgnb import limits
 from hgnb.errors import InputError, first_few
 from hgnb.io.counts.assemble import numbered_repeats
-from hgnb.io.counts.gene_lists import record_gene_lists
+from hgnb.io.counts.gene_lists import JOINED, record_gene_lists
 from hgnb.io.counts.gene_matching import all_genes, matching_keys
 from hgnb.io.other_features import RECORDS, feature_keys, join_features
 from hgnb.notes import note
@@ -105,7 +105,7 @@ def _join_other_slots(joined: AnnData, samples: Sequence[AnnData], names: list[s
                 joined.obsm[key] = stack(parts)
     join_features(joined, samples)
     for name, adata in zip(names, samples, strict=True):
-        if own := {k: v for k, v in adata.uns.items() if k not in (*RECORDS, "hgnb")}:
+        if own := {k: v for k, v in adata.uns.items() if k not in (*RECORDS, JOINED, "hgnb")}:
             joined.uns.setdefault("uns_in_file", {})[name] = own
     lost = [".raw"] * any(adata.raw is not None for adata in samples)
     for part in "layers", "obsm", "obsp", "varm", "varp":

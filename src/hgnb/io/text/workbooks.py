@@ -108,7 +108,7 @@ def _fill(book: Any, name: str, table: pd.DataFrame) -> None:
                 sheet.write_boolean(row, column, value)
             elif is_number(value) and math.isfinite(value):
                 sheet.write_number(row, column, value)
-            elif not pd.isna(value):
+            elif not (pd.isna(value) or value == ""):
                 sheet.write_string(row, column, str(value), as_text)
 
 

@@ -1,179 +1,251 @@
-"""From the cells' columns to a design with a row for each sample."""
+"""From a question and the samples to a design with a row for each replicate."""
 
-import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from formulaic.parser.types import Factor, Term
-from scipy.linalg import orth
 
-from hgnb.errors import InputError, check_choice, first_few
+from hgnb.differential.design import Design
+from hgnb.differential.samples import profiles_of
+from hgnb.errors import InputError, first_few, quote
+from hgnb.io.counts.assemble import numbered_repeats
 from hgnb.notes import note
-from hgnb.prepare.covariates import (
-    as_groups,
-    as_labels,
-    as_numbers,
-    is_numeric,
-    names_groups,
-    note_similar_labels,
-    plain_covariate,
-    spelt_as,
+from hgnb.prepare.covariates import as_labels, is_numeric, spelt_as
+from hgnb.prepare.terms import as_term
+from hgnb.steps.comparison.questions import Question, Term, columns_in, written
+from hgnb.steps.comparison.replicates import (
+    Grouping,
+    Layout,
+    donors_to_sum,
+    grouping_by,
+    groupings_of,
+    indicators,
+    is_crossed,
+    is_nested,
+    pairs_of,
+    repeats,
 )
-from hgnb.prepare.design import Recipe
-from hgnb.prepare.terms import as_term, mentions, parse_terms
+from hgnb.steps.comparison.samples import FEWEST_CELLS, Samples, codes_of, n_values
+from hgnb.steps.comparison.terms import basis_of, matrix_of, new_columns, values_of
 
-_TECHNICAL = re.compile(r"(?i)(batch|run|lane|plate|pool|chip|date|site|chemistry|sex)(?![a-z])")
-
-
-class Contrast(NamedTuple):
-    column: str
-    level: str
-    reference: str
+TESTED = "tested"
+_FEWEST_ON_A_TREND = 4
 
 
 class Experiment(NamedTuple):
-    contrast: Contrast
+    question: Question
     formula: str
-    samples: pd.DataFrame  # the columns with one value in each sample; the reference's come first
-    is_level: np.ndarray
-    others: np.ndarray  # samples x the intercept and the other terms
-    of_cells: np.ndarray  # each cell's sample, or -1
+    replicates: pd.DataFrame  # the columns with one value in each
+    of_samples: np.ndarray  # each sample's replicate, or -1
+    factors: list[pd.Series]  # the tested term's: numbers, or categories with the reference first
+    others: np.ndarray  # replicates x the intercept and the other terms
+    unit: tuple[str, ...]  # the columns that make a replicate
+    pairs: str  # the column within which conditions are compared, if any
+    omitted: list[tuple[str, str]]  # columns that bear on the finding, and how
 
-    def design(self, rows: np.ndarray) -> np.ndarray | None:
-        """For these samples, with the contrast last. None if the other terms determine that."""
-        return _with_contrast(self.others[rows], self.is_level[rows])
+    @property
+    def conditions(self) -> pd.Series:
+        """Each replicate's value of what is tested."""
+        if len(self.factors) == 1:
+            return self.factors[0]
+        labels = [", ".join(row) for row in zip(*map(as_labels, self.factors), strict=True)]
+        return pd.Series(pd.Categorical(labels, dict.fromkeys(labels)), self.replicates.index)
 
+    @property
+    def kind(self) -> str:
+        if len(self.factors) > 1:
+            return "interaction"
+        if is_numeric(self.conditions):
+            return "trend"
+        return "contrast" if self.conditions.nunique() == 2 else "levels"
 
-def _with_contrast(others: np.ndarray, is_level: np.ndarray) -> np.ndarray | None:
-    basis = orth(others / np.maximum(np.linalg.norm(others, axis=0), 1e-300), 1e-8)
-    is_aliased = np.allclose(basis @ (basis.T @ is_level), is_level, atol=1e-6)
-    return None if is_aliased else np.column_stack([basis, is_level])
+    @property
+    def is_signed(self) -> bool:
+        """Whether what is tested is one number, which may be a rise or a fall."""
+        return all(is_numeric(each) or each.nunique() == 2 for each in self.factors)
 
-
-def _written(term: Term) -> str:
-    is_column = Factor.EvalMethod.LOOKUP
-    return ":".join(as_term(f.expr) if f.eval_method == is_column else f.expr for f in term.factors)
-
-
-def _other_terms(formula: str | None, column: str) -> list[str]:
-    terms = parse_terms(formula) if formula else []
-    for term in terms:
-        if term.degree > 1 and mentions(_written(term), column):
-            raise InputError(
-                f"With the interaction {_written(term)!r}, {column!r} has no one effect to test. "
-                "Make a column that names each combination, and contrast two of its values."
-            )
-    return [text for text in map(_written, terms) if not mentions(text, column)]
-
-
-def _conditions(cells: pd.DataFrame, given: Sequence[object]) -> tuple[Contrast, pd.Series]:
-    contrast = Contrast(*(as_labels(pd.Series([each])).iloc[0] for each in given))
-    check_choice("column to contrast named", contrast.column, cells.columns)
-    labels = spelt_as(as_labels(cells[contrast.column]), contrast[1:])
-    for level in contrast[1:]:
-        check_choice(f"value of {contrast.column!r} named", level, labels.dropna().unique())
-    if contrast.level == contrast.reference:
-        raise InputError(f"The contrast compares {contrast.level!r} with itself.")
-    if len(others := labels[~labels.isin(contrast[1:])]):
-        values = first_few(others.fillna("").unique())
-        note(
-            f"{len(others):,} cells are not compared, since their {contrast.column!r} is {values}."
-        )
-    return contrast, labels
-
-
-def _by_sample(cells: pd.DataFrame, samples: pd.Series, needed: Iterable[str]) -> pd.DataFrame:
-    first = np.unique(samples.cat.codes, return_index=True)[1]
-    constant = []
-    for name, column in cells.items():
-        codes = pd.factorize(as_labels(column) if column.dtype == object else column)[0]
-        if not (differs := codes != codes[first][samples.cat.codes]).any():
-            constant.append(name)
-        elif name in needed:
-            raise InputError(
-                f"{name!r} varies within the samples {first_few(samples[differs].unique())} of "
-                f"{samples.name!r}. Samples are the replicates, so each needs one value. Use "
-                "--sample-column to name a column that tells them apart."
-            )
-    return cells[constant].iloc[first].set_axis(samples.cat.categories)
+    def design(self, rows: np.ndarray) -> tuple[str, Design | None]:
+        """Whether these replicates can be tested, or why not, and their design if they have one."""
+        conditions = self.conditions.iloc[rows]
+        sizes = conditions.value_counts(sort=False)[::-1]
+        if self.kind == "contrast" and not sizes.all():
+            absent = " or ".join(sizes.index[sizes == 0])
+            return f"no sample of {absent} has {FEWEST_CELLS} cells", None
+        if (sizes > 0).sum() < 2:
+            return f"no two unlike samples have {FEWEST_CELLS} cells", None
+        basis = basis_of(self.others[rows])
+        tested = new_columns(basis, matrix_of(self.factors, has_reference=True)[rows])
+        if not tested.size:
+            return "among the samples with enough cells, the design is confounded", None
+        design = Design(np.hstack([basis, tested]), tested.shape[1], False, self.is_signed)
+        if self.kind == "contrast" and (sizes < 2).any():
+            scarce = " and one of ".join(sizes.index[sizes < 2])
+            return f"one sample of {scarce}, so no p-values", design
+        if len(rows) < _FEWEST_ON_A_TREND or (self.kind == "levels" and (sizes > 1).sum() < 2):
+            return "too few samples, so no p-values", design
+        if not design.residual_df:
+            return "the design has as many terms as samples, so no p-values", design
+        return TESTED, design._replace(has_replicates=True)
 
 
-def _in_both(column: pd.Series, is_level: np.ndarray) -> pd.Series:
-    """For each value, whether both conditions have it."""
-    return pd.Series(is_level).groupby(as_groups(column).array, observed=True).nunique() > 1
+def _compared(question: Question, samples: Samples) -> tuple[np.ndarray, list[pd.Series]]:
+    """A mask of the samples that the question is about, and their values of its factors."""
+    table, column = samples.table, question.columns[0]
+    if question.levels:
+        labels = spelt_as(as_labels(table[column]), question.levels)
+        is_used = labels.isin(question.levels).to_numpy()
+        if set(labels[is_used]) != set(question.levels):
+            raise InputError(f"{samples.columns[0]!r} is missing for all the cells of a condition.")
+        factors = [labels[is_used].astype(pd.CategoricalDtype(question.levels[::-1]))]
+        cause = f"{column!r} is {first_few(labels[~is_used].fillna('').unique())}"
+    else:
+        is_used = table[question.columns].notna().all(axis=1).to_numpy()
+        factors = [values_of(factor, table[is_used], None) for factor in question.term]
+        cause = f"{first_few(question.columns)} is missing"
+    for factor, values in zip(question.term, factors, strict=True):
+        if values.nunique() < 2:
+            raise InputError(f"All samples have the same {factor!r}, so there is nothing to test.")
+    if n_cells := np.isin(samples.of_cells, np.flatnonzero(~is_used)).sum():
+        note(f"{n_cells:,} cells are not compared, since their {cause}.")
+    return is_used, factors
 
 
-def _term_columns(term: str, samples: pd.DataFrame, is_level: np.ndarray) -> np.ndarray:
-    if (name := term.strip("`")) in samples and samples[name].notna().all():
-        column = as_numbers(samples[name])
-        if not is_numeric(column):
-            note_similar_labels(name, plain_covariate(column, False, learn=True).unique())
-        # Donors are often numbered. As numbers, they would be fitted as a trend.
-        if not is_numeric(column) or names_groups(name) or _in_both(column, is_level).all():
-            return pd.get_dummies(as_labels(column)).to_numpy(float)
-    return Recipe.learn(f"~ {term}", samples, samples.index, "sample")[1]
-
-
-def _refuse_confounding(terms: dict[str, np.ndarray], column: str, is_level: np.ndarray) -> None:
-    def determine(names: Iterable[str]) -> bool:
-        columns = np.column_stack([np.ones(len(is_level)), *(terms[name] for name in names)])
-        return _with_contrast(columns, is_level) is None
+def _refuse_confounding(terms: dict[Term, np.ndarray], tested: np.ndarray, name: str) -> None:
+    def determine(names: list[Term]) -> bool:
+        columns = np.column_stack([np.ones(len(tested)), *(terms[each] for each in names)])
+        return not new_columns(basis_of(columns), tested).size
 
     if determine(guilty := list(terms)):
-        for name in terms:
-            if determine(rest := [other for other in guilty if other != name]):
+        for term in terms:
+            if determine(rest := [other for other in guilty if other != term]):
                 guilty = rest
+        first = guilty[0][0].strip("`")
         raise InputError(
-            f"The design is confounded: {column!r} follows from {first_few(guilty, 20)}, so their "
-            "effects cannot be told apart. Leaving that out of --design counts its effect as "
-            f"one of {column!r}."
+            f"The design is confounded: {name!r} follows from "
+            f"{first_few((written([term]) for term in guilty), 20)}, so their effects cannot be "
+            f"told apart. Leaving that out of --design counts its effect as one of {name!r}. If it "
+            f"names donors, give it as --sample-column {quote(first)} instead."
         )
+
+
+def _omitted(
+    layout: Layout, others: np.ndarray, used: set[str], may_repeat: bool
+) -> Iterator[tuple[str, str]]:
+    """The columns that the design leaves out, though they bear on the finding."""
+    basis, n_conditions = basis_of(others), n_values(layout.conditions)
+    for name in layout.table.columns.difference(list(used), sort=False):
+        column = grouping_by(layout.table[name])
+        if not 1 < column.size < len(column.codes):
+            continue
+        nested = is_nested(column, layout)
+        if may_repeat and column.role == "donor" and repeats(column, layout):
+            yield column.name, "repeated donors"
+        elif nested and column.size == n_conditions and column.role != "donor":
+            yield column.name, "follows"
+        elif nested and column.role == "batch" and not layout.is_trend:
+            yield column.name, "confounded"
+        elif is_crossed(column, layout) and column.role in ("donor", "batch"):
+            if new_columns(basis, indicators(column.codes)).size:
+                yield column.name, "paired"
+
+
+def _names(table: pd.DataFrame, unit: tuple[str, ...], factors: list[pd.Series]) -> pd.Index:
+    """A sample with no donor keeps its own name."""
+    names = as_labels(table[unit[0]]).fillna(table.index.to_series())
+    for factor in factors if len(unit) > 1 else ():
+        names += "_" + as_labels(factor)
+    return numbered_repeats(pd.Index(names, dtype=object, name=None))
+
+
+def _layout(table: pd.DataFrame, factors: list[pd.Series], counts: np.ndarray) -> Layout:
+    levels = [each for each in factors if not is_numeric(each)]
+    intercepts = matrix_of(levels) if levels else np.ones((len(table), 1))
+    base, is_trend = np.hstack([intercepts, matrix_of(factors)]), len(levels) < len(factors)
+    return Layout(table, codes_of(*factors), is_trend, base, profiles_of(counts[None]))
+
+
+def _other_terms(
+    question: Question, layout: Layout, donors: list[Grouping]
+) -> dict[Term, np.ndarray]:
+    """Donors that each have one condition are no term, since they are the replicates."""
+    matrices = {}
+    for term in question.others:
+        columns = [grouping_by(layout.table[n]) for n in columns_in([term], layout.table)]
+        own = columns[0] if len(term) == len(columns) == 1 else None
+        if own is None or not any(own.name == each.name for each in donors):
+            factors = [values_of(factor, layout.table, layout.conditions) for factor in term]
+            matrices[term] = matrix_of(factors)
+        elif not is_nested(own, layout):
+            matrices[term] = indicators(own.codes)
+    return matrices
+
+
+def _in_order(units: np.ndarray, factors: list[pd.Series]) -> tuple[np.ndarray, np.ndarray]:
+    """Each unit's first sample, with the reference's first, and each sample's place among those."""
+    first = np.unique(units, return_index=True)[1]
+    keys = [(each if is_numeric(each) else each.cat.codes).iloc[first] for each in factors]
+    first = first[np.lexsort(keys[::-1])]
+    return first, np.argsort(units[first])[units]
+
+
+def _paired_by(columns: list[str], layout: Layout) -> str:
+    for each in (grouping_by(layout.table[name]) for name in columns):
+        are_pairs = is_crossed(each, layout) and not repeats(each, layout)
+        if are_pairs and (each.role == "donor" or not layout.is_trend):
+            return each.name
+    return ""
 
 
 def plan_experiment(
-    cells: pd.DataFrame, given: Sequence[object], formula: str | None, sample_column: str
+    question: Question, samples: Samples, counts: np.ndarray, is_given: bool
 ) -> Experiment:
-    contrast, labels = _conditions(cells, given)
-    if sample_column not in cells:
-        raise InputError(
-            f"There is no column {sample_column!r}, and samples are the replicates. Give "
-            f"--sample-column, one of {first_few(cells.columns, 40)}."
-        )
-    is_used, has_sample = labels.isin(contrast[1:]), cells[sample_column].notna()
-    if set(labels[is_used & has_sample]) != set(contrast[1:]):
-        raise InputError(f"{sample_column!r} is missing for all the cells of one condition.")
-    if lost := (is_used & ~has_sample).sum():
-        note(f"{lost:,} cells have no {sample_column!r}, and are not compared.")
-    is_used = (is_used & has_sample).to_numpy()
-    used, terms = (
-        cells.assign(**{contrast.column: labels})[is_used],
-        _other_terms(formula, contrast.column),
+    """`counts` is samples x genes. If the samples' column `is_given`, they are the replicates."""
+    is_used, factors = _compared(question, samples)
+    layout = _layout(table := samples.table[is_used], factors, counts[is_used])
+    # A column that had to be split by the conditions pairs them, as donors do.
+    donor = question.donor or (samples.columns[0] if len(samples.columns) > 1 else None)
+    groupings = groupings_of(table.drop(columns=question.columns), donor)
+    summed = None if is_given else donors_to_sum(groupings, layout, samples.columns[0])
+    donors = [each for each in groupings if each is summed or each.name == donor]
+    terms = _other_terms(question, layout, donors)
+    if not question.has_design and (pairs := pairs_of(groupings, layout, summed)):
+        blocks = indicators(pairs.codes)
+        if new_columns(
+            basis_of(np.hstack([blocks, *terms.values()])), matrix_of(factors, True)
+        ).size:
+            terms = {(as_term(pairs.name),): blocks} | terms
+
+    units = codes_of(summed.codes, layout.conditions) if summed else np.arange(len(table))
+    (first, units), of_samples = _in_order(units, factors), np.full(len(is_used), -1)
+    of_samples[is_used], unit, names = units, samples.columns, table.index[first]
+    if summed:
+        unit = summed.name, *(() if is_nested(summed, layout) else question.columns)
+        names = _names(table.iloc[first], unit, [each.iloc[first] for each in factors])
+    constant = [name for name in table if n_values(units, table[name]) == len(first)]
+    replicates = table[constant].iloc[first].set_axis(names)
+    factors = [each.iloc[first].set_axis(names) for each in factors]
+    layout = layout._replace(table=replicates, conditions=layout.conditions[first])
+
+    # A covariate that varies among a replicate's samples counts by its mean.
+    means = indicators(units).T / np.bincount(units)[:, None]
+    terms = {term: means @ matrix for term, matrix in terms.items()}
+    _refuse_confounding(terms, matrix_of(factors, True), written([question.term]).strip("`"))
+    others = np.column_stack([np.ones(len(names)), *terms.values()])
+    in_design = columns_in(terms, replicates)
+    omitted = _omitted(layout, others, {*question.columns, *in_design, unit[0]}, is_given)
+    formula, pairs_in_design = (
+        "~ " + written([*terms, question.term]),
+        _paired_by(in_design, layout),
     )
-    needed = [contrast.column, *(n for n in cells if any(mentions(t, str(n)) for t in terms))]
-    of_used = as_groups(used[sample_column])
-    samples = _by_sample(used, of_used, needed)
-    samples = samples.iloc[np.argsort(samples[contrast.column] == contrast.level, kind="stable")]
-    is_level = (samples[contrast.column] == contrast.level).to_numpy()
-    columns = {term: _term_columns(term, samples, is_level) for term in terms}
-    _refuse_confounding(columns, contrast.column, is_level)
-    of_cells = np.full(len(cells), -1)
-    of_cells[is_used] = samples.index.get_indexer(of_used.cat.categories)[of_used.cat.codes]
-    others = np.column_stack([np.ones(len(samples)), *columns.values()])
-    formula = "~ " + " + ".join([*terms, as_term(contrast.column)])
-    return Experiment(contrast, formula, samples, is_level, others, of_cells)
-
-
-def omitted_columns(experiment: Experiment) -> Iterator[tuple[str, str]]:
-    """Those that the design leaves out, though the samples are "paired" or "confounded" by them."""
-    for name, column in experiment.samples.rename(columns=str).items():
-        in_both = _in_both(column, experiment.is_level)
-        if mentions(experiment.formula, str(name)) or not 1 < len(in_both) < len(column):
-            continue
-        columns = np.hstack([experiment.others, pd.get_dummies(as_groups(column))])
-        is_new = np.linalg.matrix_rank(columns) > np.linalg.matrix_rank(experiment.others)
-        if in_both.all() and is_new:
-            yield str(name), "paired"
-        elif not in_both.any() and _TECHNICAL.match(str(name)):
-            yield str(name), "confounded"
+    return Experiment(
+        question,
+        formula,
+        replicates,
+        of_samples,
+        factors,
+        others,
+        unit,
+        pairs_in_design,
+        [*omitted],
+    )

@@ -9,9 +9,12 @@ from scipy import sparse
 
 from hgnb.errors import InputError, first_few
 from hgnb.io.counts.reading import Paths, as_paths
+from hgnb.io.files.privacy import without_folders
 from hgnb.io.formats.orientation import stated_rows
+from hgnb.io.metadata.lanes import explaining_left_out
 from hgnb.io.results import PathLike
 from hgnb.notes import log
+from hgnb.options import Selection
 from hgnb.signatures import checked
 from hgnb.steps.arguments import samples_of
 from hgnb.steps.quality import metrics, setup
@@ -21,6 +24,7 @@ from hgnb.steps.read.cell_calling import call_cells, cut_between_modes
 from hgnb.steps.read.inputs import read_inputs
 from hgnb.steps.read.joining import join_inputs
 from hgnb.steps.read.loading import put_counts_in_x
+from hgnb.steps.selection import chosen_cells
 
 
 def _reasons_to_leave_out(adata: AnnData, given: dict[str, float]) -> np.ndarray:
@@ -57,6 +61,8 @@ def quality_control(
     max_mito: float | None = None,
     mito_prefix: Sequence[str] | None = None,
     mito_genes: Sequence[str] | None = None,
+    keep: Selection | None = None,
+    drop: Selection | None = None,
     samples: PathLike | None = None,
     cell_metadata: PathLike | None = None,
     layer: str | None = None,
@@ -86,6 +92,10 @@ def quality_control(
         What mitochondrial genes start with, if not MT- or mt-.
     mito_genes : list of str, optional
         The mitochondrial genes, by name or id.
+    keep : dict, optional
+        Use only the cells that have one of these values in this column. There may be several.
+    drop : dict, optional
+        Leave out the cells that have one of these values in this column. There may be several.
     samples, cell_metadata, layer, cells_in_rows, genes_in_rows, round_counts
         As for `read_counts`.
 
@@ -114,7 +124,11 @@ def quality_control(
     inputs = read_inputs(counts, samples, stated_rows(cells_in_rows, genes_in_rows), sample_column)
     put_counts_in_x(inputs, layer, round_counts)
     unfiltered, first_name = call_cells(inputs, min_counts), inputs.parts[0].name
-    adata = setup.genes_alone(join_inputs(inputs, cell_metadata))
+    paths = [part.path for part in inputs.parts]
+    adata = join_inputs(inputs, cell_metadata)
+    with explaining_left_out(adata):
+        is_chosen = chosen_cells(adata.obs, keep, drop)
+    adata = setup.genes_alone(adata if is_chosen.all() else adata[is_chosen].copy())
 
     log.info("\n".join([*inputs.summary, "Checking the cells' quality"]))
     setup.make_room(adata, sample_column)
@@ -127,9 +141,13 @@ def quality_control(
         )
     limits = {"min_counts": min_counts, "min_genes": min_genes, "max_mito": max_mito}
     given = {name: value for name, value in limits.items() if value is not None}
+    params = {
+        "sample_column": sample_column or "sample",
+        "sample_column_given": bool(sample_column),
+    }
     adata.uns["analysis"] = {
-        "params": {"sample_column": sample_column or "sample", "drop_doublets": False} | given,
-        "read": np.array(inputs.summary, str),
+        "params": params | {"drop_doublets": False} | given,
+        "read": np.array(without_folders(inputs.summary, paths), str),
         # By number, since a sample's name may not suit a file.
         "unfiltered": {str(number): found for number, found in enumerate(unfiltered)},
     }

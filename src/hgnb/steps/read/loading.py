@@ -12,10 +12,10 @@ from hgnb.io.other_features import follow_x
 from hgnb.io.results import PathLike
 from hgnb.prepare.layers import (
     add_rounded_layer,
-    counts_of,
     layer_names,
     note_fuller_counts,
     on_genes_of_raw,
+    stored_counts,
 )
 from hgnb.signatures import checked
 from hgnb.steps.read.inputs import Input, Inputs, read_inputs
@@ -37,7 +37,7 @@ def _find_counts(
         if layer == "raw":
             part.adata, layer = on_genes_of_raw(part.adata)
         layer = add_rounded_layer(part.adata, layer) if round_counts else layer
-        counts = counts_of(part.adata, layer)
+        counts = stored_counts(part.adata, layer)
     note_fuller_counts(part.adata, layer)
     return counts, layer
 
@@ -64,7 +64,7 @@ def put_counts_in_x(inputs: Inputs, layer: str | None, round_counts: bool) -> No
         if round_counts:
             del adata.layers[place]
         adata.X = None  # or AnnData may fill the old matrix, which can be the user's, in place
-        adata.X = sparse.csr_matrix(counts)
+        adata.X = sparse.csr_matrix(counts.astype("float32", copy=False))
     sum_lanes(inputs)
 
 

@@ -19,6 +19,7 @@ Config = dict[str, Any]
 # The options of `analyze`, by their keys. The data set's own keys, or the run's, give the rest.
 _ELSEWHERE = *options_of("read_counts"), "cell_covariates", "random_state", "n_threads", "verbose"
 ANALYZE = {o.config_key: o for name, o in options_of("analyze").items() if name not in _ELSEWHERE}
+ANALYZE_FILES = [key for key, option in ANALYZE.items() if option.kind.of_flag is Path]
 
 
 def _completed(value: Any, schema: Config, place: str) -> Any:
@@ -83,7 +84,7 @@ def _check_dataset(name: str, dataset: Config, config: Config) -> None:
         dataset["cell_metadata"] = dataset["cell_metadata"] or str(folder / "cells.tsv")
     if not dataset["counts"] and not dataset["source"]:
         raise InputError(f"The data set {name} needs settings.{name}.counts, or local_data.")
-    for path in (*input_files(dataset), (dataset["analyze"] or {}).get("names")):
+    for path in (*input_files(dataset), *map((dataset["analyze"] or {}).get, ANALYZE_FILES)):
         if path and not Path(path).exists():
             raise InputError(
                 f"The data set {name} needs {path}, which is not there. Correct the "

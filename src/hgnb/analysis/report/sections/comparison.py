@@ -1,54 +1,118 @@
-"""The sections on differential expression and differential abundance."""
+"""The sections on differential expression and abundance, and on the checks of the samples."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from hgnb.analysis.report.parts import Section
+from hgnb.analysis.report.prose.comparison import meaning_of_sign
 from hgnb.plots.conditions import changes_figure, group_figure, proportions_figure
-from hgnb.steps.comparison.pseudobulk import FEWEST_CELLS, SIGNIFICANCE, TESTED
+from hgnb.plots.responses import responses_figure, samples_figure
+from hgnb.prepare.covariates import as_groups, is_numeric
+from hgnb.steps.comparison.experiment import TESTED
+from hgnb.steps.comparison.expression import SIGNIFICANCE
+from hgnb.steps.comparison.results import each_contrast
+from hgnb.steps.comparison.samples import FEWEST_CELLS
 
-_MOST_GROUPS = 40
+Record = dict[str, Any]
+
+_MOST_GROUPS, _MOST_RESPONSES, _SETS_SHOWN, _MOST_VALUES = 40, 40, 8, 5
 
 
-def _group_part(found: dict[str, Any], group: str, conditions: tuple[str, str]) -> dict[str, Any]:
+def _conditions(found: Record) -> pd.Series:
+    """As categories. A number with many values is cut into thirds."""
+    values = found["samples"]["condition"]
+    if not is_numeric(values) or values.nunique() <= _MOST_VALUES:
+        return as_groups(values)
+    thirds = pd.qcut(values.rank(method="dense"), 3, labels=False)
+    spans = values.groupby(thirds).agg(lambda own: f"{own.min():g} to {own.max():g}")
+    return thirds.map(spans).astype(pd.CategoricalDtype(spans))
+
+
+def _group_part(found: Record, group: str, conditions: pd.Series) -> Record:
     genes, top = (found[key][found[key]["group"] == group] for key in ("genes", "top_genes"))
-    samples = list(dict.fromkeys(top["sample"]))
-    cpm = top["cpm"].to_numpy().reshape(-1, len(samples))
-    is_level = found["samples"]["is_level"].loc[samples].to_numpy()
-    table = pd.DataFrame(cpm, genes["symbol"].iloc[: len(cpm)])
+    own = conditions.loc[list(dict.fromkeys(top["sample"]))]
+    cpm = top["cpm"].to_numpy().reshape(-1, len(own))
+    title = f"{'Group ' * group.isdigit()}{group}", found["name"]
+    sets = found.get("gene_sets", genes[:0])
     return {
         "name": group,
-        "figure": group_figure(group, genes, table, is_level, conditions, SIGNIFICANCE),
-        "samples": samples,
-        "n_reference": int((~is_level).sum()),
+        "figure": group_figure(
+            title, genes, pd.DataFrame(cpm, genes["symbol"].iloc[: len(cpm)]), own, SIGNIFICANCE
+        ),
+        "conditions": own,
         "genes": list(zip(genes.head(len(cpm)).to_dict("records"), cpm, strict=True)),
+        "sets": sets[(sets["group"] == group) & (sets["adjusted_p_value"] < SIGNIFICANCE)]
+        .head(_SETS_SHOWN)
+        .to_dict("records"),
     }
 
 
-def show_comparison(found: dict[str, Any]) -> Iterator[Section]:
-    groups, params, is_level = found["groups"], found["params"], found["samples"]["is_level"]
-    conditions = params["level"], params["reference"]
-    tested, fitted = groups[groups["status"] == TESTED], groups[groups["genes"] > 0]
+def _responses(found: Record, groups: pd.Series) -> Figure | None:
+    """Each group's clearest genes, in all the groups."""
+    genes = found["genes"][found["genes"]["group"].isin(groups)]
+    changed = genes[genes["adjusted_p_value"] < SIGNIFICANCE]
+    if len(groups) < 2 or changed.empty:
+        return None
+    turns = np.argsort(changed.groupby("group", observed=True).cumcount().to_numpy(), kind="stable")
+    best = (
+        changed.iloc[turns]
+        .drop_duplicates("gene")
+        .head(_MOST_RESPONSES)
+        .set_index("gene")["symbol"]
+    )
+    shown = genes[genes["gene"].isin(best.index) & (genes["artefact"] == "")].astype(
+        {"gene": str, "group": str}
+    )
+    changes, p_values = (
+        shown.pivot(index="group", columns="gene", values=name)
+        .reindex(index=groups, columns=best.index)
+        .set_axis(best, axis=1)
+        for name in ("log2_fold_change", "adjusted_p_value")
+    )
+    return responses_figure(changes, p_values < SIGNIFICANCE, found["name"])
+
+
+def _parts(found: Record, prefix: str) -> Record:
+    groups, conditions, samples = found["groups"], _conditions(found), found["samples"]
+    tested, fitted = (
+        groups[groups["status"] == TESTED].head(_MOST_GROUPS),
+        groups[groups["genes"] > 0],
+    )
     shown = fitted.nlargest(_MOST_GROUPS, "cells").sort_index()
-    changes = {
-        "bars": changes_figure(tested.head(_MOST_GROUPS), conditions[0]) if len(tested) else None,
+    proportions = found["cells"][:-1] / np.maximum(found["cells"].sum(axis=0), 1)
+    table = pd.DataFrame(proportions, list(groups["group"])).head(_MOST_GROUPS)
+    is_placed = samples["pc1"].notna()
+    return {
+        "name": found["name"],
+        "prefix": prefix,
+        "sign": meaning_of_sign(found),
+        "is_contrast": found["kind"] == "contrast",
+        "has_sets": "gene_sets" in found,
+        "conditions": conditions,
+        "bars": changes_figure(tested, found["name"], found["is_signed"]) if len(tested) else None,
+        "responses": _responses(found, tested["group"].astype(str)),
         "groups": groups.to_dict("records"),
         "parts": [_group_part(found, name, conditions) for name in shown["group"]],
         "n_unshown": len(fitted) - len(shown),
-        "fewest_cells": FEWEST_CELLS,
-        "significance": SIGNIFICANCE,
-    }
-    yield Section("changes", "Differential expression", params | changes, 11)
-
-    proportions = found["cells"] / np.maximum(found["cells"].sum(axis=0), 1)
-    table = pd.DataFrame(proportions, list(groups["group"])).head(_MOST_GROUPS)
-    abundance = {
-        "dots": proportions_figure(table, is_level.to_numpy(), conditions),
-        "samples": list(is_level.index),
-        "n_reference": int((~is_level).sum()),
+        "dots": proportions_figure(table, conditions),
         "rows": list(zip(found["abundance"].to_dict("records"), proportions, strict=True)),
+        "pca": samples_figure(samples[is_placed], conditions[is_placed], found["pca_shares"])
+        if is_placed.any()
+        else None,
+        "flagged": samples["flag"][samples["flag"] != ""].to_dict(),
     }
-    yield Section("proportions", "Differential abundance", params | abundance, 12)
+
+
+def show_comparison(record: Record) -> Iterator[Section]:
+    are_several = len(record["contrasts"]) > 1
+    contrasts = [
+        _parts(found, f"{found['name']} " * are_several) for found in each_contrast(record)
+    ]
+    values = {"contrasts": contrasts, "fewest_cells": FEWEST_CELLS, "significance": SIGNIFICANCE}
+    yield Section("changes", "Differential expression", values, 11)
+    yield Section("proportions", "Differential abundance", values, 12)
+    yield Section("replicates", "Checks of the samples", values, 13)

@@ -1,0 +1,149 @@
+"""Differential expression in each group: its genes, and its gene sets."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hgnb.differential.artefacts import estimate_ambient, explained_by_ambient, never_counted
+from hgnb.differential.design import Design
+from hgnb.differential.pseudobulk import GeneTests, benjamini_hochberg, quasi_likelihood_test
+from hgnb.steps.comparison.experiment import TESTED, Experiment
+from hgnb.steps.comparison.gene_sets import SET_COLUMNS, GeneSets, set_table
+from hgnb.steps.comparison.planning import Plan
+from hgnb.steps.comparison.samples import FEWEST_CELLS
+from hgnb.threads import Workers
+
+SIGNIFICANCE = 0.05
+AMBIENT, UNCOUNTED = "ambient RNA", "never counted"
+_COLUMNS = ["group", "gene", "symbol", "log2_fold_change", "p_value", "adjusted_p_value"]
+_COLUMNS += ["cpm_level", "cpm_reference", "log2_fold_change_low", "log2_fold_change_high"]
+_COLUMNS += ["cpm", "artefact"]
+
+
+class Expression(NamedTuple):
+    genes: pd.DataFrame
+    groups: pd.DataFrame
+    gene_sets: pd.DataFrame
+    sizes: np.ndarray  # groups x replicates: the effective library sizes of those that were used
+    uncounted: pd.DataFrame  # a row for each gene and condition that has no count of it
+
+
+def _statistics(
+    tests: GeneTests, counts: np.ndarray, conditions: pd.Series, kind: str, design: Design
+) -> dict[str, np.ndarray]:
+    cpm, effects = 1e6 * counts[:, tests.genes] / tests.sizes[:, None], tests.effects
+    columns = {"log2_fold_change": effects.estimates, "p_value": tests.p_values}
+    columns |= {"log2_fold_change_low": effects.low, "log2_fold_change_high": effects.high}
+    for code, side in enumerate(("reference", "level") if kind == "contrast" else ()):
+        columns[f"cpm_{side}"] = cpm[conditions.cat.codes == code].mean(axis=0)
+    if not design.is_signed:
+        labels = conditions.astype(str).to_numpy()
+        columns |= {"highest": labels[effects.highest], "lowest": labels[effects.lowest]}
+    return columns | {"cpm": cpm.mean(axis=0)}
+
+
+def _verdict(experiment: Experiment, rows: np.ndarray) -> dict[str, Any]:
+    sizes = [None, None]
+    if experiment.kind == "contrast":
+        sizes = experiment.conditions.iloc[rows].value_counts(sort=False).tolist()
+    return {"samples_level": sizes[1], "samples_reference": sizes[0], "samples": len(rows)}
+
+
+def _absences(plan: Plan, were_counted: bool) -> pd.DataFrame:
+    """Genes x conditions."""
+    totals = pd.DataFrame(plan.sums.counts.sum(axis=0))
+    if were_counted or plan.experiment.kind == "trend":
+        return pd.DataFrame(index=totals.columns)
+    totals = totals.groupby(plan.experiment.conditions.array, observed=True).sum()
+    return pd.DataFrame(never_counted(totals.to_numpy()).T, columns=totals.index.astype(str))
+
+
+def _adjusted(
+    table: pd.DataFrame, own: pd.Series, of_group: pd.Series
+) -> tuple[pd.Series, pd.Series]:
+    """Within each group, and no lower than the group's, which is adjusted across the groups.
+
+    A group's p-value is Simes's, from `of_group`, that nothing at all has changed in it.
+    """
+    within, simes = (
+        p.astype(float)
+        .groupby(table["group"], sort=False)
+        .transform(lambda x: benjamini_hochberg(x.to_numpy()))
+        for p in (own, of_group)
+    )
+    simes = simes.groupby(table["group"], sort=False).min()
+    across = pd.Series(benjamini_hochberg(simes.to_numpy(float)), simes.index)
+    return np.maximum(within, table["group"].map(across).astype(float)), pd.DataFrame(
+        {"p_value": simes, "adjusted_p_value": across}
+    )
+
+
+def _with_findings(
+    groups: pd.DataFrame, genes: pd.DataFrame, p_values: pd.DataFrame
+) -> pd.DataFrame:
+    groups, found = (
+        groups.join(p_values, on="group"),
+        genes[genes["adjusted_p_value"] < SIGNIFICANCE],
+    )
+    for name, sign in ("up", 1), ("down", -1):
+        numbers = found.loc[sign * found["log2_fold_change"] > 0, "group"].value_counts()
+        numbers = groups["group"].map(numbers).fillna(0).astype("Int64")
+        groups[name] = numbers.where(groups["status"] == TESTED)
+    groups["samples"] = groups.pop("samples")
+    return groups.astype({"samples_level": "Int64", "samples_reference": "Int64"})
+
+
+def expression_of(
+    plan: Plan, genes: pd.DataFrame, gene_sets: GeneSets | None, were_counted: bool
+) -> Expression:
+    """`genes` has each one's name and symbol. If all `were_counted`, every zero is a true one."""
+    experiment, (counts, cells) = plan.experiment, plan.sums
+    ambient, absences = estimate_ambient(counts[:-1]), _absences(plan, were_counted)
+    is_uncounted, sizes = absences.to_numpy(bool).any(axis=1), np.full(cells.shape, np.nan)
+
+    def test(group: int) -> tuple[dict[str, Any], pd.DataFrame | None, pd.DataFrame | None]:
+        rows = np.flatnonzero((cells[group] >= FEWEST_CELLS) & counts[group].any(axis=1))
+        (status, design), name, own = (
+            experiment.design(rows),
+            plan.groups[group],
+            counts[group, rows],
+        )
+        verdict = {"group": name, "cells": cells[group].sum()} | _verdict(experiment, rows)
+        if design is None or not len((tests := quasi_likelihood_test(own, design)).genes):
+            status = status if design is None else "no gene has enough counts"
+            return verdict | {"status": status, "genes": 0}, None, None
+        sizes[group, rows], conditions = tests.sizes, experiment.conditions.iloc[rows]
+        columns = _statistics(tests, own, conditions, experiment.kind, design)
+        is_ambient = explained_by_ambient(ambient, group, rows, own, design)[tests.genes]
+        marks = (
+            is_uncounted[tests.genes],
+            is_ambient & (benjamini_hochberg(tests.p_values) < SIGNIFICANCE),
+        )
+        columns["artefact"] = np.select(marks, [UNCOUNTED, AMBIENT], "")
+        table = genes.iloc[tests.genes].assign(
+            group=name, cautious=tests.cautious_p_values, **columns
+        )
+        sets = None
+        if gene_sets is not None and design.has_replicates:
+            usable = np.flatnonzero(~(marks[0] | is_ambient))
+            sets = set_table(gene_sets, own, tests, usable, design, table).assign(group=name)
+        order = np.lexsort((-abs(tests.effects.estimates), tests.p_values, marks[0] | marks[1]))
+        return verdict | {"status": status, "genes": len(table)}, table.iloc[order], sets
+
+    with Workers() as workers:
+        verdicts, *parts = zip(*workers.map(test, range(len(plan.groups)), "Testing"), strict=True)
+    tables, sets = ([part for part in each if part is not None and len(part)] for each in parts)
+    found = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=["cautious"])
+    found = found.reindex(columns=[*_COLUMNS, *found.columns.difference(_COLUMNS)])
+    is_sound = found["artefact"] == ""
+    p_values = found["p_value"].where(is_sound), found.pop("cautious").where(is_sound)
+    found["adjusted_p_value"], of_groups = _adjusted(found, *p_values)
+    of_sets = (pd.concat(sets, ignore_index=True) if sets else pd.DataFrame()).reindex(
+        columns=SET_COLUMNS
+    )
+    of_sets["adjusted_p_value"] = _adjusted(of_sets, of_sets["p_value"], of_sets["p_value"])[0]
+    places = np.nonzero(absences.to_numpy(bool))
+    uncounted = genes.iloc[places[0]].assign(condition=absences.columns[places[1]].to_numpy(str))
+    groups = _with_findings(pd.DataFrame(verdicts), found, of_groups)
+    return Expression(found, groups, of_sets, sizes, uncounted.reset_index(drop=True))
