@@ -6,6 +6,7 @@ from hgnb.errors import InputError
 from hgnb.memory import require_memory
 
 _DAMAGE = "Check that the file is not damaged, or split it."
+_SAVE_ALONE = "If it is not damaged, save the one object with saveRDS(compress = FALSE)."
 _BYTES_PER_NAME = 250
 _ALWAYS_FITS = 10_000_000
 # Sparse counts compress some hundreds to one. Only a file of one repeated thing does better.
@@ -35,6 +36,7 @@ SKIPPED_LINES = Limit(2_000_000, "blank or comment lines")
 UNPACKED_SIZE = Limit(1_000_000_000_000, "bytes when unpacked")
 ARCHIVE_MEMBERS = Limit(100_000, "files in it", "Unpack it, and name the counts.")
 COMPRESSION_DEPTH = Limit(3, "layers of compression", "Unpack it, and name the counts.")
+R_DEPTH = Limit(20_000, "objects inside one another", _SAVE_ALONE)
 FORMULA_LENGTH = Limit(10_000, "characters", "Use shorter names, or a matrix of covariates.")
 FORMULA_TERMS = Limit(2_000, "terms", "Each * doubles them: write + and only the : that matter.")
 TERM_FACTORS = Limit(10, "factors in one interaction", "Combine them in one column.")
@@ -55,9 +57,20 @@ def check_size(shape: tuple[int, int], entries: float, subject: object, bytes_ea
     check_memory(bytes_each * entries + _BYTES_PER_NAME * sum(shape), subject)
 
 
+def check_r_parts(parts: int, packed: int, subject: object) -> None:
+    """Each object or string takes time to read. Real files have far fewer of them than bytes."""
+    Limit(2_000_000 + 2 * packed, "objects and strings in a file of its size", _SAVE_ALONE).check(
+        parts, subject
+    )
+
+
+def most_unpacked(packed: float) -> float:
+    return max(RATIO_CHECKED_FROM, MAX_RATIO * packed)
+
+
 def check_unpacked(size: float, packed: float, subject: object) -> None:
     UNPACKED_SIZE.check(size, subject)
-    if size > max(RATIO_CHECKED_FROM, MAX_RATIO * packed):
+    if size > most_unpacked(packed):
         raise InputError(
             f"{subject} unpacks to more than {MAX_RATIO} times its size, which is the limit. "
             "If it does hold counts, unpack it or save it uncompressed."

@@ -18,7 +18,19 @@ pytestmark = pytest.mark.filterwarnings("ignore::hgnb.DataWarning")
 
 
 @pytest.mark.parametrize(
-    "layout", ["CSV", "long table", "Cell Ranger 3", "10x HDF5", "loom", "h5ad", "h5mu", "Zarr"]
+    "layout",
+    [
+        "CSV",
+        "long table",
+        "Cell Ranger 3",
+        "10x HDF5",
+        "loom",
+        "h5ad",
+        "h5mu",
+        "Zarr",
+        "Seurat",
+        "R's matrix",
+    ],
 )
 def test_each_format_keeps_the_limits(tmp_path, monkeypatch, layout):
     path = LAYOUTS[layout](FRAME, tmp_path)

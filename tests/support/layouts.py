@@ -10,10 +10,13 @@ from functools import partial
 import h5py
 import numpy as np
 import pandas as pd
+import rdata
 from anndata import AnnData
 from anndata.io import write_elem
 from scipy import sparse
 from scipy.io import mmwrite
+
+from support import r_objects
 
 
 def barcodes(number, seed=0, suffix="-1"):
@@ -198,6 +201,17 @@ def zarr(frame, folder):
     return folder / "cells.zarr"
 
 
+def seurat(frame, folder):
+    layers = {"counts.1": frame.iloc[::2], "counts.2": frame.iloc[1::2]}
+    found = r_objects.seurat(frame[[]], RNA=r_objects.assay5(frame, layers))
+    return r_objects.saved(found, folder)
+
+
+def r_data_frame(frame, folder):
+    rdata.write_rda(folder / "counts.RData", {"counts": frame.T.astype("i4")}, compression="xz")
+    return folder / "counts.RData"
+
+
 def compressed(writer, *compressors):
     """Under a name that says nothing of the content."""
 
@@ -257,6 +271,10 @@ LAYOUTS = {
     "h5ad, genes in rows": lambda frame, folder: h5ad(frame.T, folder),
     "h5ad, gzip": compressed(h5ad, gzip),
     "h5mu": h5mu,
+    "Seurat": seurat,
+    "Seurat in a zip": archived(seurat, "zip"),
+    "R's matrix": lambda frame, folder: r_objects.saved(r_objects.dense_matrix(frame), folder),
+    "R's data frame": r_data_frame,
     "Zarr": zarr,
     "Zarr in a zip": archived(zarr, "zip"),
 }

@@ -53,7 +53,7 @@ def test_a_sample_shows_the_size_of_a_compressed_file(tmp_path):
 @pytest.mark.parametrize(
     ("content", "says"),
     [
-        (gzip.compress(b"X\n\0\0\0\3\0\4\2\2"), "an R file.*writeMM"),
+        (gzip.compress(b"A\n3\n262658\n"), "an R file.*ASCII.*saveRDS"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "a workbook"),
         (b"PAR1\x15\x04", "Parquet"),
         (b"7z\xbc\xaf\x27\x1c", "7-Zip"),

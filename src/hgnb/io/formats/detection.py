@@ -21,10 +21,12 @@ from hgnb.io.formats.long_table import is_long, read_long_table
 from hgnb.io.formats.loom import read_loom
 from hgnb.io.formats.matrix_market import read_matrix_market
 from hgnb.io.formats.mtx_entries import BANNER
+from hgnb.io.formats.r_files import read_r_file
 from hgnb.io.formats.stored import Stored
 from hgnb.io.formats.tenx import read_tenx_hdf5
 from hgnb.io.formats.wide_table import read_count_table
 from hgnb.io.names.evidence import Kind
+from hgnb.io.r.parsing import SIGNATURE as R_SIGNATURE
 from hgnb.io.text.splitting import Table, read_table
 from hgnb.io.text.workbooks import is_workbook
 
@@ -113,10 +115,13 @@ FORMATS = (
         lambda s: _is_zip(s) or s.start[:4] == b"\xd0\xcf\x11\xe0",
         "Save the table as CSV.",
     ),
+    Format("R", _starts(R_SIGNATURE), lambda s: read_r_file(s.path)),
     _refused(
-        "an R file",
-        _starts(rb"RD[XAB][23]\n|X\n\0\0\0|A\n[23]\n"),
-        "Export its counts with Matrix::writeMM.",
+        "an R file in an unusual format, such as ASCII or qs",
+        _starts(
+            rb"RD[XAB][1-9]\r?\n|[XB]\n[\0\2\3]\0\0|A\r?\n[23]\r?\n|\x0b\x0e\x0a[\x0c\xc1\xcd]"
+        ),
+        "In R, save the object again with plain saveRDS.",
     ),
     _refused(
         "a Parquet or Arrow file",
