@@ -1,41 +1,34 @@
-"""Matrices and tables out of R's files, without R. Routes are as in `hgnb.study.data.rda`."""
+"""Matrices and tables out of R's files, without R. Routes are as in `hgnb.io.r.objects`."""
 
-import warnings
-from functools import reduce
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from rdata import parser
-from rdata.parser import RObject
-from scipy import sparse
 
 from benchmarks.sets.tables import from_counts
-from hgnb.study.data.rda import _pairs, _step, _vector
+from hgnb.io.formats.single_cell_experiment import ASSAYS
+from hgnb.io.r.matrices import matrix_of
+from hgnb.io.r.objects import RObject, Type
+from hgnb.io.r.parsing import read_r
+from hgnb.study.data.rda import plain_vector
 
-
-def read_rds(path: Path) -> RObject:
-    with warnings.catch_warnings(action="ignore"):
-        return parser.parse_data(path.read_bytes(), extension=path.suffix.lower()).object
+read_rds = read_r
 
 
 def read_rda(path: Path) -> dict[str, RObject]:
-    return dict(_pairs(read_rds(path)))
+    return dict(read_r(path).items())
 
 
 def follow(node: RObject, *routes: str) -> RObject:
     """What lies at the first of the routes that exists."""
-    for route in routes:
-        if (found := reduce(_step, route.split("/"), node)) is not None:
-            return found
-    raise KeyError(routes[0])
+    if not (found := node.at(*routes)):
+        raise KeyError(routes[0])
+    return found
 
 
 def values(node: RObject) -> list[str | None] | np.ndarray:
-    if node.info.type is parser.RObjectType.LGL:
-        return np.asarray(node.value, bool)
-    return _vector(node)
+    return node.numbers() != 0 if node.type is Type.LOGICAL else plain_vector(node)
 
 
 def column(table: RObject, name: str) -> list[str | None] | np.ndarray:
@@ -45,20 +38,14 @@ def column(table: RObject, name: str) -> list[str | None] | np.ndarray:
 
 def cells_of_matrix(matrix: RObject) -> AnnData:
     """From genes x cells, dense or a `dgCMatrix`. Cells or genes with no names are numbered."""
-    # R stores by columns, which are our rows.
-    if matrix.info.type is parser.RObjectType.S4:
-        stored = tuple(follow(matrix, slot).value for slot in ("@x", "@i", "@p"))
-        counts = sparse.csr_matrix(stored, shape=tuple(follow(matrix, "@Dim").value[::-1]))
-    else:
-        counts = np.asarray(matrix.value).reshape(follow(matrix, "@dim").value[::-1])
     names = follow(matrix, "@Dimnames", "@dimnames")
-    return from_counts(counts, genes=values(follow(names, "#1")), cells=values(follow(names, "#2")))
+    genes, cells = values(names.at("#1")), values(names.at("#2"))
+    return from_counts(matrix_of(matrix, "the matrix"), genes=genes, cells=cells)
 
 
 def cells_of_experiment(experiment: RObject, **columns: str) -> AnnData:
     """A `SummarizedExperiment`'s first assay. Each keyword names a column to take from it."""
-    assays = follow(experiment, "@assays/@.xData/$.->data", "@assays/@data")
-    adata = cells_of_matrix(follow(assays, "@listData/#1"))
+    adata = cells_of_matrix(follow(experiment, *(f"{route}/#1" for route in ASSAYS)))
     return _with_columns(adata, follow(experiment, "@colData"), columns)
 
 

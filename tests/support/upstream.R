@@ -13,9 +13,6 @@ allen <- new(
   colData = new("DataFrame", rownames = colnames(counts), listData = as.list(table("v1.cells.csv"))),
   NAMES = rownames(counts)
 )
-# R 4's definition of the class holds unevaluated promises, which rdata cannot parse. A real
-# file of V1's package, saved by R 3.2, does parse, and a test reads it.
-rm(".refClassDef", envir = allen@assays@.xData)
 save(allen, file = "allen.rda", compress = "xz", version = 2)
 
 counts <- as.matrix(table("oe.counts.csv"))

@@ -63,7 +63,7 @@ def test_a_real_old_summarized_experiment(shared):
 
 def test_a_file_that_cannot_be_parsed_is_refused(tmp_path):
     (tmp_path / "cut.rda").write_bytes(b"RDX2\nX\n\0\0")
-    with pytest.raises(InputError, match=r"cut\.rda could not be parsed"):
+    with pytest.raises(InputError, match=r"cut\.rda is no .rds or .rda file, or is cut off"):
         rda.read_vectors(tmp_path / "cut.rda", genes=["$V1"])
 
 

@@ -1,16 +1,15 @@
 """The tutorial's blood cells (Kang et al. 2018): eight donors, with and without interferon."""
 
-import warnings
 from pathlib import Path
 
 import anndata
 import pandas as pd
-import rdata
 from anndata import AnnData
-from scipy import sparse
 
 from hgnb.errors import InputError
 from hgnb.io.files.atomic import check_writable, write_text
+from hgnb.io.r.matrices import matrix_of, names_in
+from hgnb.io.r.parsing import read_r
 from hgnb.io.tenx_folder import write_tenx_folder
 from hgnb.study.data.download import fetch
 from hgnb.study.plan.catalog import DOWNLOADS
@@ -23,14 +22,11 @@ _CONDITIONS = {"ctrl": "control", "stim": "interferon"}
 
 def read_blood(counts: Path, control_calls: Path, stimulated_calls: Path) -> AnnData:
     """The cells that the study gave one donor and a type."""
-    with warnings.catch_warnings(action="ignore"):  # of classes that it has no constructor for
-        matrices, parts = rdata.read_rda(counts), []
+    matrices, parts = read_r(counts), []
     for condition, path in zip(_CONDITIONS, (control_calls, stimulated_calls), strict=True):
-        stored = matrices[f"pbmc.{condition}"]  # by columns, which are our rows
-        adata = AnnData(
-            sparse.csr_matrix((stored.x, stored.i, stored.p), tuple(stored.Dim[::-1]), "i4")
-        )
-        adata.var_names, adata.obs_names = (names.tolist() for names in stored.Dimnames)
+        stored = matrices.at(f"$pbmc.{condition}")
+        adata = AnnData(matrix_of(stored, counts).astype("i4"))
+        adata.obs_names, adata.var_names = names_in(stored)
         calls = pd.read_csv(path, sep="\t", index_col=0, dtype=str).reindex(adata.obs_names)
         adata.obs["label"], adata.obs["donor"] = calls["cell"], calls["ind"]
         adata.obs["sample"], adata.obs["condition"] = f"{condition}_" + calls["ind"], condition

@@ -16,6 +16,7 @@ from hgnb.errors import InputError, first_few
 from hgnb.io.counts.assemble import assemble
 from hgnb.io.files.archives import extracted, untar
 from hgnb.io.files.lines import read_lines
+from hgnb.io.formats.single_cell_experiment import ASSAYS, GENE_NAMES
 from hgnb.io.formats.stored import Stored
 from hgnb.io.formats.table_rows import parse_counts, stack_rows
 from hgnb.study.data.quality import Ledger, poor_oe_cells
@@ -87,13 +88,12 @@ def read_mesc(path: Path, *, ledger: Ledger) -> AnnData:
 
 def read_summarized_experiment(path: Path, columns: list[str]) -> AnnData:
     """Its first assay, with the named columns of its cells' table."""
-    holders = "@assays/@.xData/$.->data", "@assays/@.xData/$data", "@assays/@data"
-    assays = [f"{holder}/@listData/#1" for holder in holders]
+    assays = [f"{route}/#1" for route in ASSAYS]
     names = [f"{assay}/@dimnames/#1" for assay in assays]
     found = read_vectors(
         path,
         counts=assays,
-        genes=["@NAMES", "@rowRanges/@partitioning/@NAMES", *names],
+        genes=[*GENE_NAMES, *names],
         cells=["@colData/@rownames"],
         **{column: [f"@colData/@listData/${column}"] for column in columns},
     )
