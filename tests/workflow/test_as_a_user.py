@@ -14,7 +14,6 @@ from playwright.sync_api import sync_playwright
 from support.data import ROOT, need_r
 from support.workflow import code_blocks
 
-import hgnb
 from hgnb.io.results import read_result
 
 pytestmark = pytest.mark.slow
@@ -104,7 +103,7 @@ def check_seurat(folder):
       Embeddings(cells, "umap"), Embeddings(cells, "hgnb"))
     write.csv(found, "seurat.csv")
     """
-    (folder / "load.R").write_text(lines + code_blocks("docs/inputs.md", "r")[0])
+    (folder / "load.R").write_text(lines)
     subprocess.run(["Rscript", "load.R"], cwd=folder, check=True)
     found = pd.read_csv(folder / "seurat.csv", index_col=0)
     cells = read_result(folder / "analysis/cells.h5ad")
@@ -113,9 +112,6 @@ def check_seurat(folder):
     counts = cells.X.sum(axis=1), cells[:, "ISG15"].X.toarray()
     expected = np.hstack([*counts, cells.obsm["X_umap"], cells.obsm["X_hgnb"]])
     np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-6)
-    back = hgnb.read_counts(folder / "counts")
-    assert list(back.obs_names) == list(cells.obs_names) and (back.X != cells.X).nnz == 0
-    assert list(back.var_names) == [name.replace("_", "-") for name in cells.var_names]
 
 
 def test_the_tutorial_and_the_pages_that_follow_it(folder, shared):

@@ -34,7 +34,7 @@ def export(
     source: o.Result,
     output: o.Folder,
     counts: Annotated[
-        bool, Option("--counts", help="Also write the raw counts, as Cell Ranger does.")
+        bool, Option("--counts", help="Also write the raw counts, and seurat.R to load it all.")
     ] = False,
     expected: Annotated[
         bool, Option("--expected", help="Also write expected counts, without batch effects.")
@@ -53,25 +53,12 @@ def export(
       hgnb export fit.h5ad -o tables --expected
     """
     from hgnb.io.files.atomic import check_writable
-    from hgnb.io.results import read_result, write_table
-    from hgnb.io.tenx_folder import write_tenx_folder
-    from hgnb.io.text.workbooks import check_sheet, write_workbook
-    from hgnb.steps.export import export_tables, raw_counts
+    from hgnb.io.results import read_result
+    from hgnb.steps.export import write_export
 
-    ending = "xlsx" if xlsx else "tsv"
-    check_writable(output / f"scores.{ending}")
+    check_writable(output / f"scores.{'xlsx' if xlsx else 'tsv'}")
+    wanted = {"counts": counts, "expected": expected, "residuals": residuals, "xlsx": xlsx}
     with concerning(source):
-        adata = read_result(source)
-        tables = export_tables(adata, use, expected, residuals)
-        for name, table in tables.items() if xlsx else ():
-            check_sheet(table, name)
-        if counts:
-            write_tenx_folder(raw_counts(adata, use), output / "counts")
-            print(f"Wrote {output / 'counts'}", file=sys.stderr)
-    for name, table in tables.items():
-        path = output / f"{name}.{ending}"
-        if xlsx:
-            write_workbook({name: table.reset_index(allow_duplicates=True)}, path)
-        else:
-            write_table(table, path, index=True)
+        written = write_export(read_result(source), output, use=use, **wanted)
+    for path in written:
         print(f"Wrote {path}", file=sys.stderr)

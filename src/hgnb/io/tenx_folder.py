@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 from scipy.io import mmwrite
@@ -12,7 +13,17 @@ from hgnb.errors import InputError, first_few
 from hgnb.io.files.atomic import atomic_path
 
 
-def write_tenx_folder(counts: AnnData, folder: Path) -> None:
+def _barcode_lines(names: pd.Index) -> list[str]:
+    """With R.utils, Read10X guesses the separator, so tabs must outnumber spaces and commas.
+
+    Without it, Read10X takes quotes and # only in a file with one column.
+    """
+    most = max(names.str.count("[ ,;|]"), default=0)
+    needs_tabs = most and not names.str.contains("['\"#]").any()
+    return [name + "\t." * (most + 1) if needs_tabs else name for name in names]
+
+
+def write_tenx_folder(counts: AnnData, folder: Path) -> list[Path]:
     """It never replaces counts, which may be the user's only copy."""
     if any(folder.glob("*.mtx*")):
         raise InputError(f"{folder} already holds counts. Delete it, or write to another folder.")
@@ -23,7 +34,7 @@ def write_tenx_folder(counts: AnnData, folder: Path) -> None:
     ids = counts.var.get("gene_ids", counts.var_names)
     pairs = zip(ids, counts.var_names, strict=True)
     lines = {
-        "barcodes": list(counts.obs_names),
+        "barcodes": _barcode_lines(counts.obs_names),
         "features": [f"{gene_id}\t{name}\tGene Expression" for gene_id, name in pairs],
     }
     for name, rows in lines.items():
@@ -33,3 +44,4 @@ def write_tenx_folder(counts: AnnData, folder: Path) -> None:
     matrix = sparse.coo_array(counts.X).T.astype(np.int64)
     with atomic_path(folder / "matrix.mtx.gz") as path, xopen(path, "wb", threads=0) as file:
         mmwrite(file, matrix, symmetry="general")
+    return [*(folder / f"{name}.tsv.gz" for name in lines), folder / "matrix.mtx.gz"]
