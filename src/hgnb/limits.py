@@ -59,7 +59,7 @@ def check_size(shape: tuple[int, int], entries: float, subject: object, bytes_ea
 
 def check_r_parts(parts: int, packed: int, subject: object) -> None:
     """Each object or string takes time to read. Real files have far fewer of them than bytes."""
-    Limit(2_000_000 + 2 * packed, "objects and strings in a file of its size", _SAVE_ALONE).check(
+    Limit(1_000_000 + 2 * packed, "objects and strings in a file of its size", _SAVE_ALONE).check(
         parts, subject
     )
 

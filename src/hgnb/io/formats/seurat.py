@@ -86,7 +86,7 @@ def _joined(layers: dict[str, _Layer], cells: pd.Index, width: int, path: Path) 
     return (sparse.csr_matrix(entries, (len(cells), len(rows))) @ stacked).sorted_indices()
 
 
-def _check_layers(layers: dict[str, _Layer], cells: pd.Index, subject: str) -> None:
+def _check_layers(layers: dict[str, _Layer], cells: pd.Index, width: int, subject: str) -> None:
     """Each count must be in one layer at most, and each cell in one at least."""
     has_cell = np.array([cells.isin(layer.cells) for layer in layers.values()])
     if not has_cell.any(axis=0).all():
@@ -101,6 +101,14 @@ def _check_layers(layers: dict[str, _Layer], cells: pd.Index, subject: str) -> N
                 f"{subject} has the layers {first_few(names)}, with counts of the same cells and "
                 "genes. In R, remove all but the raw ones, and save the object again."
             )
+    if (
+        lacking := width
+        - (np.array([len(each.genes) for each in layers.values()]) @ has_cell).min()
+    ):
+        note(
+            f"{subject} has layers that lack up to {lacking:,} of its features. These count as "
+            "zeros there, as in JoinLayers."
+        )
 
 
 def _counts(name: str, assay: RObject, cells: pd.Index, path: Path) -> Stored:
@@ -110,7 +118,7 @@ def _counts(name: str, assay: RObject, cells: pd.Index, path: Path) -> Stored:
             f"{path}: the assay {name!r} has no raw counts, as after DietSeurat. Save the object "
             "with its counts, or name the counts that it was made from."
         )
-    _check_layers(layers, cells, f"{path}: the assay {name!r}")
+    _check_layers(layers, cells, len(genes), f"{path}: the assay {name!r}")
     table = frame_of(assay.at("@meta.data", "@meta.features"), genes).table
     kinds = np.full(len(genes), "", object)
     for layer_name, layer in layers.items():
