@@ -25,7 +25,7 @@ def with_totals(frame, totals=TOTALS):
     "adata",
     [
         with_totals(SCT),
-        with_totals(SCT.iloc[:, :25]),
+        with_totals(SCT.iloc[:, :28]),
         with_totals(SCT, TOTALS[["nCount_SCT"]]),
         with_totals(SCT, TOTALS.astype(str).astype("category")),
     ],
@@ -40,7 +40,8 @@ def test_corrected_counts_are_refused(adata):
     [
         with_totals(RAW),
         with_totals(RAW.iloc[:, :5]),
-        with_totals(RAW + 1),  # counted again since
+        with_totals(RAW + 1),  # with genes that Seurat dropped
+        with_totals(RAW[::3] + 1, TOTALS[::3]),  # and from a shallow sample
         with_totals(SCT, TOTALS.assign(nCount_RNA=TOTALS["nCount_SCT"])),
         with_totals(RAW, TOTALS.assign(nCount_SCT=np.nan)),
     ],

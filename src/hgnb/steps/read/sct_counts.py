@@ -25,8 +25,10 @@ def _are_corrected(cells: pd.DataFrame) -> bool:
     total = cells["total"]
     if (total == cells["sct"]).mean() > 0.9:
         return True
-    # If genes were dropped since, shallow cells still have more than they ever had raw.
-    return bool((total <= cells["sct"]).all() and (total > cells["raw"]).sum() >= _FEWEST_CELLS)
+    # If some genes were dropped since, the totals are a little lower, and still above raw ones.
+    below, above = cells["sct"] - total, total - cells["raw"]
+    is_near = (below >= 0).all() and below.median() < above.abs().median() / 4
+    return bool(is_near and (above > 0).sum() >= _FEWEST_CELLS)
 
 
 def refuse_sct_counts(adata: AnnData, layer: str | None = None) -> None:
