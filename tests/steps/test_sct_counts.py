@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from support import layouts
 
-from hgnb import InputError
+from hgnb import InputError, read_counts
 from hgnb.steps.read.sct_counts import refuse_sct_counts
 
 pytestmark = pytest.mark.filterwarnings("ignore::hgnb.DataWarning")
@@ -63,3 +63,10 @@ def test_one_corrected_sample_among_raw_ones_is_named():
     adata.obs["sample"] = np.repeat(["a", "b"], [30, 10])
     with pytest.raises(InputError, match="The counts of 'b' are"):
         refuse_sct_counts(adata)
+
+
+def test_the_totals_may_come_with_the_cells_metadata(tmp_path):
+    TOTALS.to_csv(metadata := tmp_path / "cells.csv")
+    layouts.assert_holds(read_counts(layouts.table(RAW, tmp_path), cell_metadata=metadata), RAW)
+    with pytest.raises(InputError, match="SCTransform's"):
+        read_counts(layouts.table(SCT, tmp_path), cell_metadata=metadata)

@@ -11,6 +11,7 @@ from hgnb.io.metadata.lanes import record_left_out
 from hgnb.io.results import PathLike
 from hgnb.steps.read.inputs import Input, Inputs
 from hgnb.steps.read.lanes import stack_channels
+from hgnb.steps.read.sct_counts import refuse_sct_counts
 from hgnb.steps.slots import set_aside
 
 
@@ -61,4 +62,5 @@ def join_inputs(
     is_finer = inputs.are_joined and finest.nunique() > by_input.nunique()
     if is_finer and adata.obs["sample"].equals(by_input):
         adata.obs["sample"] = finest
+    refuse_sct_counts(adata)
     return adata
