@@ -21,7 +21,6 @@ dependencies:
   - psutil>=5.9.6
   - python-igraph>=0.11.2
   - pyyaml=6
-  - rdata>=1.1
   - requests=2
   - rich>=13.8
   - scikit-learn>=1.6

@@ -16,7 +16,8 @@ def exported(folder, **uns):
     for name in "leiden", "leiden_in_file", "code":
         adata.obs[name] = pd.Categorical(["0.1", "0.10"])
     adata.uns.update(uns)
-    return write_export(adata, folder, counts=True)
+    write_export(adata, folder, counts=True)
+    return [file for file in folder.rglob("*") if file.is_file()]
 
 
 def test_it_lists_its_files_and_none_holds_its_place(tmp_path):

@@ -6,6 +6,7 @@ import pytest
 from support import layouts
 
 from hgnb import InputError, read_counts
+from hgnb.steps.read.loading import load_counts
 from hgnb.steps.read.sct_counts import refuse_sct_counts
 
 pytestmark = pytest.mark.filterwarnings("ignore::hgnb.DataWarning")
@@ -70,3 +71,12 @@ def test_the_totals_may_come_with_the_cells_metadata(tmp_path):
     layouts.assert_holds(read_counts(layouts.table(RAW, tmp_path), cell_metadata=metadata), RAW)
     with pytest.raises(InputError, match="SCTransform's"):
         read_counts(layouts.table(SCT, tmp_path), cell_metadata=metadata)
+
+
+def test_a_fit_checks_the_layer_that_it_is_given():
+    adata = with_totals(SCT)
+    adata.layers["rna"] = RAW.to_numpy()
+    assert load_counts(adata, layer="rna").layer == "rna"
+    adata.X, adata.layers["sct"] = adata.layers["rna"], SCT.to_numpy()
+    with pytest.raises(InputError, match="SCTransform's"):
+        load_counts(adata, layer="sct")

@@ -10,8 +10,8 @@ from hgnb.analysis.output import OF_COMPARISON, output_folder, write_files
 from hgnb.analysis.report.parts import Note
 from hgnb.analysis.report.prose.comparison import about_comparison
 from hgnb.errors import InputError, check_choice, concerning, first_few
-from hgnb.io.counts.gene_lists import were_counted
 from hgnb.io.files.privacy import without_folders
+from hgnb.io.gene_lists import were_counted
 from hgnb.io.metadata.lanes import explaining_left_out
 from hgnb.io.results import PathLike
 from hgnb.notes import collecting_notes, log, showing_log
@@ -41,9 +41,10 @@ def default_groups(adata: AnnData) -> str:
 def _refuse_split_types(plan: Plan) -> Plan:
     if is_split(plan.sums.cells[:-1], plan.experiment.conditions):
         raise InputError(
-            f"The clusters follow {first_few(plan.experiment.question.columns)}: each condition has "
-            "some to itself, so they may be the same types, split. Give the comparison to `hgnb "
-            "analyze`, which matches the types, or give --by leiden to compare them as they are."
+            f"The clusters follow {first_few(plan.experiment.question.columns)}: each condition "
+            "has some to itself, so they may be the same types, split. Give the comparison to "
+            "`hgnb analyze`, which matches the types, or give --by leiden to compare them as they "
+            "are."
         )
     return plan
 
@@ -99,7 +100,7 @@ def compare(
     by : str, optional
         The column of the groups. By default "leiden", under any names that you gave the clusters.
     sample_column : str, optional
-        The column whose values are the replicates; by default the analysis's, or else hgnb finds it.
+        The column whose values are the replicates; by default the analysis's, or else found.
     keep, drop
         As for `quality_control`.
     cell_metadata, layer, round_counts

@@ -21,7 +21,7 @@ def integrations(
 ) -> list[list[str]]:
     """The columns to integrate across: the user's, and those that are compared.
 
-    The user's names may be of an earlier run with no comparison. So its columns are a second choice.
+    The user's names may be of an earlier run with no comparison, so that is a second choice.
     """
     own = list(dict.fromkeys(given or ()))
     if _NONE not in cells and _NONE in (name.casefold() for name in own):

@@ -183,8 +183,9 @@ def analyze(
             if columns:
                 hgnb.integrate(cells, columns, **seeded)
             hgnb.neighbors(cells, n_threads=n_threads)
-            method = "leiden" if resolution else "auto"
-            hgnb.cluster(cells, method=method, resolution=resolution, **seeded)
+            hgnb.cluster(
+                cells, method="leiden" if resolution else "auto", resolution=resolution, **seeded
+            )
             if names is None or names_fit(cells, names):
                 break
         hgnb.umap(cells, **seeded)
@@ -195,8 +196,10 @@ def analyze(
             cells.uns["cluster_names"]["has_filled_form"] = True
         tables = {}
         if is_comparing:
-            asked = {"contrast": contrast, "test": test, "design": design, "gene_sets": gene_sets}
-            found = hgnb.compare(cells, by=default_groups(cells), **asked)
+            by = default_groups(cells)
+            found = hgnb.compare(
+                cells, contrast=contrast, test=test, design=design, gene_sets=gene_sets, by=by
+            )
             cells.uns["comparison"], tables = found.record, found.files()
 
         prose.store_messages(cells, without_folders(notes, [*paths, output]))

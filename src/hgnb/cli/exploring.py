@@ -8,6 +8,7 @@ from typer import Option
 import hgnb
 from hgnb.cli import options as o
 from hgnb.errors import concerning
+from hgnb.notes import showing_log
 from hgnb.options import EMBEDDING
 
 
@@ -52,13 +53,10 @@ def export(
       hgnb export analysis/cells.h5ad --counts -o for_seurat
       hgnb export fit.h5ad -o tables --expected
     """
-    from hgnb.io.files.atomic import check_writable
+    from hgnb.analysis.exporting import exporting
     from hgnb.io.results import read_result
     from hgnb.steps.export import write_export
 
-    check_writable(output / f"scores.{'xlsx' if xlsx else 'tsv'}")
     wanted = {"counts": counts, "expected": expected, "residuals": residuals, "xlsx": xlsx}
-    with concerning(source):
-        written = write_export(read_result(source), output, use=use, **wanted)
-    for path in written:
-        print(f"Wrote {path}", file=sys.stderr)
+    with showing_log(True), exporting(source, output, counts) as folder, concerning(source):
+        write_export(read_result(source), folder, use=use, **wanted)

@@ -21,7 +21,7 @@ _BETWEEN_WORDS = "\0"  # which no argument can hold
 _COUNTS = typer.Argument(
     metavar="COUNTS...",
     help="Raw counts: a text table, a pipeline's folder or archive, or an .mtx, .h5, .loom, "
-    ".h5ad, .h5mu or .zarr. Several are joined, and the covariate 'sample' names each cell's.",
+    ".h5ad, .h5mu, .zarr or .rds. Several are joined, and the column 'sample' names each cell's.",
 )
 Counts = Annotated[list[Path], _COUNTS]
 OptionalCounts = Annotated[list[Path] | None, _COUNTS]

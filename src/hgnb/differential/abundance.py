@@ -53,7 +53,7 @@ def padding(totals: np.ndarray) -> float:
 def abundance_test(
     cells: np.ndarray, totals: np.ndarray, design: Design
 ) -> tuple[Effects, np.ndarray]:
-    """Each group's log2 odds ratio and p-value. `cells` is groups x samples, of so many `totals`."""
+    """Each group's log2 odds ratio and p-value. `cells` is groups x samples, out of `totals`."""
     weights, statistics = np.ones(cells.shape), np.full(len(cells), np.nan)
     df = design.residual_df
     if design.has_replicates:

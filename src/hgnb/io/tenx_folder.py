@@ -23,10 +23,7 @@ def _barcode_lines(names: pd.Index) -> list[str]:
     return [name + "\t." * (most + 1) if needs_tabs else name for name in names]
 
 
-def write_tenx_folder(counts: AnnData, folder: Path) -> list[Path]:
-    """It never replaces counts, which may be the user's only copy."""
-    if any(folder.glob("*.mtx*")):
-        raise InputError(f"{folder} already holds counts. Delete it, or write to another folder.")
+def write_tenx_folder(counts: AnnData, folder: Path) -> None:
     if broken := [
         name for name in (*counts.obs_names, *counts.var_names) if set(name) & set("\t\r\n")
     ]:
@@ -44,4 +41,3 @@ def write_tenx_folder(counts: AnnData, folder: Path) -> list[Path]:
     matrix = sparse.coo_array(counts.X).T.astype(np.int64)
     with atomic_path(folder / "matrix.mtx.gz") as path, xopen(path, "wb", threads=0) as file:
         mmwrite(file, matrix, symmetry="general")
-    return [*(folder / f"{name}.tsv.gz" for name in lines), folder / "matrix.mtx.gz"]

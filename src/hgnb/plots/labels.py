@@ -22,7 +22,7 @@ def label_points(
 ) -> None:
     """Each is a text, its point and its style. One that must move gets a line to its point.
 
-    None covers an `avoided` point. The figure must have been laid out, since this measures in pixels.
+    None covers an `avoided` point. The figure must be laid out, since this measures in pixels.
     """
     pixels = panel.figure.dpi / 72
     taken = [Bbox([panel.transData.transform(point)] * 2).padded(pixels) for point in avoided]

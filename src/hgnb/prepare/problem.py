@@ -9,7 +9,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from hgnb.errors import InputError, first_few
-from hgnb.io.counts.gene_lists import counted_in_all
+from hgnb.io.gene_lists import counted_in_all
 from hgnb.io.names.evidence import kind_of
 from hgnb.io.names.features import find_genes, note_if_no_genes
 from hgnb.notes import note

@@ -13,7 +13,7 @@ from hgnb.io.r.tables import R_TYPES
 from hgnb.io.r.writing import data_frame, named_list, write_rds
 from hgnb.io.results import write_table
 from hgnb.io.tenx_folder import write_tenx_folder
-from hgnb.io.text.workbooks import check_sheet, write_sheet
+from hgnb.io.text.workbooks import check_sheet, write_workbook
 from hgnb.options import EMBEDDING
 from hgnb.prepare.layers import counts_of
 from hgnb.steps.arguments import embedding_of
@@ -77,7 +77,7 @@ def _r_types(adata: AnnData) -> dict[str, Any]:
     }
 
 
-def _write_for_seurat(adata: AnnData, tables: dict[str, pd.DataFrame], folder: Path) -> list[Path]:
+def _write_for_seurat(adata: AnnData, tables: dict[str, pd.DataFrame], folder: Path) -> None:
     """A text file cannot tell R that the subcluster 0.10 is no number, so these are in R's form."""
     scores = {"cells": tables["scores"], "genes": tables.get("loadings")}
     reductions = {tables["scores"].columns[0].removesuffix("_1"): scores}
@@ -94,7 +94,6 @@ def _write_for_seurat(adata: AnnData, tables: dict[str, pd.DataFrame], folder: P
     }
     write_rds(named_list(annotations), folder / "annotations.rds")
     write_text(folder / "seurat.R", files("hgnb.steps").joinpath("seurat.R").read_text("utf-8"))
-    return [folder / "annotations.rds", folder / "seurat.R"]
 
 
 def write_export(
@@ -106,18 +105,17 @@ def write_export(
     expected: bool = False,
     residuals: bool = False,
     xlsx: bool = False,
-) -> list[Path]:
-    """Write every file of `hgnb export` into `folder`, and return their paths."""
-    tables, written = export_tables(adata, use, expected, residuals), []
+) -> None:
+    """Write every file of `hgnb export` into `folder`."""
+    tables = export_tables(adata, use, expected, residuals)
     for name, table in tables.items() if xlsx else ():
         check_sheet(table, name)
     if counts:
-        written += write_tenx_folder(raw_counts(adata, use), folder / "counts")
-        written += _write_for_seurat(adata, tables, folder)
+        write_tenx_folder(raw_counts(adata, use), folder / "counts")
+        _write_for_seurat(adata, tables, folder)
     for name, table in tables.items():
-        written.append(path := folder / f"{name}.{'xlsx' if xlsx else 'tsv'}")
+        path = folder / f"{name}.{'xlsx' if xlsx else 'tsv'}"
         if xlsx:
-            write_sheet(table, path)
+            write_workbook({name: table.reset_index(allow_duplicates=True)}, path)
         else:
             write_table(_with_flags_as_in_r(table), path, index=True)
-    return written

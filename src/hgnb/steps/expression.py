@@ -5,7 +5,7 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from hgnb.io.counts.gene_lists import counted_in_all
+from hgnb.io.gene_lists import counted_in_all
 from hgnb.prepare.covariates import as_groups
 from hgnb.prepare.genes import library_sizes, log_counts
 from hgnb.prepare.layers import counts_of

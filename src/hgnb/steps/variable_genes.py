@@ -4,7 +4,7 @@ from typing import Literal
 
 from anndata import AnnData
 
-from hgnb.io.counts.gene_lists import counted_in_all
+from hgnb.io.gene_lists import counted_in_all
 from hgnb.notes import log
 from hgnb.options import GENE_SELECTION, TOP_GENES
 from hgnb.prepare.design import Recipe

@@ -10,8 +10,8 @@ from scipy import sparse
 from support.tissue import experiment
 
 import hgnb
-from hgnb.io.counts.gene_lists import counted_in_all
 from hgnb.io.counts.joining import join_samples
+from hgnb.io.gene_lists import counted_in_all
 from hgnb.io.results import write_result
 from hgnb.steps.markers.tables import marker_table
 
@@ -23,7 +23,7 @@ def joined(cells, cut):
     """`cut` gives what a sample's file would hold."""
     names = list(cells.obs["sample"].unique())
     parts = [cut(cells[cells.obs["sample"] == name].copy()).copy() for name in names]
-    return join_samples(parts, names, names)[0]
+    return join_samples(parts, names, names)
 
 
 def detected(sample, fewest=1):
@@ -64,7 +64,7 @@ def test_every_count_keeps_its_cell_and_its_gene(orders, n_listed):
     ]
     parts = [anndata.AnnData(frame, layers={"twice": 2 * frame.to_numpy()}) for frame in frames]
     names = [f"s{n}" for n in range(len(parts))]
-    found, expected = join_samples(parts, names, names)[0], pd.concat(frames).fillna(0)
+    found, expected = join_samples(parts, names, names), pd.concat(frames).fillna(0)
     assert found.to_df().to_dict() == expected.to_dict()
     assert found.to_df("twice").to_dict() == (2 * expected).to_dict()
 
@@ -136,7 +136,7 @@ def test_a_gene_of_a_later_sample_gets_the_first_ones_columns():
     first = pd.DataFrame({"gene_ids": ["E1", "E2"], "mt": [True, False], "n": [1, 2]}, ["A", "B"])
     second = pd.DataFrame({"gene_ids": ["E2", "E3"]}, ["B", "A"])
     parts = [anndata.AnnData(np.ones((1, 2)), var=genes) for genes in (first, second)]
-    genes = join_samples(parts, ["a", "b"], ["a", "b"])[0].var
+    genes = join_samples(parts, ["a", "b"], ["a", "b"]).var
     assert genes["gene_ids"].to_dict() == {"A": "E1", "B": "E2", "A-1": "E3"}
     assert genes["mt"].tolist() == [True, False, False] and genes["mt"].dtype == bool
 

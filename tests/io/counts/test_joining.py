@@ -111,3 +111,18 @@ def test_metadata_is_spelt_alike_whether_or_not_barcodes_recur(tmp_path, spellin
     pd.DataFrame({"score": range(10, 15)}, ids)[::-1].to_csv(tmp_path / "cells.csv")
     attach_metadata(joined, tmp_path / "cells.csv")
     assert joined.obs["score"].tolist() == list(range(10, 15))
+
+
+@pytest.mark.filterwarnings("ignore::hgnb.DataWarning")
+def test_a_join_keeps_the_columns_types(tmp_path):
+    columns = {
+        "stage": pd.Categorical(["late", "early"] * 6, ["late", "early"], ordered=True),
+        "maybe": pd.array([True, None] * 6),
+        "whole": pd.array([4, None] * 6),
+    }
+    for seed, name in enumerate("ab"):
+        adata = layouts.annotated(layouts.example(seed=seed))
+        adata.obs = pd.DataFrame(columns, adata.obs_names)
+        adata.write_h5ad(tmp_path / f"{name}.h5ad")
+    joined = read_counts([tmp_path / "a.h5ad", tmp_path / "b.h5ad"]).obs
+    pd.testing.assert_frame_equal(joined[list(columns)][12:], adata.obs)

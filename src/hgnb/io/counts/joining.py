@@ -12,13 +12,14 @@ from scipy import sparse
 from hgnb import limits
 from hgnb.errors import InputError, first_few
 from hgnb.io.counts.assemble import numbered_repeats
-from hgnb.io.counts.gene_lists import JOINED, record_gene_lists
 from hgnb.io.counts.gene_matching import all_genes, matching_keys
+from hgnb.io.gene_lists import JOINED, record_gene_lists
 from hgnb.io.other_features import RECORDS, feature_keys, join_features
 from hgnb.notes import note
 
 _ENDINGS = re.compile(
-    r"(\.(gz|bz2|xz|zip|tar|tgz|mtx|h5|hdf5|h5ad|h5mu|loom|zarr|tsv|csv|txt|tab|st))+$", re.I
+    r"(\.(gz|bz2|xz|zip|tar|tgz|mtx|h5|hdf5|h5ad|h5mu|loom|zarr|rds|rda|rdata|tsv|csv|txt|tab|st))+$",
+    re.I,
 )
 # What pipelines call their outputs, which says nothing of the sample.
 _TOOL_WORDS = re.compile(
@@ -47,6 +48,20 @@ def sample_names(paths: Sequence[Path]) -> list[str]:
     return next(names for names in choices if len(set(names)) == len(names))
 
 
+def _typed_as(joined: pd.Series, parts: list[pd.Series]) -> pd.Series:
+    """Keep the order of levels, and flags and whole numbers of which some are missing."""
+    kinds = {part.dtype.kind for part in parts}
+    if kinds == {"b"} and joined.hasnans:
+        return joined.map({"True": True, "False": False}).astype(object).astype("boolean")
+    if kinds <= {"i", "u"} and any(part.hasnans for part in parts):
+        return joined.astype("Int64")
+    if joined.dtype == "category" and all(part.dtype == "category" for part in parts):
+        levels = dict.fromkeys(str(level) for part in parts for level in part.cat.categories)
+        ordered = all(part.cat.ordered and part.dtype == parts[0].dtype for part in parts)
+        return joined.cat.set_categories(list(levels), ordered=ordered)
+    return joined
+
+
 def _joined_cells(samples: Sequence[AnnData], names: list[str]) -> pd.DataFrame:
     tables = [adata.obs for adata in samples]
     if any("sample" in table for table in tables):
@@ -64,10 +79,10 @@ def _joined_cells(samples: Sequence[AnnData], names: list[str]) -> pd.DataFrame:
         ]
         column = pd.Series(np.concatenate(pieces)).infer_objects()
         if column.dtype == object and pd.api.types.infer_dtype(column) in _NUMBERS:
-            column = column.astype(float)
+            column = pd.to_numeric(column).astype(float)
         elif column.dtype == object:
             column = column.map(str, na_action="ignore").astype("category")
-        columns[name] = column
+        columns[name] = _typed_as(column, [table[name] for table in tables if name in table])
     return pd.DataFrame(columns).set_axis(ids)
 
 
@@ -126,9 +141,7 @@ def _check_overlap(samples: Sequence[AnnData], keys: list[pd.Index], paths: Sequ
             )
 
 
-def join_samples(
-    samples: Sequence[AnnData], paths: Sequence[Path], names: list[str]
-) -> tuple[AnnData, list[str]]:
+def join_samples(samples: Sequence[AnnData], paths: Sequence[Path], names: list[str]) -> AnnData:
     """With every gene that any of them lists. Those that some never counted are recorded."""
     _check_overlap(samples, keys := matching_keys(samples), paths)
     genes, union = all_genes(samples, keys), keys[0].append(keys[1:]).unique()
@@ -146,4 +159,4 @@ def join_samples(
     record_gene_lists(joined, samples, places)
     if unjoined := _join_other_slots(joined, samples, names):
         note(f"Left out what cannot be joined across the samples: {', '.join(unjoined)}.")
-    return joined, []
+    return joined

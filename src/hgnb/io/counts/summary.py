@@ -20,6 +20,7 @@ def describe_file(adata: AnnData, path: object, form: str, left_out: Sequence[st
     return [f"Read {as_known(path)} ({form}): {_size(adata)}.", _left_out(left_out)]
 
 
-def describe_join(adata: AnnData, left_out: Sequence[str]) -> list[str]:
-    samples = first_few(adata.obs["sample"].cat.categories, 20)
-    return [f"Joined the samples {samples}: {_size(adata)}.", _left_out(left_out)]
+def describe_join(adata: AnnData) -> str:
+    return (
+        f"Joined the samples {first_few(adata.obs['sample'].cat.categories, 20)}: {_size(adata)}."
+    )

@@ -3,7 +3,11 @@
 import os
 import re
 from collections.abc import Iterable
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
+
+import pandas as pd
+
+_ABSOLUTE = re.compile(r"(/[\w.][^/]*/|[A-Za-z]:[/\\]|\\\\[^\\]+\\[^\\]+\\)[^/\\]")
 
 
 def without_folders(
@@ -16,3 +20,15 @@ def without_folders(
     longest_first = sorted(map(re.escape, folders), key=len, reverse=True)
     pattern = re.compile(rf"(?<![\w./\\])({'|'.join(longest_first)})")
     return [pattern.sub("", text) for text in texts]
+
+
+def last_parts(texts: pd.Series) -> pd.Series:
+    """Of any absolute paths among them, as few as tell them apart."""
+    parts = {text: PureWindowsPath(text).parts[1:] for text in set(texts) if _ABSOLUTE.match(text)}
+    if not parts:
+        return texts
+    for number in range(1, max(map(len, parts.values())) + 1):
+        short = {text: "/".join(own[-number:]) for text, own in parts.items()}
+        if len(set(short.values())) == len(short):
+            break
+    return texts.map(lambda text: short.get(text, text))

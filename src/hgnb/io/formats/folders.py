@@ -17,6 +17,7 @@ _CELL_RANGER = (
     "filtered_feature_bc_matrix.h5",
 )
 _MATRIX_FILE = re.compile(r"(?!.*(molecule_info|analysis\.h5)).*\.(h5|hdf5|h5ad|h5mu|loom)", re.I)
+_R_FILE = re.compile(r"\.(rds|rda|rdata)$", re.I)
 _UNFILTERED = re.compile(r"(?<![a-z])(raw|unfiltered)(?![a-z])", re.I)
 _MAX_DEPTH = 6
 
@@ -84,6 +85,8 @@ def find_counts(folder: Path) -> Path:
     filtered = [p for p in matrices if not _UNFILTERED.search(str(p.relative_to(folder)))]
     if matrices:
         return _only(filtered or matrices, folder)
+    if saved := [path for path in contents if _R_FILE.search(plain_name(path))]:
+        return _only(saved, folder)
     files = [path for path in contents if not path.name.lower().startswith(("readme", "licen"))]
     if len(files) == 1:
         return files[0]
@@ -91,5 +94,5 @@ def find_counts(folder: Path) -> Path:
         f"It holds {first_few(p.relative_to(folder) for p in files)}." if files else "It is empty."
     )
     raise InputError(
-        f"{folder} has no matrix.mtx, .h5, .h5ad or .loom file. {holds} Name the counts."
+        f"{folder} has no matrix.mtx, .h5, .h5ad, .loom or .rds file. {holds} Name the counts."
     )

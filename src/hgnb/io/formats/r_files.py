@@ -10,7 +10,7 @@ from hgnb.io.formats.seurat import is_seurat, read_seurat
 from hgnb.io.formats.single_cell_experiment import is_experiment, read_experiment
 from hgnb.io.formats.stored import Stored, unnamed
 from hgnb.io.formats.table_annotations import is_annotation
-from hgnb.io.formats.wide_table import _without_totals
+from hgnb.io.formats.wide_table import without_totals
 from hgnb.io.names.evidence import heading_kind, is_id_heading
 from hgnb.io.r.matrices import is_matrix, matrix_of, names_in, stack_blocks
 from hgnb.io.r.objects import RObject, Type
@@ -68,7 +68,7 @@ def _read_table(found: RObject, path: Path) -> Stored:
     stored = Stored(matrix, pd.DataFrame(index=[name for name, _ in counts]), rows, heading=heading)
     if len(rows.columns):
         stored.left_out.append(f"the annotation columns {first_few(rows.columns)}")
-    return _without_totals(stored, path)
+    return without_totals(stored, path)
 
 
 def _read(found: RObject, path: Path) -> Stored:

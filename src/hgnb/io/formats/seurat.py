@@ -12,6 +12,7 @@ from hgnb import limits
 from hgnb.errors import InputError, first_few
 from hgnb.io.formats.r_assays import CORRECTED, add_other_assays, annotated, choose_rna
 from hgnb.io.formats.stored import Stored
+from hgnb.io.gene_lists import COUNTED, JOINED, LIST, detections, judge_lists
 from hgnb.io.r.matrices import is_empty, matrix_of, names_in
 from hgnb.io.r.objects import RObject
 from hgnb.io.r.tables import column_of, frame_of, names_of, row_names
@@ -86,7 +87,7 @@ def _joined(layers: dict[str, _Layer], cells: pd.Index, width: int, path: Path) 
     return (sparse.csr_matrix(entries, (len(cells), len(rows))) @ stacked).sorted_indices()
 
 
-def _check_layers(layers: dict[str, _Layer], cells: pd.Index, width: int, subject: str) -> None:
+def _check_layers(layers: dict[str, _Layer], cells: pd.Index, subject: str) -> None:
     """Each count must be in one layer at most, and each cell in one at least."""
     has_cell = np.array([cells.isin(layer.cells) for layer in layers.values()])
     if not has_cell.any(axis=0).all():
@@ -101,14 +102,6 @@ def _check_layers(layers: dict[str, _Layer], cells: pd.Index, width: int, subjec
                 f"{subject} has the layers {first_few(names)}, with counts of the same cells and "
                 "genes. In R, remove all but the raw ones, and save the object again."
             )
-    if (
-        lacking := width
-        - (np.array([len(each.genes) for each in layers.values()]) @ has_cell).min()
-    ):
-        note(
-            f"{subject} has layers that lack up to {lacking:,} of its features. These count as "
-            "zeros there, as in JoinLayers."
-        )
 
 
 def _counts(name: str, assay: RObject, cells: pd.Index, path: Path) -> Stored:
@@ -118,7 +111,7 @@ def _counts(name: str, assay: RObject, cells: pd.Index, path: Path) -> Stored:
             f"{path}: the assay {name!r} has no raw counts, as after DietSeurat. Save the object "
             "with its counts, or name the counts that it was made from."
         )
-    _check_layers(layers, cells, len(genes), f"{path}: the assay {name!r}")
+    _check_layers(layers, cells, f"{path}: the assay {name!r}")
     table = frame_of(assay.at("@meta.data", "@meta.features"), genes).table
     kinds = np.full(len(genes), "", object)
     for layer_name, layer in layers.items():
@@ -128,6 +121,21 @@ def _counts(name: str, assay: RObject, cells: pd.Index, path: Path) -> Stored:
         table["feature_types"] = kinds
     matrix = _joined(layers, cells, len(genes), path)
     return Stored(matrix, pd.DataFrame(index=cells), table, labelled=True)
+
+
+def _judge_layers(stored: Stored, layers: dict[str, _Layer]) -> None:
+    """Each sample's layer has its own list of genes, as its file had."""
+    has_cell = np.array([stored.cells.index.isin(layer.cells) for layer in layers.values()])
+    parts, codes = np.unique(has_cell, axis=1, return_inverse=True)
+    has_gene = np.array([np.isin(range(len(stored.genes)), each.genes) for each in layers.values()])
+    if not (listed := parts.T @ has_gene).all():
+        names = [" and ".join(np.array(list(layers))[own]) for own in parts.T]
+        samples = pd.Categorical.from_codes(codes.ravel(), names)
+        cells = np.array([detections(stored.matrix[samples == name]) for name in names])
+        if lists := judge_lists(listed, cells, stored.genes.index, samples):
+            stored.cells[LIST], stored.slots["varm"] = lists[0], {COUNTED: lists[1]}
+    if len(listed) > 1:
+        stored.slots["uns"][JOINED] = True
 
 
 def _add_identities(cells: pd.DataFrame, identities: RObject) -> None:
@@ -155,6 +163,7 @@ def read_seurat(found: RObject, path: Path) -> Stored:
         note(f"{path}: left out {(~has_rna).sum():,} cells that the assay {rna!r} lacks.")
         cells = cells._replace(table=cells.table[has_rna].copy())
     stored = annotated(_counts(rna, assays[rna], cells.table.index, path), cells)
+    _judge_layers(stored, _layers(assays[rna])[0])
 
     def other(name: str) -> Stored | None:
         features = _layers(assays[name])[1]

@@ -79,7 +79,7 @@ def _typed_labels(labels: dict[str, list[str]], index: pd.Index, separator: str)
     return pd.DataFrame(columns, index=range(len(index))).set_axis(index)
 
 
-def _without_totals(stored: Stored, path: Path) -> Stored:
+def without_totals(stored: Stored, path: Path) -> Stored:
     for axis in "row", "column":
         names = [] if isinstance(stored.genes.index, pd.RangeIndex) else list(stored.genes.index)
         if places := table_annotations.totals(stored.matrix.T, names, path):
@@ -131,4 +131,4 @@ def read_count_table(table: Table, path: Path) -> Stored:
         stored.left_out.append(f"{maker} columns {first_few(headings)}")
     if body.column_labels:
         stored.left_out.append(f"the annotation rows {first_few(cells.columns)}")
-    return _without_totals(stored, path)
+    return without_totals(stored, path)

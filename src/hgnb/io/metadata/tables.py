@@ -9,6 +9,7 @@ import pandas as pd
 
 from hgnb import limits
 from hgnb.errors import InputError, first_few
+from hgnb.io.files.privacy import last_parts
 from hgnb.io.names.evidence import is_id_heading
 from hgnb.io.results import PathLike
 from hgnb.io.text.numerals import marked_numbers, typed
@@ -51,8 +52,8 @@ def as_text(table: Table, path: object, ids: pd.Index | None = None) -> pd.DataF
 
 
 def with_types(text: pd.DataFrame, separator: str, path: object) -> pd.DataFrame:
-    """Each column as numbers or as labels."""
-    columns = {name: typed(text[name], separator) for name in text}
+    """Each column as numbers or as labels. Results are shared, so they get no absolute path."""
+    columns = {name: typed(last_parts(text[name]), separator) for name in text}
     for name, column in columns.items():
         if column.dtype != "category" and marked_numbers(text[name][column.notna()]):
             example = f"{text[name][column.notna()].iloc[0]!r} is {column.dropna().iloc[0]:g}"

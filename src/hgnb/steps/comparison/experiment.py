@@ -139,15 +139,15 @@ def _omitted(
         if not 1 < column.size < len(column.codes):
             continue
         nested = is_nested(column, layout)
+        is_block = is_crossed(column, layout) and column.role in ("donor", "batch")
         if may_repeat and column.role == "donor" and repeats(column, layout):
             yield column.name, "repeated donors"
         elif nested and column.size == n_conditions and column.role != "donor":
             yield column.name, "follows"
         elif nested and column.role == "batch" and not layout.is_trend:
             yield column.name, "confounded"
-        elif is_crossed(column, layout) and column.role in ("donor", "batch"):
-            if new_columns(basis, indicators(column.codes)).size:
-                yield column.name, "paired"
+        elif is_block and new_columns(basis, indicators(column.codes)).size:
+            yield column.name, "paired"
 
 
 def _names(table: pd.DataFrame, unit: tuple[str, ...], factors: list[pd.Series]) -> pd.Index:

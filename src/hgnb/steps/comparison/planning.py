@@ -9,7 +9,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from hgnb.errors import InputError, check_choice, counted, first_few
-from hgnb.io.counts.gene_lists import counted_in_all
+from hgnb.io.gene_lists import counted_in_all
 from hgnb.notes import note
 from hgnb.prepare.covariates import as_groups
 from hgnb.steps.comparison.experiment import Experiment, plan_experiment
@@ -32,7 +32,8 @@ def _groups_of(column: pd.Series) -> pd.Series:
     groups = groups.cat.remove_categories([n for n in groups.cat.categories if not n.strip()])
     if lost := groups.isna().sum():
         note(
-            f"{lost:,} cells have no {column.name!r}. They count only towards their samples' totals."
+            f"{lost:,} cells have no {column.name!r}. They count only towards their samples' "
+            "totals."
         )
     if not 0 < len(names := groups.cat.categories) <= _MOST_GROUPS:
         raise InputError(

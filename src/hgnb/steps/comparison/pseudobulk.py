@@ -65,8 +65,8 @@ def _refuse_copies(hashes: np.ndarray, samples: Samples) -> None:
         if 2 * len(fewer) >= len(more) and len(fewer & more) >= _MOSTLY * len(fewer):
             names = samples.table.index[[first, second]]
             raise InputError(
-                f"The samples {names[0]!r} and {names[1]!r} have the same cells, count for count, so "
-                "one is listed twice. Leave it out."
+                f"The samples {names[0]!r} and {names[1]!r} have the same cells, count for count, "
+                "so one is listed twice. Leave it out."
             )
 
 

@@ -104,8 +104,8 @@ def questions_of(
                 others.append(other)
             elif levels and holds_it and len(other) > 1 and set(other) not in tested:
                 raise InputError(
-                    f"With the interaction {written([other])!r}, {columns[0]!r} has no one effect to "
-                    "test. Give that as --test too, or use --keep to compare within one value."
+                    f"With the interaction {written([other])!r}, {columns[0]!r} has no one effect "
+                    "to test. Give that as --test too, or use --keep to compare within one value."
                 )
         found[name] = Question(name, term, columns, levels, others, bool(design), *donors or [None])
     return list(found.values())

@@ -42,7 +42,7 @@ class Comparison:
 def _sums_columns(
     plan: Plan, sizes: np.ndarray, sums: dict[tuple[str, bytes], int]
 ) -> pd.DataFrame:
-    """A row for each replicate's part of each group. Its counts join the `sums`, unless they are there."""
+    """A row for each replicate's part of each group. Its counts join the `sums`, once."""
     (counts, cells), replicates = plan.sums, plan.experiment.replicates
     of_group, of_sample = units = np.nonzero(cells[:-1])
     rows = pd.DataFrame({"group": plan.groups[of_group], "sample": replicates.index[of_sample]})

@@ -35,9 +35,9 @@ def _are_codes(numbers: pd.Series, conditions: np.ndarray) -> bool:
     if 2 * numbers.nunique() <= len(numbers) and n_values(numbers) > n_values(conditions):
         term = as_term(str(numbers.name))
         raise InputError(
-            f"{numbers.name!r} holds the numbers {first_few(as_labels(numbers).unique())}, which may "
-            f"be codes or measurements. In --design, write C({term}) for groups, or I({term}) for a "
-            "trend."
+            f"{numbers.name!r} holds the numbers {first_few(as_labels(numbers).unique())}, which "
+            f"may be codes or measurements. In --design, write C({term}) for groups, or I({term}) "
+            "for a trend."
         )
     return False
 

@@ -4,8 +4,9 @@ from contextlib import suppress
 
 from anndata import AnnData
 
-from hgnb.errors import InputError
+from hgnb.errors import InputError, first_few
 from hgnb.io.counts.gene_matching import known_as
+from hgnb.io.gene_lists import counted_in_all
 from hgnb.options import EMBEDDING
 from hgnb.prepare.design import Covariates
 from hgnb.prepare.layers import counts_of
@@ -65,6 +66,12 @@ def transform(
     counts = AnnData(counts_of(adata, layer), adata.obs.copy(), adata.var[[]])
     if not adata.var_names.equals(fitted.var_names) and adata.var_names.is_unique:
         counts.var_names = known_as(adata, fitted)
+    wanted = fitted.var_names[model.fitted_genes_]
+    if len(lacking := counts.var_names[~counted_in_all(adata)].intersection(wanted)):
+        raise InputError(
+            f"Some of the new samples never counted {len(lacking):,} genes of the fit: "
+            f"{first_few(lacking)}. Count them against the same annotation."
+        )
     if cell_covariates is None and not model._recipe.inputs:
         add_unseen_levels(model, counts)
     data, projection = model._project(counts, cell_covariates, None)

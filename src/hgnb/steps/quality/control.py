@@ -124,7 +124,7 @@ def quality_control(
     inputs = read_inputs(counts, samples, stated_rows(cells_in_rows, genes_in_rows), sample_column)
     put_counts_in_x(inputs, layer, round_counts)
     unfiltered, first_name = call_cells(inputs, min_counts), inputs.parts[0].name
-    paths = [part.path for part in inputs.parts]
+    sources = [part.path for part in inputs.parts]
     adata = join_inputs(inputs, cell_metadata)
     with explaining_left_out(adata):
         is_chosen = chosen_cells(adata.obs, keep, drop)
@@ -147,7 +147,7 @@ def quality_control(
     }
     adata.uns["analysis"] = {
         "params": params | {"drop_doublets": False} | given,
-        "read": np.array(without_folders(inputs.summary, paths), str),
+        "read": np.array(without_folders(inputs.summary, sources), str),
         # By number, since a sample's name may not suit a file.
         "unfiltered": {str(number): found for number, found in enumerate(unfiltered)},
     }

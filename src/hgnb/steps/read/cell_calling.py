@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.ndimage import gaussian_filter1d
 
 from hgnb.errors import InputError
+from hgnb.io.gene_lists import DETECTIONS, detections
 from hgnb.prepare.genes import library_sizes
 from hgnb.steps.read.inputs import Inputs
 
@@ -109,6 +110,8 @@ def call_cells(inputs: Inputs, min_counts: float | None) -> list[dict[str, Any]]
             found = {"input": str(name), "barcodes": len(rows), "cells": n_cells}
             unfiltered.append(found | {"min_counts": least, "ranks": ranks, "totals": totals})
         if not is_cell.all():
+            if inputs.are_joined:  # a gene may be listed for its counts in the empty droplets
+                part.adata.varm[DETECTIONS] = detections(part.adata.X)[:, None]
             part.adata = part.adata[is_cell].copy()
             part.samples = None if samples is None else samples[is_cell]
     return unfiltered

@@ -35,8 +35,8 @@ def _finest_samples(parts: list[Input], are_found: bool) -> pd.Series:
 def _joined(inputs: Inputs) -> AnnData:
     stack_channels(inputs)
     samples, names, paths = zip(*((p.adata, p.name, p.path) for p in inputs.parts), strict=True)
-    adata, left_out = join_samples(samples, paths, list(names))
-    inputs.summary += describe_join(adata, left_out)
+    adata = join_samples(samples, paths, list(names))
+    inputs.summary.append(describe_join(adata))
     if inputs.sheet is not None:
         rows = inputs.sheet.columns[~inputs.sheet.columns.index.duplicated()]
         columns = rows.loc[adata.obs["sample"].astype(str)].set_axis(adata.obs_names)
@@ -47,7 +47,10 @@ def _joined(inputs: Inputs) -> AnnData:
 
 
 def join_inputs(
-    inputs: Inputs, cell_metadata: PathLike | None, gene_metadata: PathLike | None = None
+    inputs: Inputs,
+    cell_metadata: PathLike | None,
+    gene_metadata: PathLike | None = None,
+    layer: str | None = None,  # the one with the counts, if they are not in X
 ) -> AnnData:
     """It takes the counts out of `inputs`, so that they are not held twice."""
     adata = _joined(inputs) if inputs.are_joined else inputs.parts[0].adata
@@ -62,5 +65,5 @@ def join_inputs(
     is_finer = inputs.are_joined and finest.nunique() > by_input.nunique()
     if is_finer and adata.obs["sample"].equals(by_input):
         adata.obs["sample"] = finest
-    refuse_sct_counts(adata)
+    refuse_sct_counts(adata, layer)
     return adata

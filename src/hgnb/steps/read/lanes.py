@@ -32,7 +32,7 @@ def _files(parts: Sequence[Input]) -> list[str]:
 
 def _stacked(parts: Sequence[Input]) -> AnnData:
     paths = [cast(Path, part.path) for part in parts]
-    adata = join_samples([part.adata for part in parts], paths, _files(parts))[0]
+    adata = join_samples([part.adata for part in parts], paths, _files(parts))
     del adata.obs["sample"]
     return adata
 

@@ -85,7 +85,7 @@ def load_counts(
     if inputs.are_joined:
         put_counts_in_x(inputs, layer, round_counts)
     layer = None if inputs.are_joined else _find_counts(inputs.parts[0], layer, round_counts)[1]
-    return Loaded(join_inputs(inputs, cell_metadata, gene_metadata), layer, inputs.summary)
+    return Loaded(join_inputs(inputs, cell_metadata, gene_metadata, layer), layer, inputs.summary)
 
 
 @checked
@@ -106,9 +106,8 @@ def read_counts(
     ----------
     path : path, or list of paths
         A text table, a pipeline's folder or archive, or an `.mtx`, `.h5`, `.loom`, `.h5ad`,
-        `.h5mu` or `.zarr`. The format is told by the content. A list is joined on the genes that
-        all have, and `obs["sample"]` names each cell's. The samples are put in the natural order
-        of their names.
+        `.h5mu`, `.zarr`, `.rds` or `.rda`. The format is told by the content. A list is joined,
+        with every gene of any sample, and `obs["sample"]` names each cell's.
     samples : path, optional
         In place of the counts, a sample sheet: a row for each sample or lane, with its name and
         path.

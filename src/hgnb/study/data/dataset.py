@@ -11,7 +11,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from hgnb.errors import check_choice, first_few
-from hgnb.io.counts.gene_lists import COUNTED, counted_in_all
+from hgnb.io.gene_lists import COUNTED, counted_in_all
 from hgnb.notes import note
 from hgnb.prepare.covariates import as_labels, spelt_as
 from hgnb.prepare.genes import expressed, library_sizes, most_variable

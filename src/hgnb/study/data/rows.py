@@ -12,10 +12,10 @@ from scipy import sparse
 
 from hgnb.errors import InputError, check_choice, concerning
 from hgnb.io.counts.assemble import assemble
-from hgnb.io.counts.gene_lists import COUNTED
 from hgnb.io.files.hierarchies import check_contents, open_hdf5
 from hgnb.io.formats.orientation import must_transpose
 from hgnb.io.formats.stored import Stored
+from hgnb.io.gene_lists import COUNTED
 from hgnb.io.indices import check_indices, check_indptr
 from hgnb.io.metadata.attaching import attach_metadata
 from hgnb.prepare.design import Recipe

@@ -27,7 +27,8 @@ def meaning_of_sign(found: Record) -> str:
     ]
     if len(steps) == 1:
         return f"A positive fold change means more {steps[0]}."
-    return f"A positive fold change means that the rise {steps[-1]} is larger {', and '.join(steps[:-1])}."
+    where = ", and ".join(steps[:-1])
+    return f"A positive fold change means that the rise {steps[-1]} is larger {where}."
 
 
 def _design(found: Record) -> str:
@@ -47,7 +48,8 @@ def _design(found: Record) -> str:
     each = " in each ".join(repr(str(name)) for name in unit)
     summed = f" ({found['n_samples']} samples are summed to {n})" * (found["n_samples"] > n)
     paired = f", paired by {found['pairs']!r}" * bool(found["pairs"])
-    return f"{asked}, with each {each} as a replicate{summed}{paired}, under the design {found['design']}."
+    replicates = f"with each {each} as a replicate{summed}{paired}"
+    return f"{asked}, {replicates}, under the design {found['design']}."
 
 
 def _caveat(found: Record) -> str:
@@ -72,7 +74,8 @@ def _findings(found: Record) -> Iterator[Note]:
         if len(changed):
             number = counted(changed[noun.replace(" ", "_")].nunique(), noun)
             text = f"{number} changed, in {changed['group'].nunique()} of {groups}. "
-            text += f"The clearest: {(', ' if table == 'genes' else '; ').join(leaders)}.{_caveat(found)}"
+            listed = (", " if table == "genes" else "; ").join(leaders)
+            text += f"The clearest: {listed}.{_caveat(found)}"
         yield Note("finding", f"changed {noun}s", text)
     if (abundance := found["abundance"])["p_value"].notna().any():
         text = "No group's proportion clearly changed."
@@ -88,18 +91,20 @@ def _about_artefacts(found: Record) -> Iterator[Note]:
         yield Note(
             "attention",
             "ambient RNA",
-            f"Ambient RNA from other cells explains the differences in "
-            f"{counted(ambient['gene'].nunique(), 'gene')} of {first_few(ambient['group'].unique())}, "
-            f"such as {', '.join(ambient['symbol'].unique()[:5])}. They are marked, and not counted "
-            "as changes there.",
+            "Ambient RNA from other cells explains the differences in "
+            f"{counted(ambient['gene'].nunique(), 'gene')} of "
+            f"{first_few(ambient['group'].unique())}, such as "
+            f"{', '.join(ambient['symbol'].unique()[:5])}. They are marked, and not counted as "
+            "changes there.",
         )
     for condition, genes in found["uncounted"].groupby("condition", observed=True):
         yield Note(
             "attention",
             "never counted",
-            f"No {condition} cell of any type has a count of {counted(len(genes), 'well-expressed gene')}, "
-            f"such as {', '.join(genes['symbol'][:5])}. They may not have been counted there, so they "
-            "are marked, and not counted as changes. If they were counted, go by their p-values.",
+            f"No {condition} cell of any type has a count of "
+            f"{counted(len(genes), 'well-expressed gene')}, such as "
+            f"{', '.join(genes['symbol'][:5])}. They may not have been counted there, so they are "
+            "marked, and not counted as changes. If they were counted, go by their p-values.",
         )
 
 
@@ -116,8 +121,8 @@ def _about_samples(found: Record) -> Iterator[Note]:
         yield Note(
             "attention",
             "no replicates",
-            "A condition has one replicate, so there are fold changes but no p-values. Cells are not "
-            "replicates: with one sample, an effect of the condition cannot be told from the "
+            "A condition has one replicate, so there are fold changes but no p-values. Cells are "
+            "not replicates: with one sample, an effect of the condition cannot be told from the "
             "ordinary differences between samples.",
         )
     elif len(untested := groups[groups["status"] != TESTED]):
@@ -137,9 +142,7 @@ def _about_omitted_columns(found: Record) -> Iterator[Note]:
             text = f"The conditions share values of {name!r}. To compare within them, give"
             yield Note("finding", kind, f"{text} --design {design}.")
         elif kind == "repeated donors":
-            text = (
-                f"Some of the replicates that you chose share a {name!r}, so findings may be false."
-            )
+            text = f"Some of your replicates share a {name!r}, so findings may be false."
             yield Note("attention", kind, f"{text} Leave out --sample-column to sum them.")
         else:
             text = f"The conditions share no value of {name!r}, so any change may come from that."
@@ -151,22 +154,22 @@ def _method(record: Record) -> str:
     designs = "; ".join(dict.fromkeys(each["design"] for each in contrasts))
     units = " or ".join(dict.fromkeys(" and ".join(each["unit"]) for each in contrasts))
     of_sets = (
-        f" Gene sets with {FEWEST_GENES} tested genes or more took the larger of their p-values from "
-        "the methods of limma's camera and fry (Wu and Smyth 2012; Giner and Smyth 2016), and were "
-        "adjusted as the genes were."
+        f" Gene sets with {FEWEST_GENES} tested genes or more took the larger of their p-values "
+        "from the methods of limma's camera and fry (Wu and Smyth 2012; Giner and Smyth 2016), "
+        "and were adjusted as the genes were."
     )
     return (
-        f"For the comparison, raw counts were summed to a pseudobulk in each group for each {units} "
-        f"with {FEWEST_CELLS} cells or more. Genes with about {FEWEST_COUNTS} counts in as many "
-        "replicates as the smallest condition had were fitted by negative binomial regression on "
-        f"{designs}, with median-of-ratios size factors and trended Cox-Reid dispersions, and tested "
-        "by quasi-likelihood F tests with robustly moderated variances (Lund et al. 2012; Phipson et "
-        "al. 2016). Genes whose difference ambient RNA explained, or that a condition may never have "
-        "counted, were set aside. P-values were adjusted within each group by Benjamini and "
-        "Hochberg's method, and raised to no less than the group's own adjusted p-value, from Simes's "
-        f"test.{of_sets * ('gene_sets' in record)} Differential abundance was tested by logistic "
-        "regression of each group's cells under the same design, with the variance between "
-        "replicates estimated by Williams's method (1982)."
+        "For the comparison, raw counts were summed to a pseudobulk in each group for each "
+        f"{units} with {FEWEST_CELLS} cells or more. Genes with about {FEWEST_COUNTS} counts in as "
+        "many replicates as the smallest condition had were fitted by negative binomial "
+        f"regression on {designs}, with median-of-ratios size factors and trended Cox-Reid "
+        "dispersions, and tested by quasi-likelihood F tests with robustly moderated variances "
+        "(Lund et al. 2012; Phipson et al. 2016). Genes whose difference ambient RNA explained, "
+        "or that a condition may never have counted, were set aside. P-values were adjusted "
+        "within each group by Benjamini and Hochberg's method, and raised to no less than the "
+        f"group's own adjusted p-value, from Simes's test.{of_sets * ('gene_sets' in record)} "
+        "Differential abundance was tested by logistic regression of each group's cells under the "
+        "same design, with the variance between replicates estimated by Williams's method (1982)."
     )
 
 

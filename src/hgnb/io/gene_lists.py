@@ -18,6 +18,7 @@ from hgnb.threads import blocks
 
 LIST, COUNTED = "gene_list", "gene_lists"  # in obs, and in varm with a column for each list
 JOINED = "joined_by_gene_lists"  # in uns
+DETECTIONS = "detections_with_droplets"  # in varm, from cell calling until the join
 _SURE = 10  # expected cells; a gene is not missing from so many by chance
 _MOST_SURE_ABSENT = 1 / 3  # beyond this the list is a panel, or someone's choice of genes
 _MOST_EMPTY, _LEAST_RARE = 0.03, 0.8  # in a list of detected genes whose cells were filtered later
@@ -59,7 +60,7 @@ def _counted_genes(listed: np.ndarray, cells: np.ndarray, symbols: pd.Index) -> 
     # Each gene's share of all the detections in the samples that list it.
     shares = cells.sum(axis=0) / np.maximum(cells.sum(axis=1) @ listed, 1)
     found = listed.copy()
-    for own in _equal_rows(listed):
+    for own in equal_rows(listed):
         genes, is_alike = listed[own[0]], ~(old @ new[own[0]] | new @ old[own[0]])
         expected = shares * cells[own].sum(axis=1).mean() / (shares[genes].sum() or 1)
         if not genes.all() and _lists_detected_genes(genes, cells[own], expected):
@@ -68,7 +69,7 @@ def _counted_genes(listed: np.ndarray, cells: np.ndarray, symbols: pd.Index) -> 
     return found
 
 
-def _equal_rows(masks: np.ndarray) -> list[list[int]]:
+def equal_rows(masks: np.ndarray) -> list[list[int]]:
     """The numbers of the rows that are equal, in the order of their first."""
     groups: dict[bytes, list[int]] = {}
     for number, row in enumerate(masks):
@@ -76,26 +77,18 @@ def _equal_rows(masks: np.ndarray) -> list[list[int]]:
     return list(groups.values())
 
 
-def record_gene_lists(
-    joined: AnnData, parts: Sequence[AnnData], places: Sequence[np.ndarray]
-) -> None:
-    """Say what the absent genes are taken for, and store which are no zeros.
+def judge_lists(
+    listed: np.ndarray,
+    cells: np.ndarray,
+    genes: pd.Index,
+    samples: pd.Categorical,
+    is_uncounted: np.ndarray | bool = False,
+) -> tuple[pd.Categorical, pd.DataFrame] | None:
+    """Say what the absent genes are taken for. Unless all are zeros, give `LIST` and `COUNTED`.
 
-    `places` are those of each part's genes in the join.
+    `listed` and its detections in `cells` are samples x genes, and `samples` has each cell's.
     """
-    samples, genes = joined.obs["sample"].cat, joined.var_names
-    if len(parts) > 1:
-        joined.uns[JOINED] = True
-    listed, is_uncounted = np.zeros((2, len(parts), len(genes)), bool)
-    for number, (part, own) in enumerate(zip(parts, places, strict=True)):
-        listed[number, own] = True
-        is_uncounted[number, own] = ~counted_in_all(part)  # as an earlier join found
-    if listed.all() and not is_uncounted.any():
-        return
-    cells = np.zeros(listed.shape, int)
-    for number, (part, own) in enumerate(zip(parts, places, strict=True)):
-        cells[number, own] = detections(part.X)
-    is_counted = _counted_genes(listed, cells, genes) & ~is_uncounted
+    is_counted = _counted_genes(listed, cells, genes) & np.logical_not(is_uncounted)
     if (zeros := is_counted & ~listed).any():
         note(
             f"The samples {first_few(samples.categories[zeros.any(axis=1)])} list only the genes "
@@ -103,13 +96,7 @@ def record_gene_lists(
             "are zeros there."
         )
     if is_counted.all():
-        return
-    lists = np.empty(len(listed), object)
-    for number, rows in enumerate(groups := _equal_rows(is_counted), start=1):
-        lists[rows] = f"list {number}"
-    joined.obs[LIST] = pd.Categorical(lists[samples.codes])
-    columns = {lists[rows[0]]: is_counted[rows[0]] for rows in groups}
-    joined.varm[COUNTED] = pd.DataFrame(columns, genes)
+        return None
     lacking = first_few(samples.categories[~is_counted.all(axis=1)])
     lost = genes[~is_counted.all(axis=0)]
     note(
@@ -117,6 +104,33 @@ def record_gene_lists(
         f"{counted(len(lost), 'gene')} that some never counted are kept, but left out of fits, "
         f"markers and comparisons of those samples: {first_few(lost, 10)}."
     )
+    lists = np.empty(len(listed), object)
+    for number, rows in enumerate(groups := equal_rows(is_counted), start=1):
+        lists[rows] = f"list {number}"
+    columns = {lists[rows[0]]: is_counted[rows[0]] for rows in groups}
+    return pd.Categorical(lists[samples.codes]), pd.DataFrame(columns, genes)
+
+
+def record_gene_lists(
+    joined: AnnData, parts: Sequence[AnnData], places: Sequence[np.ndarray]
+) -> None:
+    """`places` are those of each part's genes in the join."""
+    if len(parts) > 1:
+        joined.uns[JOINED] = True
+    listed, is_uncounted = np.zeros((2, len(parts), joined.n_vars), bool)
+    for number, (part, own) in enumerate(zip(parts, places, strict=True)):
+        listed[number, own] = True
+        is_uncounted[number, own] = ~counted_in_all(part)  # as an earlier join found
+    earlier = [part.varm.pop(DETECTIONS, None) for part in parts]
+    if listed.all() and not is_uncounted.any():
+        return
+    cells = np.zeros(listed.shape, int)
+    for row, part, own, known in zip(cells, parts, places, earlier, strict=True):
+        row[own] = detections(part.X) if known is None else np.ravel(known)
+    if lists := judge_lists(
+        listed, cells, joined.var_names, joined.obs["sample"].array, is_uncounted
+    ):
+        joined.obs[LIST], joined.varm[COUNTED] = lists
 
 
 def were_counted(adata: AnnData) -> bool:
