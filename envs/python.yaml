@@ -29,4 +29,4 @@ dependencies:
   - urllib3>=2.6.3
   - xopen>=2.1
   - zarr>=2.18.7
-  - pip: [harmonypy>=2, pydeseq2>=0.5.4, xlsxwriter>=3.3.5]
+  - pip: [harmonypy>=2, xlsxwriter>=3.3.5]

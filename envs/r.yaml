@@ -35,4 +35,4 @@ dependencies:
   - bioconductor-delayedmatrixstats
   - bioconductor-slingshot
   - bioconductor-zinbwave
-  - pip: [harmonypy>=2, pydeseq2>=0.5.4, xlsxwriter>=3.3.5]
+  - pip: [harmonypy>=2, xlsxwriter>=3.3.5]

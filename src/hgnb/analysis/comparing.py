@@ -27,6 +27,7 @@ from hgnb.steps.comparison.results import Comparison, comparison_of
 from hgnb.steps.read.loading import load_counts
 from hgnb.steps.selection import chosen_cells
 from hgnb.steps.slots import record_of
+from hgnb.threads import Workers
 
 
 def default_groups(adata: AnnData) -> str:
@@ -72,6 +73,7 @@ def compare(
     cell_metadata: PathLike | None = None,
     layer: str | None = None,
     round_counts: bool = False,
+    n_threads: int | None = None,
     verbose: bool = False,
 ) -> Comparison:
     """Test for differential expression and abundance between conditions, in each group.
@@ -105,6 +107,8 @@ def compare(
         As for `quality_control`.
     cell_metadata, layer, round_counts
         As for `read_counts`.
+    n_threads
+        As for `HGNB`.
     verbose : bool
         Print the findings.
 
@@ -138,7 +142,7 @@ def compare(
                 round_counts=round_counts,
                 sample_column=sample_column,
             )
-            with explaining_left_out(adata):
+            with explaining_left_out(adata), Workers(n_threads) as workers:
                 questions = questions_of(adata.obs, contrast, test, design)
                 if design is None and (design := _recorded_design(adata, questions)):
                     questions = questions_of(adata.obs, contrast, test, design)
@@ -150,10 +154,10 @@ def compare(
                     chosen_cells(adata.obs, keep, drop),
                     as_sparse(layer_of(adata, layer)),
                 )
-                plans = plans_of(adata, counts, questions, sample_column, by, is_chosen)
+                plans = plans_of(adata, counts, questions, sample_column, workers, by, is_chosen)
                 if is_by_default and by == "leiden" and not record_of(adata, "integration"):
                     plans = map(_refuse_split_types, plans)
-                found = comparison_of(plans, adata.var, sets, were_counted(adata))
+                found = comparison_of(plans, adata.var, sets, were_counted(adata), workers)
             del adata, counts  # to make room for the report
         params = {"by": by, "clusters": "leiden", "design": design or ""}
         found.record["params"] = params | {"columns": columns_of(questions)}

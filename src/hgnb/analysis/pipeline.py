@@ -28,6 +28,7 @@ from hgnb.steps.comparison.questions import columns_of, questions_of
 from hgnb.steps.names import names_fit, read_names
 from hgnb.steps.quality.filtering import without_doublets
 from hgnb.steps.slots import remove
+from hgnb.threads import Workers
 
 
 def most_factors(cells: AnnData, top_genes: int) -> int:
@@ -149,10 +150,10 @@ def analyze(
             drop=drop,
         )
         # The columns are known, so refuse a wrong one now, and not after the fit.
-        with explaining_left_out(cells):
+        with explaining_left_out(cells), Workers(n_threads) as workers:
             questions = questions_of(cells.obs, contrast, test, design)
             batches = integrations(cells.obs, integrate, columns_of(questions), names is not None)
-            list(plans_of(cells, sparse.csr_array(cells.X), questions, sample_column))
+            list(plans_of(cells, sparse.csr_array(cells.X), questions, sample_column, workers))
         if gene_sets is not None:
             gene_sets_for(gene_sets, cells.var)
 
@@ -198,7 +199,13 @@ def analyze(
         if is_comparing:
             by = default_groups(cells)
             found = hgnb.compare(
-                cells, contrast=contrast, test=test, design=design, gene_sets=gene_sets, by=by
+                cells,
+                contrast=contrast,
+                test=test,
+                design=design,
+                gene_sets=gene_sets,
+                by=by,
+                n_threads=n_threads,
             )
             cells.uns["comparison"], tables = found.record, found.files()
 

@@ -78,15 +78,19 @@ def explained_by_ambient(
     return is_explained & ambient.is_foreign[group]
 
 
-def never_counted(counts: np.ndarray) -> np.ndarray:
-    """Conditions x genes, from all their cells: where a well-expressed gene has no count at all.
+def never_counted(counts: np.ndarray, conditions: np.ndarray) -> np.ndarray:
+    """Conditions x genes, from samples x genes: where a well-expressed gene has no count at all.
 
     A strong response switches on some genes from nothing, and many more from next to nothing.
     Where the zeros are no more than such a tail, they are taken for true.
     """
     totals = np.maximum(counts.sum(axis=1, keepdims=True), 1)
-    elsewhere = (counts.sum(axis=0) - counts) / np.maximum(totals.sum() - totals, 1)
-    expected = elsewhere * totals
+    sides = [conditions == code for code in range(conditions.max() + 1)]
+    # By the median, since a gene of one donor's is missing from all other conditions.
+    expected = np.array(
+        [np.median((counts / totals)[~own], axis=0) * totals[own].sum() for own in sides]
+    )
+    counts = np.array([counts[own].sum(axis=0) for own in sides])
     is_absent = (counts == 0) & (expected >= _WELL_EXPRESSED)
     n_nearly_absent = ((counts > 0) & (expected >= _WELL_EXPRESSED * counts)).sum(axis=1)
     is_tail = is_absent.sum(axis=1) <= n_nearly_absent / 2

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator, PercentFormatter
 
 from hgnb.plots.style import (
     BLUE,
@@ -23,8 +23,7 @@ from hgnb.plots.style import (
     styled,
 )
 
-_GENES_LABELLED = 6
-_LEADER = {"arrowstyle": "-", "lw": 0.4, "color": "#777777"}
+_GENES_LABELLED, _LABELS_FROM = 6, 0.64  # of the way to a volcano's edge
 
 
 def _rows_figure(names: Sequence[object] | pd.Index, width: float = 5.5) -> tuple[Figure, Axes]:
@@ -84,18 +83,29 @@ def changes_figure(groups: pd.DataFrame, title: str, is_signed: bool) -> Figure:
 
 def _label_beside(panel: Axes, x: np.ndarray, y: np.ndarray, names: list[str]) -> None:
     """In a column at the side that each point is on, so that no two overlap."""
+    (left, right), (bottom, top) = panel.get_xlim(), panel.get_ylim()
     for is_right in True, False:
-        own = np.flatnonzero((x > 0) == is_right)
+        own, edge = (
+            np.flatnonzero((x > 0) == is_right),
+            _LABELS_FROM * (right if is_right else left),
+        )
         for place, gene in enumerate(own[np.argsort(-y[own], kind="stable")]):
-            panel.annotate(
+            height = top - (0.03 + 0.075 * place) * (top - bottom)
+            panel.plot(
+                [x[gene], edge],
+                [y[gene], height],
+                lw=0.4,
+                color="#777777",
+                scalex=False,
+                scaley=False,
+            )
+            panel.text(
+                1.01 * edge,
+                height,
                 names[gene],
-                (x[gene], y[gene]),
-                (0.99 if is_right else 0.02, 0.97 - 0.075 * place),
-                textcoords="axes fraction",
-                ha="right" if is_right else "left",
+                ha="left" if is_right else "right",
                 va="center",
                 fontsize=7,
-                arrowprops=_LEADER | {"relpos": (float(not is_right), 0.5)},
             )
 
 
@@ -116,17 +126,20 @@ def group_figure(
         y = np.log10(genes["cpm"].to_numpy())
         measure = "log10 counts per million (no p-values)"
     colours = np.where(genes["adjusted_p_value"] < significance, np.where(x > 0, RED, BLUE), GREY)
-    volcano.scatter(x[::-1], y[::-1], 6, colours[::-1], linewidths=0, rasterized=True)
+    for colour in GREY, BLUE, RED:  # markers of one colour are far quicker to draw than a scatter
+        own = colours == colour
+        volcano.plot(x[own], y[own], "o", color=colour, ms=2.5, mew=0, rasterized=True)
     volcano.set_title(shortened(titles, 45)[0])
     dots.set_title(shortened(titles, 45)[1])
-    reach = 1.5 * (abs(x).max() or 1)
+    reach = 1.1 * (abs(x).max() or 1) / _LABELS_FROM
     volcano.set(xlabel="log2 fold change", ylabel=measure, xlim=(-reach, reach))
     best = slice(_GENES_LABELLED)
-    _label_beside(volcano, x[best], y[best], shortened(list(genes["symbol"])[best], 15))
+    _label_beside(volcano, x[best], y[best], shortened(list(genes["symbol"].iloc[best]), 15))
     name_rows(dots, top.index)
     _dots_by_condition(figure, dots, top.to_numpy(), conditions)
     dots.set_xscale("symlog", linthresh=10, linscale=0.5)
     dots.set(xlabel="Counts per million", xlim=(0, 1.5 * max(top.max(axis=None), 10)))
+    dots.xaxis.set_minor_locator(NullLocator())
     dots.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:,.0f}"))
     return figure
 

@@ -34,6 +34,7 @@ styled = mpl.rc_context(
     {
         "font.family": [name for name in _FONTS if name in fontManager.get_font_names()],
         "font.size": 8,
+        "axes.unicode_minus": False,  # which would embed a second subset of the font in each PDF
         "axes.titlesize": 9,
         "axes.titlelocation": "left",
         "axes.spines.top": False,
@@ -138,6 +139,13 @@ def message_figure(message: str, footnote: str) -> Figure:
 
 def check_format(path: Path) -> None:
     check_choice("plot format", path.suffix.lower(), [".png", ".pdf", ".svg"])
+
+
+def lay_out(figure: Figure) -> None:
+    """Once, and not again for each format."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
 
 
 @styled

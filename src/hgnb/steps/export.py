@@ -13,7 +13,7 @@ from hgnb.io.r.tables import R_TYPES
 from hgnb.io.r.writing import data_frame, named_list, write_rds
 from hgnb.io.results import write_table
 from hgnb.io.tenx_folder import write_tenx_folder
-from hgnb.io.text.workbooks import check_sheet, write_workbook
+from hgnb.io.text.workbook_output import check_sheet, write_workbook
 from hgnb.options import EMBEDDING
 from hgnb.prepare.layers import counts_of
 from hgnb.steps.arguments import embedding_of

@@ -141,7 +141,7 @@ from pathlib import Path
 import anndata, numpy as np, pandas as pd
 from matplotlib.figure import Figure
 from hgnb.io.results import write_result, write_table
-from hgnb.io.text.workbooks import write_workbook
+from hgnb.io.text.workbook_output import write_workbook
 from hgnb.plots.style import save
 
 values = np.random.default_rng(0).random((400, 50))

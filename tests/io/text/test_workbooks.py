@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 
 from hgnb import InputError, memory
-from hgnb.io.text.workbooks import read_sheets, write_workbook
+from hgnb.io.text.workbook_output import write_workbook
+from hgnb.io.text.workbooks import read_sheets
 
 
 def test_text_is_never_a_formula_a_link_or_markup(tmp_path):
@@ -24,7 +25,7 @@ def test_numbers_and_booleans_keep_their_types(tmp_path):
 
 
 def test_a_long_table_goes_on_in_further_sheets(tmp_path, monkeypatch):
-    monkeypatch.setattr("hgnb.io.text.workbooks._MAX_ROWS", 4)
+    monkeypatch.setattr("hgnb.io.text.workbook_output.MAX_ROWS", 4)
     table = pd.DataFrame({"=x": range(7)})
     write_workbook({"genes": table, "empty": table[:0]}, tmp_path / "book.xlsx")
     sheets = pd.read_excel(tmp_path / "book.xlsx", None)

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 
 from hgnb.analysis.report.parts import FIGURES, PAGE, WORKBOOK, Report
 from hgnb.io.files.atomic import write_text
-from hgnb.io.text.workbooks import write_workbook
+from hgnb.io.text.workbook_output import write_workbook
 from hgnb.notes import note
-from hgnb.plots.style import save
+from hgnb.plots.style import lay_out, save
 
 _DPI, _LONGEST_NAME = 300, 50
 
@@ -34,6 +34,7 @@ def _write_figures(figures: Iterable[tuple[str, Figure]], folder: Path) -> None:
         warnings.filterwarnings("always", "Glyph|Matplotlib currently does not support")
         for name, figure in figures:
             path = folder / _file_name(name, taken)
+            lay_out(figure)
             save(figure, [path.with_suffix(".pdf"), path.with_suffix(".png")], _DPI)
     if any(str(warning.message).startswith("Glyph") for warning in caught):
         note(f"No font here has all the letters of your names, so some are boxes in {FIGURES}/.")

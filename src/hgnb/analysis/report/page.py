@@ -24,12 +24,12 @@ from hgnb.analysis.report.sections import SECTIONS
 from hgnb.analysis.report.sections.comparison import show_comparison
 from hgnb.analysis.report.umap_data import umap_data, umap_figures
 from hgnb.analysis.report.workbook import analysis_sheets, comparison_sheets, summary_sheet
-from hgnb.plots.style import styled
+from hgnb.plots.style import lay_out, styled
 from hgnb.steps.comparison.results import each_contrast
 from hgnb.steps.slots import record_of
 
 _PACKAGES = "anndata", "igraph", "numpy", "scipy", "scikit-learn", "numba"
-_OF_STEPS = {"integration": "harmonypy", "comparison": "pydeseq2"}
+_OF_STEPS = {"integration": "harmonypy"}
 _CONTROLS = dict.fromkeys(range(32), " ")  # XML has no way to write most of them
 _FILES = PackageLoader(__package__)
 
@@ -43,6 +43,7 @@ def _inline(figure: Figure, caption: str) -> Markup:
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        lay_out(figure)
         figure.savefig(file, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
     image = base64.b64encode(file.getvalue().translate(_CONTROLS).encode()).decode()
     return Markup(
@@ -129,6 +130,6 @@ def analysis_report(adata: AnnData) -> Report:
 
 def comparison_report(found: dict[str, Any], notes: list[Note]) -> Report:
     title = f"hgnb comparison: {'; '.join(each['name'] for each in each_contrast(found))}"
-    packages = [_OF_STEPS["comparison"], "anndata", "numpy", "scipy"]
+    packages = ["anndata", "numpy", "scipy", "numba"]
     page, summary, figures = _page(title, notes, list(show_comparison(found)), packages)
     return Report(page, summary | comparison_sheets(found), figures)

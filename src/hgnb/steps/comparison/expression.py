@@ -52,11 +52,10 @@ def _verdict(experiment: Experiment, rows: np.ndarray) -> dict[str, Any]:
 
 def _absences(plan: Plan, were_counted: bool) -> pd.DataFrame:
     """Genes x conditions."""
-    totals = pd.DataFrame(plan.sums.counts.sum(axis=0))
+    totals, (codes, names) = plan.sums.counts.sum(axis=0), pd.factorize(plan.experiment.conditions)
     if were_counted or plan.experiment.kind == "trend":
-        return pd.DataFrame(index=totals.columns)
-    totals = totals.groupby(plan.experiment.conditions.array, observed=True).sum()
-    return pd.DataFrame(never_counted(totals.to_numpy()).T, columns=totals.index.astype(str))
+        return pd.DataFrame(index=range(totals.shape[1]))
+    return pd.DataFrame(never_counted(totals, codes).T, columns=names.astype(str))
 
 
 def _adjusted(
@@ -95,7 +94,11 @@ def _with_findings(
 
 
 def expression_of(
-    plan: Plan, genes: pd.DataFrame, gene_sets: GeneSets | None, were_counted: bool
+    plan: Plan,
+    genes: pd.DataFrame,
+    gene_sets: GeneSets | None,
+    were_counted: bool,
+    workers: Workers,
 ) -> Expression:
     """`genes` has each one's name and symbol. If all `were_counted`, every zero is a true one."""
     experiment, (counts, cells) = plan.experiment, plan.sums
@@ -131,8 +134,7 @@ def expression_of(
         order = np.lexsort((-abs(tests.effects.estimates), tests.p_values, marks[0] | marks[1]))
         return verdict | {"status": status, "genes": len(table)}, table.iloc[order], sets
 
-    with Workers() as workers:
-        verdicts, *parts = zip(*workers.map(test, range(len(plan.groups)), "Testing"), strict=True)
+    verdicts, *parts = zip(*workers.map(test, range(len(plan.groups)), "Testing"), strict=True)
     tables, sets = ([part for part in each if part is not None and len(part)] for each in parts)
     found = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=["cautious"])
     found = found.reindex(columns=[*_COLUMNS, *found.columns.difference(_COLUMNS)])

@@ -16,6 +16,7 @@ from hgnb.steps.comparison.experiment import Experiment, plan_experiment
 from hgnb.steps.comparison.pseudobulk import Pseudobulks, pseudobulks_of
 from hgnb.steps.comparison.questions import Question, columns_in
 from hgnb.steps.comparison.samples import Samples, n_values, sample_columns, samples_by
+from hgnb.threads import Workers
 
 _MOST_GROUPS = 1000
 
@@ -62,6 +63,7 @@ def plans_of(
     counts: sparse.csr_array,
     questions: list[Question],
     sample_column: str | None,
+    workers: Workers,
     by: str | None = None,
     is_chosen: np.ndarray | None = None,
 ) -> Iterator[Plan]:
@@ -77,7 +79,7 @@ def plans_of(
             samples, of_cells = samples_by(cells, columns), np.full(adata.n_obs, -1)
             of_cells[is_chosen] = samples.of_cells
             by_sample = pseudobulks_of(
-                counts, samples._replace(of_cells=of_cells), codes, len(names)
+                counts, samples._replace(of_cells=of_cells), codes, len(names), workers
             )
         _check_covariates(question, samples, cells)
         totals = by_sample.counts.sum(axis=0) * counted_in_all(adata, of_cells >= 0)

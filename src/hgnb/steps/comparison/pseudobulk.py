@@ -71,7 +71,7 @@ def _refuse_copies(hashes: np.ndarray, samples: Samples) -> None:
 
 
 def pseudobulks_of(
-    counts: sparse.csr_array, samples: Samples, groups: np.ndarray, n_groups: int
+    counts: sparse.csr_array, samples: Samples, groups: np.ndarray, n_groups: int, workers: Workers
 ) -> Pseudobulks:
     """`groups` has each cell's, or -1."""
     shape = n_groups + 1, len(samples.table)
@@ -80,10 +80,7 @@ def pseudobulks_of(
     units = np.where(samples.of_cells < 0, -1, groups % shape[0] * shape[1] + samples.of_cells)
     sums, hashes = np.zeros((np.prod(shape), counts.shape[1]), np.int64), np.zeros_like(units)
     keys = np.random.default_rng(0).integers(1 << 40, size=counts.shape[1])
-    with Workers() as workers:
-        workers.share(
-            _add_cells, counts.indptr, counts.indices, counts.data, units, sums, keys, hashes
-        )
+    workers.share(_add_cells, counts.indptr, counts.indices, counts.data, units, sums, keys, hashes)
     _refuse_copies(hashes, samples)
     cells = np.bincount(units[units >= 0], minlength=len(sums))
     return Pseudobulks(sums.reshape(*shape, -1), cells.reshape(shape))

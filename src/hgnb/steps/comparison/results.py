@@ -17,6 +17,7 @@ from hgnb.steps.comparison.planning import Plan
 from hgnb.steps.comparison.proportions import abundance_of
 from hgnb.steps.comparison.replicates import grouping_by
 from hgnb.steps.comparison.samples import FEWEST_CELLS, codes_of
+from hgnb.threads import Workers
 
 _TOP_GENES = 10
 _OF_COLUMNS = "column", "group", "sample", "cells", "effective_size", "contrast"
@@ -132,13 +133,17 @@ def each_contrast(record: dict[str, Any]) -> Iterator[dict[str, Any]]:
 
 
 def comparison_of(
-    plans: Iterable[Plan], var: pd.DataFrame, gene_sets: GeneSets | None, were_counted: bool
+    plans: Iterable[Plan],
+    var: pd.DataFrame,
+    gene_sets: GeneSets | None,
+    were_counted: bool,
+    workers: Workers,
 ) -> Comparison:
     genes, contrasts = pd.DataFrame({"gene": var.index, "symbol": symbols_of(var)}), {}
     parts: list[list[pd.DataFrame]] = []
     sums: dict[tuple[str, bytes], int] = {}
     for number, plan in enumerate(plans):
-        found = expression_of(plan, genes, gene_sets, were_counted)
+        found = expression_of(plan, genes, gene_sets, were_counted, workers)
         columns = _sums_columns(plan, found.sizes, sums)
         own = found.genes, abundance_of(plan), found.groups, columns, found.gene_sets
         parts.append([table.assign(contrast=plan.experiment.question.name) for table in own])

@@ -101,7 +101,7 @@ def _about_artefacts(found: Record) -> Iterator[Note]:
         yield Note(
             "attention",
             "never counted",
-            f"No {condition} cell of any type has a count of "
+            f"No cell of {condition!r}, of any type, has a count of "
             f"{counted(len(genes), 'well-expressed gene')}, such as "
             f"{', '.join(genes['symbol'][:5])}. They may not have been counted there, so they are "
             "marked, and not counted as changes. If they were counted, go by their p-values.",
