@@ -14,6 +14,7 @@ from benchmarks import (
     rescue,
     samplers,
     scale,
+    shams,
     variational,
 )
 from benchmarks.download import everything, fall_back
@@ -43,6 +44,8 @@ SECTIONS = {
     "head-start": analysis.head_start,
     "lineages": analysis.lineages,
     "shams": conditions.false_findings,
+    "designs": shams.everyday_designs,
+    "faults": shams.planted_faults,
     "contrasts": conditions.real_contrasts,
     "compare": conditions.cost,
     "reading": reading.scaling,

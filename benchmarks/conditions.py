@@ -18,7 +18,9 @@ from benchmarks.measure import measure
 from hgnb.differential.pseudobulk import benjamini_hochberg
 from hgnb.io.results import read_result, write_result, write_table
 from hgnb.prepare.genes import log_counts
-from hgnb.steps.comparison.pseudobulk import SIGNIFICANCE, TESTED, Comparison
+from hgnb.steps.comparison.experiment import TESTED
+from hgnb.steps.comparison.expression import SIGNIFICANCE
+from hgnb.steps.comparison.results import Comparison
 
 KANG, PIG = "types/kang_8donors", "conditions/pig_airway_cf"
 TUMOURS, LUNGS = "conditions/glioblastoma_panobinostat", "conditions/bal_macrophages_null"
@@ -89,7 +91,7 @@ def shams(name: str, adata: AnnData, most: int, seed: int) -> Iterator[Sham]:
 
 
 def _compared(adata: AnnData, levels: tuple[str, str], design: str | None) -> Comparison:
-    return hgnb.compare(adata, contrast=("condition", *levels), design=design, by="label")
+    return hgnb.compare(adata, contrast=("condition", *levels), design=design or "~ 1", by="label")
 
 
 def by_edger(found: Comparison, reference: str, design: str | None) -> pd.DataFrame:
@@ -185,7 +187,7 @@ def cost(_: Namespace) -> pd.DataFrame:
     with tempfile.TemporaryDirectory() as scratch:
         cells, output = Path(scratch, "cells.h5ad"), Path(scratch, "changes")
         measure(_write_large, cells)
-        arguments = cells, "--contrast", "condition", "b", "a", "--design", PAIRED, "-o", output
+        arguments = cells, "--contrast", "condition", "b", "a", "-o", output
         used = measure(command, "compare", *arguments, threads=THREADS)[1]
         groups = pd.read_csv(output / "groups.tsv", sep="\t")
     row = {"data": "100,000 simulated cells", "tests": groups["genes"].sum()}

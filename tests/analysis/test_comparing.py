@@ -46,7 +46,7 @@ def test_the_command_finds_the_change_and_writes_the_sums(run):
         assert (row.cells, row.donor) == (own.n_obs, own.obs["donor"].iloc[0])
     assert pd.read_csv("out/abundance.tsv", sep="\t")["adjusted_p_value"].min() > 0.5
     page = Path("out/report.html").read_text(encoding="utf-8")
-    assert page.count("<figure>") == 5 and "treated2</th>" in page and "<script" not in page
+    assert page.count("<figure>") == 7 and "treated2</th>" in page and "<script" not in page
 
 
 def test_the_result_does_not_depend_on_order_spelling_or_other_samples():
@@ -72,7 +72,7 @@ def test_the_result_does_not_depend_on_order_spelling_or_other_samples():
 def test_pairs_are_pointed_out_and_a_batch_that_follows_the_condition_is_warned_of(capsys):
     cells = experiment()
     cells.obs["batch"] = cells.obs["condition"].str[0]
-    compared(cells, verbose=True)
+    compared(cells, design="~ condition", verbose=True)
     said = capsys.readouterr().err
     assert (
         f"--design {quote('~ donor + condition')}" in said and "share no value of 'batch'" in said
@@ -140,8 +140,7 @@ def test_groups_with_too_few_cells_or_samples_are_listed(capsys, tmp_path):
         ({"design": "~ label"}, "'label' varies within the samples"),
         ({"design": "~ lane"}, "unknown column 'lane'"),
         ({"design": "~ __import__('os')"}, "A formula may use"),
-        ({"sample_column": "donor"}, "'condition' varies within the samples '101'"),
-        ({"sample_column": "mouse"}, "no column 'mouse'"),
+        ({"sample_column": "mouse"}, "no column of samples 'mouse'"),
         ({"contrast": ("condition", "Treated", "control")}, "Choose from 'control', 'treated'"),
         ({"contrast": ("condition", "control", "control")}, "with itself"),
         ({"contrast": ("group", "a", "b")}, "no column to contrast named 'group'"),

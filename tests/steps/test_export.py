@@ -20,10 +20,8 @@ def exported(folder, **uns):
     return [file for file in folder.rglob("*") if file.is_file()]
 
 
-def test_it_lists_its_files_and_none_holds_its_place(tmp_path):
-    written = exported(tmp_path)
-    assert set(written) == {path for path in tmp_path.rglob("*") if path.is_file()}
-    for path in written:
+def test_no_file_holds_its_place(tmp_path):
+    for path in exported(tmp_path):
         content = path.read_bytes()
         content = gzip.decompress(content) if path.suffix in (".gz", ".rds") else content
         assert tmp_path.name.encode() not in content

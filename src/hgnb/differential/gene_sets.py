@@ -3,7 +3,9 @@
 A set has changed if it passes two of limma's tests, and its p-value is the larger of theirs:
 
 - fry (Wu et al. 2010; Giner and Smyth 2016) takes the set's mean score in each sample, and tests
-  it as one gene. The samples are its replicates, so it holds whatever the correlation.
+  it as one gene. The samples are its replicates, so it holds whatever the correlation. We moderate
+  its variance by the other sets', with up to 5 degrees of freedom. Without that, three or four pairs
+  could show no set among thousands.
 - camera (Wu and Smyth 2012) asks whether the set's genes changed more than the others, with the
   variance of their mean inflated by 1 + (genes - 1) * 0.01. Without it, any set that holds one
   strongly changed gene would pass.
@@ -15,9 +17,10 @@ import numpy as np
 from scipy import sparse, special, stats
 
 from hgnb.differential.design import Design
+from hgnb.differential.empirical_bayes import fit_variance_prior
 from hgnb.differential.pseudobulk import GeneTests
 
-_CORRELATION, _LEAST_P_VALUE = 0.01, 1e-300
+_CORRELATION, _PRIOR_DF, _LEAST_P_VALUE = 0.01, 5, 1e-300
 
 
 class SetTests(NamedTuple):
@@ -52,12 +55,18 @@ def camera(statistics: np.ndarray, members: sparse.csr_array) -> np.ndarray:
 
 
 def fry(
-    scores: np.ndarray, members: sparse.csr_array, design: Design
+    scores: np.ndarray, members: sparse.csr_array, design: Design, most_prior_df: float = _PRIOR_DF
 ) -> tuple[np.ndarray, np.ndarray]:
     """The sign of each set's effect, and its p-value. `scores` is genes x samples."""
-    effects, residuals = np.split(members @ scores @ design.rotation, [design.n_tested], axis=1)
-    ratios = (effects**2).mean(axis=1) / np.maximum((residuals**2).mean(axis=1), 1e-300)
-    return np.sign(effects[:, 0]), stats.f.sf(ratios, design.n_tested, design.residual_df)
+    sizes, df = members.sum(axis=1), np.full(members.shape[0], design.residual_df)
+    rotated = members @ scores @ design.rotation / np.sqrt(sizes)[:, None]
+    effects, residuals = np.split(rotated, [design.n_tested], axis=1)
+    variances = (residuals**2).mean(axis=1)
+    prior = fit_variance_prior(variances, df, np.log(sizes))
+    prior_df = prior.df * min(1, most_prior_df / prior.df.max())
+    variances = (df * variances + prior_df * prior.variances) / (df + prior_df)
+    ratios = (effects**2).mean(axis=1) / np.maximum(variances, 1e-300)
+    return np.sign(effects[:, 0]), stats.f.sf(ratios, design.n_tested, df + prior_df)
 
 
 def gene_set_tests(

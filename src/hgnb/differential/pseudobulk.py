@@ -34,12 +34,17 @@ class GeneTests(NamedTuple):
     cautious_p_values: np.ndarray  # for Simes's test that no gene at all differs
 
 
+def _smallest_side(tested: np.ndarray) -> float:
+    """Its number of samples, from the highest leverage, so that a trend has one too."""
+    sides = np.column_stack([np.ones(len(tested)), tested])
+    return 1 / np.diag(sides @ np.linalg.pinv(sides)).max()
+
+
 def filter_by_expression(pseudobulk: np.ndarray, tested: np.ndarray) -> np.ndarray:
     """As edgeR's: 10 counts, at the median depth, in as many samples as the smallest side has."""
     totals = np.maximum(pseudobulk.sum(axis=1, keepdims=True), 1)
     is_counted = pseudobulk / totals * np.median(totals) >= FEWEST_COUNTS
-    sides = np.column_stack([np.ones(len(tested)), tested])
-    fewest = 1 / np.diag(sides @ np.linalg.pinv(sides)).max() - 1e-6  # by leverage, for any design
+    fewest = _smallest_side(tested) - 1e-6
     needed = min(fewest, 10 + 0.7 * (fewest - 10))  # among many, a gene may be missing from some
     has_total = pseudobulk.sum(axis=0) >= _FEWEST_IN_ALL
     return np.flatnonzero((is_counted.sum(axis=0) >= needed) & has_total)
@@ -64,7 +69,9 @@ def _f_tests(full: GlmFit, null: GlmFit, design: Design, dispersions: np.ndarray
         gains = np.maximum(null.deviances - full.deviances, 0) / design.n_tested
         return _FTests(gains / variances, variances, df + prior_df)
 
-    return [test(prior.df), test(prior.df * min(1, _CAUTIOUS_DF / prior.df.max()))]
+    # A trend that rests on one far sample takes that donor's own genes for changes more readily.
+    most = _CAUTIOUS_DF * np.clip(_smallest_side(design.tested) - 1, 0.1, 1)
+    return [test(prior.df), test(prior.df * min(1, most / prior.df.max()))]
 
 
 def benjamini_hochberg(p_values: np.ndarray) -> np.ndarray:

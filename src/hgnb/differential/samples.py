@@ -32,7 +32,7 @@ def profiles_of(pseudobulks: np.ndarray) -> Profiles:
 
 
 def variance_ratio(profiles: Profiles, base: np.ndarray, more: np.ndarray) -> float:
-    """The typical gene's F for adding these columns, over what chance gives. 1 means no effect."""
+    """The typical gene's F for adding these columns, over what chance may give."""
     weights = 1 / np.sqrt(np.median(profiles.noise, axis=1, keepdims=True) + _USUAL_VARIANCE)
     inner, outer = (orth(weights * x, 1e-8) for x in (base, np.hstack([base, more])))
     logs, df = (
@@ -43,7 +43,7 @@ def variance_ratio(profiles: Profiles, base: np.ndarray, more: np.ndarray) -> fl
         return 1.0
     before, after = (((logs - x @ (x.T @ logs)) ** 2).sum(axis=0) for x in (inner, outer))
     ratios = (before - after) / df[0] / np.maximum(after / df[1], 1e-12)
-    return float(np.median(ratios) / stats.f.median(*df))
+    return float(np.median(ratios) / stats.f.median(*df) / (1 + 3 / np.sqrt(len(ratios))))
 
 
 def principal_components(profiles: Profiles) -> tuple[np.ndarray, np.ndarray]:

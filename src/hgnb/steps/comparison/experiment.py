@@ -95,8 +95,11 @@ def _compared(question: Question, samples: Samples) -> tuple[np.ndarray, list[pd
     if question.levels:
         labels = spelt_as(as_labels(table[column]), question.levels)
         is_used = labels.isin(question.levels).to_numpy()
-        if set(labels[is_used]) != set(question.levels):
-            raise InputError(f"{samples.columns[0]!r} is missing for all the cells of a condition.")
+        if absent := set(question.levels) - set(labels):
+            raise InputError(
+                f"{column!r} has no cell with {first_few(sorted(absent))}, among those that are "
+                f"kept and have a {samples.columns[0]!r}."
+            )
         factors = [labels[is_used].astype(pd.CategoricalDtype(question.levels[::-1]))]
         cause = f"{column!r} is {first_few(labels[~is_used].fillna('').unique())}"
     else:

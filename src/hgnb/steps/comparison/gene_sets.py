@@ -30,7 +30,8 @@ def gene_sets_for(path: PathLike, genes: pd.DataFrame) -> GeneSets:
     """By any name or id of the genes, in any letter case, so that human sets serve for mice."""
     sets = read_gene_sets(path)
     listed = pd.Series(list(sets.values())).explode()
-    pairs = pd.DataFrame({"set": listed.index, "key": unversioned(pd.Index(listed).str.upper())})
+    codes, distinct = pd.factorize(listed)
+    pairs = pd.DataFrame({"set": listed.index, "key": unversioned(distinct.str.upper())[codes]})
     keys = [unversioned(names.str.upper()) for names in spellings_of(genes)]
     known = pd.concat(pd.DataFrame({"key": names, "gene": range(len(names))}) for names in keys)
     pairs = pairs.merge(known.drop_duplicates())[["set", "gene"]].drop_duplicates()
@@ -39,7 +40,7 @@ def gene_sets_for(path: PathLike, genes: pd.DataFrame) -> GeneSets:
     if members.sum(axis=1).max() < FEWEST_GENES:
         raise InputError(
             f"No set of {path} has {FEWEST_GENES} genes of the counts. Its genes are "
-            f"{first_few(listed.unique(), 3)}, and theirs {first_few(symbols_of(genes), 3)}."
+            f"{first_few(distinct, 3)}, and theirs {first_few(symbols_of(genes), 3)}."
         )
     return GeneSets(pd.Index(sets), members)
 

@@ -16,7 +16,7 @@ from hgnb.prepare.covariates import as_labels
 from hgnb.steps.comparison.roles import Role, role_of
 from hgnb.steps.comparison.samples import codes_of, n_values
 
-_ALIKE, _FAR_MORE_ALIKE = 1.3, 2  # variance ratios
+_ALIKE, _FAR_MORE_ALIKE = 1.1, 1.8  # variance ratios
 _FEWEST_PAIRS, _FEWEST_ON_A_TREND = 3, 5
 _TELLING: list[Role] = ["donor", "trait", "batch", "cell", "sample", "unknown"]
 

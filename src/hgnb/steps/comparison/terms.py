@@ -30,7 +30,7 @@ def _are_codes(numbers: pd.Series, conditions: np.ndarray) -> bool:
         return True
     if meaning == "trend" or (numbers % 1).any():
         return False
-    if (pd.Series(conditions).groupby(numbers.array).transform("nunique") > 1).mean() > 0.5:
+    if (pd.Series(conditions).groupby(numbers.to_numpy()).transform("nunique") > 1).mean() > 0.5:
         return True
     if 2 * numbers.nunique() <= len(numbers) and n_values(numbers) > n_values(conditions):
         term = as_term(str(numbers.name))
