@@ -13,7 +13,7 @@ settings:
     cell_metadata: my_data/cells.csv # a row for each barcode
     cell_covariates: "~ batch" # null if there are no batches
     labels: [cell_type] # [] if no types are known
-    analyze: true # QC, doublets, a map and markers; or options, as in { resolution: 1 }
+    analyze: true # QC, doublets, a UMAP and markers; or options, as in { resolution: 1 }
     # analyze: { contrast: [condition, treated, control] }
     # The rest is for the comparison of methods.
     top_genes: 2000

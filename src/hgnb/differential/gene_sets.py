@@ -4,8 +4,8 @@ A set has changed if it passes two of limma's tests, and its p-value is the larg
 
 - fry (Wu et al. 2010; Giner and Smyth 2016) takes the set's mean score in each sample, and tests
   it as one gene. The samples are its replicates, so it holds whatever the correlation. We moderate
-  its variance by the other sets', with up to 5 degrees of freedom. Without that, three or four pairs
-  could show no set among thousands.
+  its variance by the other sets', with up to 5 degrees of freedom. Without that, three or four
+  pairs could show no set among thousands.
 - camera (Wu and Smyth 2012) asks whether the set's genes changed more than the others, with the
   variance of their mean inflated by 1 + (genes - 1) * 0.01. Without it, any set that holds one
   strongly changed gene would pass.
