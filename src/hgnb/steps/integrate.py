@@ -1,18 +1,27 @@
 """Integration of batches or conditions, by Harmony."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from scipy.sparse.csgraph import connected_components
+from threadpoolctl import threadpool_limits
 
+from hgnb.clustering.distance import balanced
 from hgnb.clustering.harmony import harmonised
+from hgnb.clustering.separation import measure_separation
 from hgnb.errors import InputError, check_choice, first_few
 from hgnb.io.samples.inside import FEWEST_CELLS
 from hgnb.notes import log
 from hgnb.options import EMBEDDING
 from hgnb.prepare.covariates import as_groups
 from hgnb.steps.arguments import INTEGRATED, embedding_of, in_place
+from hgnb.steps.clusters.matching import Matching, match_types
 from hgnb.steps.slots import drop_derived, store
 from hgnb.threads import thread_count
+
+_LEAST_GAP = 1.5  # a little under the separation at which clusters are told apart
 
 
 def batches_of(cells: pd.DataFrame, column: str) -> pd.Series:
@@ -30,20 +39,63 @@ def batches_of(cells: pd.DataFrame, column: str) -> pd.Series:
     return batches
 
 
+def _means(values: np.ndarray, *groups: np.ndarray) -> np.ndarray:
+    """For each cell, the mean of its group. NaN is left out, and a mean of nothing is 0."""
+    return pd.DataFrame(values).groupby(list(groups)).transform("mean").fillna(0).to_numpy()
+
+
+def _joined(scores: np.ndarray, codes: np.ndarray, found: Matching) -> np.ndarray:
+    """Shift counterparts onto each other, if Harmony has left a gap between them.
+
+    It mixes only cells at a small angle, so it never joins the conditions of a single type.
+    """
+    points, gaps = balanced(scores), np.triu(found.links, 1)
+    for pair in np.argwhere(gaps):
+        first, second = (np.flatnonzero(found.clusters == cluster) for cluster in pair)
+        gaps[*pair] = measure_separation(points, first, second).separation > _LEAST_GAP
+    if not gaps.any():
+        return scores
+    types = connected_components(gaps)[1][found.clusters]
+    shifts = _means(scores, types) - _means(scores, found.clusters)
+    # Through a third batch, a chain of counterparts may lead to two types of one batch.
+    sources = pd.DataFrame(codes).assign(type=types, cluster=found.clusters).value_counts()
+    homes = sources.index.to_frame().drop_duplicates("cluster").drop(columns="cluster")
+    return scores + shifts * ~np.isin(types, homes["type"][homes.duplicated()])[:, None]
+
+
+def _aligned(
+    scores: np.ndarray, codes: np.ndarray, found: Matching, seed: int, threads: int
+) -> np.ndarray:
+    moved = scores.copy()
+    if (is_shared := ~found.is_apart).any():
+        moved[is_shared] = harmonised(scores[is_shared], codes[is_shared], seed, threads)
+    if found.is_apart.any():  # these move as the other cells of their batch did on average
+        shifts = np.where(is_shared[:, None], moved - scores, np.nan)
+        moved[found.is_apart] += _means(shifts, *codes.T)[found.is_apart]
+    with threadpool_limits(1):  # so that no sum depends on the number of threads
+        return _joined(moved, codes, found)
+
+
 @in_place
 def integrate(
-    adata: AnnData, column: str, *, random_state: int = 0, n_threads: int | None = None
+    adata: AnnData,
+    column: str | Sequence[str],
+    *,
+    random_state: int = 0,
+    n_threads: int | None = None,
 ) -> None:
     """Align the fit's scores across batches with Harmony (Korsunsky et al. 2019), in place.
 
     `neighbors`, `cluster`, `umap` and `lineage` then use them. The counts are not changed.
+    A cluster that has no counterpart in other batches is kept out of Harmony, which would merge it
+    into the nearest type. Counterparts that Harmony leaves apart are shifted onto each other.
 
     Parameters
     ----------
     adata : AnnData
-        The result of `fit`.
-    column : str
-        The column of `obs` that names each cell's batch or condition.
+        The result of `fit`, with its raw counts.
+    column : str or list of str
+        The column of `obs` that names each cell's batch or condition, or several such columns.
     random_state, n_threads
         As for `HGNB`.
 
@@ -51,6 +103,7 @@ def integrate(
     ------
     obsm["X_hgnb_integrated"] : cells x K
     uns["integration"]
+        Its table `apart` lists the cells that were kept out of Harmony.
         hgnb's earlier graph, Leiden clusters and UMAP are removed.
 
     Examples
@@ -60,12 +113,17 @@ def integrate(
     >>> mixing = adata.uns["integration"]["mixing"]
     """
     log.info("Integrating")
-    batches = batches_of(adata.obs, column).cat.codes.to_numpy()
+    columns = list(pd.Series(column, dtype=object).unique())
+    if not columns:
+        raise InputError("Name at least one column to integrate.")
+    batches = pd.DataFrame({name: batches_of(adata.obs, name).array for name in columns})
     scores = embedding_of(adata, EMBEDDING).copy()
+    found = match_types(adata, scores, batches, random_state)
     if (varied := np.ptp(scores, axis=0) > 0).any():
+        codes = np.column_stack([labels.cat.codes for _, labels in batches.items()])
         threads = thread_count(n_threads)
-        scores[:, varied] = harmonised(scores[:, varied], batches, random_state, threads)
+        scores[:, varied] = _aligned(scores[:, varied], codes, found, random_state, threads)
     drop_derived(adata, "scores", stale=("neighbors", "leiden", "umap"))
     drop_derived(adata, INTEGRATED)
-    params = {"use": EMBEDDING, "column": column}
-    store(adata, "integration", {"params": params}, obsm={INTEGRATED: scores})
+    params = {"use": EMBEDDING, "column": columns[0], "columns": columns}
+    store(adata, "integration", {"params": params, "apart": found.apart}, obsm={INTEGRATED: scores})

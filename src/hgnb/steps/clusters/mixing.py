@@ -1,6 +1,8 @@
 """How well samples or batches mix in the clusters, and whether that has merged unlike cells."""
 
+from collections.abc import Iterable
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ from anndata import AnnData
 from scipy import sparse
 from scipy.stats import entropy
 
+from hgnb.clustering.counterparts import FEWEST_CELLS, LEAST_RISE, LEAST_SHARED, MARKERS
 from hgnb.clustering.distance import balanced, directions
 from hgnb.clustering.overclustering import NEIGHBOURS
 from hgnb.graph.neighbours import nearest_neighbours
@@ -19,12 +22,10 @@ from hgnb.steps.expression import counts_and_clusters, normalised, sample_by_clu
 from hgnb.steps.slots import record_of
 from hgnb.threads import Workers
 
-LEAST_SHARED = 1 / 3  # of the rise of one batch's markers, that the other batch must show
-_MOST_CELLS, _FEWEST_CELLS, _MARKERS = 10_000, 10, 20
+_MOST_CELLS = 10_000
 # A cluster follows the samples if it draws on this share of them at most, as 9 to 1 does of two.
 _UNEVEN = 0.7
 _CELLS_TO_JUDGE_A_SAMPLE = 5
-_LEAST_RISE = 0.25  # in mean log counts; under it, the "markers" are noise
 
 
 def mixing(scores: np.ndarray, batches: np.ndarray) -> np.ndarray:
@@ -34,6 +35,10 @@ def mixing(scores: np.ndarray, batches: np.ndarray) -> np.ndarray:
         nearest = nearest_neighbours(points, number, workers)
     chance = 1 - (np.bincount(batches)[batches] - 1) / (len(batches) - 1)
     return (batches[nearest] != batches[:, None]).mean(axis=1) / np.maximum(chance.mean(), 1e-9)
+
+
+def best_three(symbols: Iterable[str]) -> str:
+    return ", ".join(sorted(symbols, key=is_ribosomal_or_mitochondrial)[:3])
 
 
 def unlike_parts(adata: AnnData, batches: pd.Series) -> pd.DataFrame:
@@ -51,23 +56,19 @@ def unlike_parts(adata: AnnData, batches: pd.Series) -> pd.DataFrame:
         return (sparse.csr_matrix(cells / cells.sum()) @ logs).toarray()[0]
 
     def named(rise: np.ndarray) -> str:
-        return ", ".join(
-            sorted(symbols[np.argsort(-rise)[:_MARKERS]], key=is_ribosomal_or_mitochondrial)[:3]
-        )
+        return best_three(symbols[np.argsort(-rise)[:MARKERS]])
 
     for cluster in adata.obs["leiden"].cat.categories:
         inside, rises = clusters == cluster, {}
         for batch in batches.cat.categories if not inside.all() else ():
-            if (part := inside & (own == batch)).sum() >= _FEWEST_CELLS:
+            if (part := inside & (own == batch)).sum() >= FEWEST_CELLS:
                 rest = ~inside & (own == batch)
-                rises[batch] = mean(part) - mean(
-                    rest if rest.sum() > 2 * _FEWEST_CELLS else ~inside
-                )
-        markers = {batch: np.argsort(-rise)[:_MARKERS] for batch, rise in rises.items()}
+                rises[batch] = mean(part) - mean(rest if rest.sum() > 2 * FEWEST_CELLS else ~inside)
+        markers = {batch: np.argsort(-rise)[:MARKERS] for batch, rise in rises.items()}
         shared = {
             (a, b): rises[b][markers[a]].sum() / rises[a][markers[a]].sum()
             for a, b in permutations(rises, 2)
-            if rises[a][markers[a]].mean() > _LEAST_RISE
+            if rises[a][markers[a]].mean() > LEAST_RISE
         }
         if shared and min(shared.values()) < LEAST_SHARED:
             a, b = min(shared, key=shared.__getitem__)
@@ -76,23 +77,53 @@ def unlike_parts(adata: AnnData, batches: pd.Series) -> pd.DataFrame:
     return pd.DataFrame(found, columns=columns)
 
 
-def overall_mixing(adata: AnnData) -> pd.Series:
-    """Before and after integration: the mean over all cells."""
+def integrated_columns(adata: AnnData) -> list[str]:
+    """Released records name one `column`, and have no `columns`."""
+    params = record_of(adata, "integration").get("params", {})
+    return list(pd.Series(params.get("columns", params.get("column"))))
+
+
+def mixing_tables(adata: AnnData) -> dict[str, pd.DataFrame]:
+    """For each column, the mixing before and after integration: of "All" cells, and by cluster."""
+    table, tables = adata.uns["integration"]["mixing"], {}
     proportions = adata.obs["leiden"].value_counts(normalize=True).rename(index=str)
-    return adata.uns["integration"]["mixing"].mul(proportions, axis=0).sum()
+    for column in integrated_columns(adata):
+        own = table.loc[table["column"] == column, :"after"] if "column" in table else table
+        tables[column] = pd.concat([own.mul(proportions, axis=0).sum().to_frame("All").T, own])
+    return tables
+
+
+def kept_apart(adata: AnnData) -> list[dict[str, Any]]:
+    """The groups of cells that Harmony did not get, each with its most typical cell's `cluster`."""
+    clusters = dict(zip(adata.obs_names, adata.obs["leiden"], strict=True))
+    rows = adata.uns["integration"].get("apart", pd.DataFrame()).to_dict("records")
+    return [
+        row | {"cluster": clusters[row["typical_cell"]]}
+        for row in rows
+        if row["typical_cell"] in clusters
+    ]
 
 
 def check_integration(adata: AnnData) -> None:
-    """Add each cluster's `mixing`, and the clusters of `unlike` cells, to its record."""
-    record = record_of(adata, "integration")
-    if (column := record.get("params", {}).get("column")) not in adata.obs:
+    """Add each cluster's `mixing`, and the clusters of `unlike` cells, to its record.
+
+    If there are several columns, both tables name the `column` in each row.
+    """
+    columns = integrated_columns(adata)
+    if not columns or not {*columns} <= {*adata.obs}:
         return
-    batches, clusters = as_groups(adata.obs[column]), adata.obs["leiden"]
+    clusters, counts = adata.obs["leiden"], counts_and_clusters(adata)
     rows = sample_by_cluster(clusters, _MOST_CELLS, seed=0)
-    codes, keys = batches.cat.codes.to_numpy()[rows], {"before": EMBEDDING, "after": INTEGRATED}
-    cells = pd.DataFrame({name: mixing(adata.obsm[key][rows], codes) for name, key in keys.items()})
-    record["mixing"] = cells.groupby(clusters.array[rows], observed=True).mean().rename(index=str)
-    record["unlike"] = unlike_parts(counts_and_clusters(adata), batches)
+    keys, mixed, unlike = {"before": EMBEDDING, "after": INTEGRATED}, [], []
+    for column in columns:
+        batches, tag = as_groups(adata.obs[column]), {"column": column} if columns[1:] else {}
+        codes = batches.cat.codes.to_numpy()[rows]
+        cells = pd.DataFrame({name: mixing(adata.obsm[keys[name]][rows], codes) for name in keys})
+        means = cells.groupby(clusters.array[rows], observed=True).mean()
+        mixed.append(means.rename(index=str).assign(**tag))
+        unlike.append(unlike_parts(counts, batches).assign(**tag))
+    record = adata.uns["integration"]
+    record["mixing"], record["unlike"] = pd.concat(mixed), pd.concat(unlike, ignore_index=True)
 
 
 def uneven_clusters(clusters: pd.Series, samples: pd.Series) -> list[str]:

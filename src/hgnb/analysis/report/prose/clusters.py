@@ -15,7 +15,7 @@ from hgnb.prepare.terms import as_term, mentions
 from hgnb.steps import names
 from hgnb.steps.arguments import sample_column_of, samples_of
 from hgnb.steps.clusters.leiden import SUBCLUSTERS
-from hgnb.steps.clusters.mixing import overall_mixing, uneven_clusters
+from hgnb.steps.clusters.mixing import kept_apart, mixing_tables, uneven_clusters
 from hgnb.steps.markers.ranking import SHARE_TO_TEST
 from hgnb.steps.markers.tables import LEAST_LOG2_FOLD, LEAST_SHARE, SIGNIFICANCE
 from hgnb.steps.neighbors import DIRECTIONS, all_alike
@@ -27,28 +27,45 @@ _MANY_UNEVEN = 0.2
 def about_integration(adata: AnnData) -> Iterator[Note]:
     if "mixing" not in (record := adata.uns["integration"]):
         return  # the clusters are of another embedding
-    column, mixed = record["params"]["column"], overall_mixing(adata)
-    yield Note(
-        "finding",
-        "integrated",
-        f"Integration took the mixing of {column!r} from {mixed['before']:.0%} to "
-        f"{mixed['after']:.0%} of what chance would give.",
+    tables = mixing_tables(adata)
+    changes = (
+        f"of {column!r} from {table['before'].iloc[0]:.0%} to {table['after'].iloc[0]:.0%}"
+        for column, table in tables.items()
     )
+    text = f"Integration took the mixing {', and '.join(changes)} of what chance would give."
+    yield Note("finding", "integrated", text)
+    if apart := kept_apart(adata):
+        largest = max(apart, key=lambda row: row["cells"])
+        where = listed("cluster", dict.fromkeys(row["cluster"] for row in apart))
+        yield Note(
+            "finding",
+            "kept apart",
+            f"Integration kept {counted(sum(row['cells'] for row in apart), 'cell')} apart, in "
+            f"{where}, since other batches have no such type. In cluster {largest['cluster']} they "
+            f"have {largest['genes']}, and are nearly absent where {largest['column']!r} is "
+            f"{largest['lacking']}.",
+        )
     if len(unlike := record["unlike"]):
-        first, where = unlike.iloc[0], listed("cluster", unlike["cluster"])
+        first, where = unlike.iloc[0], listed("cluster", unlike["cluster"].unique())
         yield Note(
             "attention",
             "merged unlike cells",
             f"Integration merged cells that were far apart, in {where}. "
             f"In cluster {first['cluster']}, the cells of {first['first']!r} have "
             f"{first['first_genes']}, and those of {first['second']!r} have "
-            f"{first['second_genes']}. If the batches hold different types, leave out --integrate.",
+            f"{first['second_genes']}. If the batches hold different types, give --integrate none.",
         )
+    matching = (
+        " Each batch's cells were first classified among the other batches' clusters, and checked "
+        "for their markers. Clusters with no counterpart were kept out of Harmony, and "
+        "counterparts that it left apart were shifted to their common mean."
+    )
     yield Note(
         "method",
         "integration",
-        f"For the kNN graph, clusters and UMAP, the scores were integrated across {column!r} by "
-        "Harmony (Korsunsky et al. 2019). The counts were not changed.",
+        "For the kNN graph, clusters and UMAP, the scores were integrated across "
+        f"{' and '.join(map(repr, tables))} by Harmony (Korsunsky et al. 2019)."
+        f"{matching * ('apart' in record)} The counts were not changed.",
     )
 
 

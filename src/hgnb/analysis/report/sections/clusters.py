@@ -16,7 +16,7 @@ from hgnb.plots.style import distinct_colours
 from hgnb.prepare.covariates import as_groups, is_numeric
 from hgnb.steps.arguments import sample_column_of, samples_of
 from hgnb.steps.clusters.leiden import SUBCLUSTERS
-from hgnb.steps.clusters.mixing import overall_mixing
+from hgnb.steps.clusters.mixing import kept_apart, mixing_tables
 from hgnb.steps.expression import normalised, sample_by_cluster
 from hgnb.steps.markers.tables import best_markers, marker_table
 from hgnb.steps.names import own_names
@@ -30,9 +30,10 @@ _MOST_GENES_IN_DOT_PLOT, _CELLS_IN_DOT_PLOT = 60, 20_000
 
 def show_integration(adata: AnnData) -> Iterator[Section]:
     if "mixing" in (record := adata.uns["integration"]):
-        table = pd.concat([overall_mixing(adata).to_frame("All").T, record["mixing"]])
-        values = {"mixing": mixing_figure(table), "unlike": record["unlike"].to_dict("records")}
-        yield Section("integration", "Integration", values | record["params"], 25)
+        figures = {name: mixing_figure(table) for name, table in mixing_tables(adata).items()}
+        unlike = record["unlike"].to_dict("records")
+        values = {"mixing": figures, "unlike": unlike, "apart": kept_apart(adata)}
+        yield Section("integration", "Integration", values, 25)
 
 
 def show_separation(adata: AnnData) -> Iterator[Section | Colouring]:
