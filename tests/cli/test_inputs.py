@@ -14,7 +14,7 @@ import hgnb
 from hgnb import InputError
 from hgnb.io.results import read_result
 from hgnb.io.samples.files import files_behind
-from hgnb.io.text.workbooks import check_sheet
+from hgnb.io.text.workbook_output import check_sheet
 from hgnb.study.data.dataset import read_dataset
 from hgnb.study.data.quality import Ledger
 from hgnb.study.data.rows import read_cells

@@ -35,6 +35,8 @@ def integrations(
         for name in compared
         if not any(n_values(cells[each], cells[name]) == n_values(cells[each]) for each in own)
     ]
+    for name in more:
+        batches_of(cells, name)
     return [own + more, own] if more and has_names else [own + more]
 
 

@@ -11,9 +11,9 @@ from threadpoolctl import threadpool_limits
 from hgnb.clustering.distance import balanced
 from hgnb.clustering.harmony import harmonised
 from hgnb.clustering.separation import measure_separation
-from hgnb.errors import InputError, check_choice, first_few
+from hgnb.errors import InputError, check_choice
 from hgnb.io.samples.inside import FEWEST_CELLS
-from hgnb.notes import log
+from hgnb.notes import log, note
 from hgnb.options import EMBEDDING
 from hgnb.prepare.covariates import as_groups
 from hgnb.steps.arguments import INTEGRATED, embedding_of, in_place
@@ -27,7 +27,7 @@ _LEAST_GAP = 1.5  # a little under the separation at which clusters are told apa
 def batches_of(cells: pd.DataFrame, column: str) -> pd.Series:
     check_choice("column to integrate named", column, cells.columns)
     if (missing := cells[column].isna()).any():
-        raise InputError(f"{column!r} is missing for {first_few(cells.index[missing])}.")
+        note(f"The {missing.sum():,} cells with no {column!r} are integrated as one batch.")
     batches = as_groups(cells[column])
     if batches.nunique() < 2:
         raise InputError(f"All cells have the same {column!r}, so there is nothing to integrate.")

@@ -12,7 +12,7 @@ from support.tissue import tissue, write_tenx
 import hgnb
 from hgnb import DataWarning, InputError
 from hgnb.io.samples.sheets import read_sheet
-from hgnb.io.text.workbooks import write_sheet
+from hgnb.io.text.workbook_output import write_workbook
 from hgnb.steps.read.loading import load_counts
 
 
@@ -58,7 +58,7 @@ def test_a_sheet_is_read_however_a_spreadsheet_saved_it(study, content):
 
 def test_a_workbook_names_the_samples_and_gives_their_cells_its_columns(study):
     sheet = pd.DataFrame({"path": ["my data/s1", "my data/s0"], "group": ["=1+1", "SEPT2"]})
-    write_sheet(sheet.set_axis(pd.Index(["z/1", "a"], name="sample")), study / "sheet.xlsx")
+    write_workbook({"sheet": sheet.assign(sample=["z/1", "a"])}, study / "sheet.xlsx")
     cells = hgnb.quality_control(None, samples=study / "sheet.xlsx").obs
     assert list(cells["sample"].cat.categories) == ["a", "z/1"]
     assert cells.loc["s1c5", ["sample", "group"]].tolist() == ["z/1", "=1+1"]

@@ -13,7 +13,7 @@ from hgnb.clustering.distance import balanced, directions
 from hgnb.clustering.overclustering import NEIGHBOURS, overcluster_and_merge
 from hgnb.errors import first_few
 from hgnb.graph.neighbours import nearest_neighbours
-from hgnb.io.counts.gene_lists import counted_in_all
+from hgnb.io.gene_lists import counted_in_all
 from hgnb.prepare.gene_names import symbols_of
 from hgnb.prepare.genes import library_sizes, log_counts
 from hgnb.prepare.validation import only_genes
