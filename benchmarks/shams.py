@@ -180,10 +180,8 @@ def _planted_swaps(sets: dict[str, AnnData]) -> Iterator[dict[str, Any]]:
         cells, levels, noticed, wrongly = sets[name].copy(), CONTRASTS[name], 0, 0
         conditions, donors = cells.obs["condition"], cells.obs["donor"].unique()
         for donor in None, *donors:
-            is_own, other = (
-                cells.obs["donor"] == donor,
-                dict(zip(levels, levels[::-1], strict=True)),
-            )
+            is_own = cells.obs["donor"] == donor
+            other = dict(zip(levels, levels[::-1], strict=True))
             cells.obs["condition"] = conditions.mask(is_own, conditions.map(other))
             found = _compared(cells, contrast=("condition", *levels))
             own, named = set(cells.obs["sample"][is_own]), _flagged(found, "swapped")
@@ -195,8 +193,6 @@ def _planted_swaps(sets: dict[str, AnnData]) -> Iterator[dict[str, Any]]:
 
 def planted_faults(options: Namespace, number: int = 10) -> pd.DataFrame:
     """For ambient RNA, `planted` is the genes that differ, all of which would count as changes."""
-    sets, rng = (
-        {name: read_set(options.shared, name) for name in CONTRASTS},
-        np.random.default_rng(0),
-    )
+    sets = {name: read_set(options.shared, name) for name in CONTRASTS}
+    rng = np.random.default_rng(0)
     return pd.DataFrame([*_planted_ambient(sets, number, rng), *_planted_swaps(sets)])

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from anndata import concat
 from support.data import panel
+from support.studies import about, samples, study
 from support.tissue import experiment, tissue, write_study
 
 import hgnb
@@ -44,6 +45,10 @@ def kinds(adata):
         (["--integrate", "lane"], "no column to integrate named 'lane'"),
         (["--contrast", "condition", "drug", "control"], "Choose from 'control', 'treated'"),
         ([*COMPARING, "--design", "~ sample"], "confounded"),
+        (["--integrate", "none,donor"], "and not both"),
+        (["--test", "weight"], "no column to test named 'weight'"),
+        ([*COMPARING, "--gene-sets", "samples.csv"], "No set of samples.csv"),
+        (["--keep", "donor", "7"], "no value of 'donor' named '7'"),
         (["--design", "~ donor"], "--design needs --contrast"),
         (["--names", "samples.csv"], "needs the columns 'cluster' and 'name'"),
         (["--names", "absent.tsv"], "absent.tsv"),
@@ -141,7 +146,18 @@ def test_integration_is_suggested_and_then_joins_what_a_batch_has_split(run, tmp
 
     # Unintegrated, no cluster has both samples.
     code, _, log = run(
-        "analyze", "cells.h5ad", "-k", 4, "--contrast", "sample", "a", "b", "-o", "out"
+        "analyze",
+        "cells.h5ad",
+        "-k",
+        4,
+        "--contrast",
+        "sample",
+        "a",
+        "b",
+        "--integrate",
+        "none",
+        "-o",
+        "out",
     )
     assert code == 0 and "Cells are not replicates" in log, log
     assert read_result("out/cells.h5ad").uns["comparison"]["genes"].empty
@@ -150,9 +166,9 @@ def test_integration_is_suggested_and_then_joins_what_a_batch_has_split(run, tmp
 @slow
 def test_kangs_donors_go_from_a_sheet_to_the_interferon_response(shared, run, tmp_path):
     kang = read_result(shared / "droplets/types/kang_8donors.h5ad")
-    options = "--contrast", "condition", "stim", "ctrl", "--design", "~ donor + condition"
-    code, _, log = run(*analyzing(kang, tmp_path), "--integrate", "condition", *options)
+    code, _, log = run(*analyzing(kang, tmp_path), "--contrast", "condition", "stim", "ctrl")
     assert code == 0, log
+    assert "paired by 'donor'" in log and "No group's proportion clearly changed" in log
     cells, genes = read_result("out/cells.h5ad"), table("out/genes.tsv")
     labels = kang.obs["label"][cells.obs_names]
     assert cells.obs["leiden"][labels == "CD14+ Monocytes"].value_counts(normalize=True).max() > 0.9
@@ -175,3 +191,45 @@ def test_integrating_organs_of_the_gut_finds_unlike_cells(shared):
     for row in unlike.itertuples():
         own = cells.obs[cells.obs["leiden"] == row.cluster].groupby("batch", observed=True)["label"]
         assert own.get_group(row.first).mode()[0] != own.get_group(row.second).mode()[0]
+
+
+@slow
+def test_a_contrast_alone_matches_the_types_and_keeps_one_of_one_condition(run):
+    layout = samples(condition=["control", "treated"], donor=4)
+    cells = study(layout, ["condition"] * 6, types="ABCD", n_cells=25)
+    cells = cells[(cells.obs["type"] != "D") | (cells.obs["condition"] == "treated")].copy()
+    cells.write_h5ad("cells.h5ad")
+    result = hgnb.analyze(cells, contrast=COMPARING[1:], design="~ condition")
+    types = result.obs.groupby("leiden", observed=True)["type"].agg(lambda own: "".join(set(own)))
+    assert sorted(types) == list("ABCD")
+    abundance = result.uns["comparison"]["abundance"].set_index("group").rename(index=types)
+    assert abundance["p_value"].idxmin() == "D" and abundance["adjusted_p_value"].min() < 0.001
+    later = hgnb.compare(result, contrast=COMPARING[1:])
+    assert about(later)["design"] == "~ condition"
+
+    # Without the contrast, the condition splits each type.
+    assert run("analyze", "cells.h5ad", "-o", "out")[0] == 0
+    code, _, log = run("compare", "out/cells.h5ad", *COMPARING, "-o", "changes")
+    assert (code, "may be the same types, split" in log) == (1, True), log
+    form, obs = table("out/names.tsv"), read_result("out/cells.h5ad").obs
+    assert len(form) == 7
+    form["name"] = obs.groupby("leiden", observed=True)["type"].first().to_numpy()
+    form.to_csv("names.csv", index=False)
+    named = hgnb.analyze("cells.h5ad", contrast=COMPARING[1:], names="names.csv")
+    assert "integration" not in named.uns and "X_hgnb_integrated" not in named.obsm
+    assert list(named.obs["cluster_name"]) == list(named.obs["type"])
+
+
+@slow
+def test_several_columns_are_integrated(run):
+    cells = study(
+        samples(donor=["a", "b"], chemistry=["v2", "v3"]),
+        ["donor", "chemistry"],
+        response=[0] * 4,
+        n_cells=40,
+    )
+    cells.write_h5ad("cells.h5ad")
+    log = run(
+        "analyze", "cells.h5ad", "--integrate", "donor", "--integrate", "chemistry", "-o", "out"
+    )[2]
+    assert "fall into 2 clusters" in log and Path("out/figures/umap_chemistry.png").exists()

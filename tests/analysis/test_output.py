@@ -62,6 +62,7 @@ def test_the_workbook_has_the_tables_with_names_as_text(first_run):
         table = pd.read_csv(
             first_run / f"out/{file}.tsv", sep="\t", dtype={"cluster": str, "group": str}
         )
+        table = table.drop(columns=["symbol", "contrast"], errors="ignore")
         pd.testing.assert_frame_equal(
             sheets[sheet][table.columns], table, check_dtype=False, rtol=1e-5
         )

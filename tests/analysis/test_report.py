@@ -31,7 +31,8 @@ def analysis(tmp_path_factory):
     adata.X[:, 0] *= 5
     adata.obs[COLUMN] = np.where(np.arange(adata.n_obs) % 2, "<u>", None)
     adata.obs["age"] = np.where(np.arange(adata.n_obs) % 2, np.arange(adata.n_obs), np.nan)
-    return hgnb.analyze(adata, folder, resolution=0.05), folder / "report.html"
+    with pytest.warns(hgnb.DataWarning, match="No font here has all the letters"):  # none has \x07
+        return hgnb.analyze(adata, folder, resolution=0.05), folder / "report.html"
 
 
 @pytest.fixture(scope="module")

@@ -52,9 +52,10 @@ def test_several_samples_are_fitted_and_projected(run):
     result = read_result("out.h5ad")
     assert code == 0
     assert "Joined the samples 'a', 'b', 'c': 36 cells" in log
-    assert "on reading: 1 genes that are not in all samples: 'Abc7' (b lacks 1)" in log
+    assert "'b' list only the genes that they detected, so 1 gene that" in log
     assert list(result.uns["hgnb"]["cell_covariates"])[1:] == ["sample[T.b]", "sample[T.c]"]
-    np.testing.assert_array_equal(result.to_df(), np.vstack([FRAME + n for n in range(3)])[:, :7])
+    expected = np.vstack([FRAME, (FRAME + 1).assign(Abc7=0), FRAME + 2])
+    np.testing.assert_array_equal(result.to_df(), expected)
     assert run("transform", "out.h5ad", *inputs, "-o", "new.h5ad")[0] == 0
     assert read_result("new.h5ad").obs_names.equals(result.obs_names)
     assert "error: c.h5ad: There are fractional" in run("fit", *inputs[:3], *SHORT)[2]

@@ -131,10 +131,8 @@ cat(of_camera, of_fry, scores[, 1])
 def test_the_tests_of_gene_sets_are_limmas(tmp_path):
     need_r("edgeR")
     rng = np.random.default_rng(0)
-    means, design = (
-        rng.lognormal(3, 1, (100, 8)),
-        np.column_stack([rng.normal(size=8), two_sides(4)]),
-    )
+    means = rng.lognormal(3, 1, (100, 8))
+    design = np.column_stack([rng.normal(size=8), two_sides(4)])
     counts, members = rng.negative_binomial(10, 10 / (10 + means)), rng.random((5, 100)) < 0.2
     for name, values in {
         "counts": counts,

@@ -41,10 +41,8 @@ FULL = {
 def counts_for(scores, size, seed):
     """Genes x cells, with gene levels wide enough for some zeros."""
     rng = np.random.default_rng(seed)
-    levels, loadings = (
-        rng.normal(size.level, 1.2, (size.genes, 1)),
-        rng.normal(0, 0.6, (size.genes, 2)),
-    )
+    levels = rng.normal(size.level, 1.2, (size.genes, 1))
+    loadings = rng.normal(0, 0.6, (size.genes, 2))
     return rng.negative_binomial(4, 4 / (4 + np.exp(levels + loadings @ np.transpose(scores))))
 
 
@@ -98,10 +96,8 @@ def _write_v1_tables(folder, size):
 def _write_oe_tables(folder, size):
     """Stem cells, progenitors, and two fates. The first three cells fail one rule each."""
     rng, n_cells = np.random.default_rng(4), size.cells
-    centres, kinds = (
-        np.array([[-1.2, 0], [-0.2, 0], [0.6, 0.8], [0.6, -0.8]]),
-        np.arange(n_cells) % 4,
-    )
+    centres = np.array([[-1.2, 0], [-0.2, 0], [0.6, 0.8], [0.6, -0.8]])
+    kinds = np.arange(n_cells) % 4
     counts = counts_for(centres[kinds] + rng.normal(0, 0.12, (n_cells, 2)), size, 4).astype(float)
     counts[:40, 2], counts[50], counts[51, 7] = 0, 0, np.nan
     cells = pd.DataFrame(index=[f"OEP_{n}" for n in range(n_cells)])

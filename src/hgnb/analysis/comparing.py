@@ -2,10 +2,11 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 
 from anndata import AnnData
 
-from hgnb.analysis.matching import is_split
+from hgnb.analysis.matching import is_split, unmatched
 from hgnb.analysis.output import OF_COMPARISON, output_folder, write_files
 from hgnb.analysis.report.parts import Note
 from hgnb.analysis.report.prose.comparison import about_comparison
@@ -20,6 +21,7 @@ from hgnb.prepare.layers import layer_of
 from hgnb.prepare.validation import as_sparse
 from hgnb.signatures import checked
 from hgnb.steps.arguments import chosen_sample_column
+from hgnb.steps.clusters.mixing import integrated_columns
 from hgnb.steps.comparison.gene_sets import gene_sets_for
 from hgnb.steps.comparison.planning import Plan, plans_of
 from hgnb.steps.comparison.questions import Question, columns_of, questions_of
@@ -50,11 +52,16 @@ def _refuse_split_types(plan: Plan) -> Plan:
     return plan
 
 
-def _recorded_design(adata: AnnData, questions: list[Question]) -> str | None:
-    """The one that the user gave the analysis, if that asked about the same columns."""
+def _asked(
+    adata: AnnData, contrast: Contrasts | None, test: Sequence[str] | None, design: str | None
+) -> tuple[list[Question], str]:
+    """With the user's design: this one, or the analysis's if that suits these questions."""
+    questions = questions_of(adata.obs, contrast, test, design)
     params = record_of(adata, "comparison").get("params", {})
-    is_alike = {*columns_of(questions)} <= {*params.get("columns", ())}
-    return params["design"] or None if is_alike else None
+    if design is None and {*columns_of(questions)} <= {*params.get("columns", ())}:
+        with suppress(InputError):
+            return questions_of(adata.obs, contrast, test, params["design"]), params["design"]
+    return questions, design or ""
 
 
 @checked
@@ -143,23 +150,20 @@ def compare(
                 sample_column=sample_column,
             )
             with explaining_left_out(adata), Workers(n_threads) as workers:
-                questions = questions_of(adata.obs, contrast, test, design)
-                if design is None and (design := _recorded_design(adata, questions)):
-                    questions = questions_of(adata.obs, contrast, test, design)
+                questions, design = _asked(adata, contrast, test, design)
                 sample_column = sample_column or chosen_sample_column(adata)
                 by, is_by_default = by or default_groups(adata), by is None
                 check_choice("column of groups (--by) named", by, adata.obs)
                 sets = None if gene_sets is None else gene_sets_for(gene_sets, adata.var)
-                is_chosen, counts = (
-                    chosen_cells(adata.obs, keep, drop),
-                    as_sparse(layer_of(adata, layer)),
-                )
+                is_chosen = chosen_cells(adata.obs, keep, drop)
+                counts = as_sparse(layer_of(adata, layer))
                 plans = plans_of(adata, counts, questions, sample_column, workers, by, is_chosen)
-                if is_by_default and by == "leiden" and not record_of(adata, "integration"):
+                may_split = unmatched(adata.obs, columns_of(questions), integrated_columns(adata))
+                if is_by_default and by == "leiden" and may_split:
                     plans = map(_refuse_split_types, plans)
                 found = comparison_of(plans, adata.var, sets, were_counted(adata), workers)
             del adata, counts  # to make room for the report
-        params = {"by": by, "clusters": "leiden", "design": design or ""}
+        params = {"by": by, "clusters": "leiden", "design": design}
         found.record["params"] = params | {"columns": columns_of(questions)}
         on_input = (
             Note("input", "data", text) for text in without_folders(dict.fromkeys(noted), paths)

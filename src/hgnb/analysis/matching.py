@@ -10,10 +10,18 @@ from hgnb.steps.comparison.samples import n_values
 from hgnb.steps.integrate import batches_of
 
 _NONE = "none"
-_EXCLUSIVE, _SPLIT = (
-    0.9,
-    0.05,
-)  # of a group's cells in one condition; of a condition's in such groups
+_EXCLUSIVE = 0.9
+_SPLIT = 0.05
+
+
+def unmatched(cells: pd.DataFrame, compared: Sequence[str], integrated: Sequence[str]) -> list[str]:
+    """The compared columns that no integration covers. That of samples covers conditions."""
+    batches = [cells[name] for name in integrated if name in cells]
+    return [
+        name
+        for name in compared
+        if not any(n_values(each, cells[name]) == n_values(each) for each in batches)
+    ]
 
 
 def integrations(
@@ -30,11 +38,7 @@ def integrations(
         return [[]]
     for name in own:
         batches_of(cells, name)
-    more = [
-        name
-        for name in compared
-        if not any(n_values(cells[each], cells[name]) == n_values(cells[each]) for each in own)
-    ]
+    more = unmatched(cells, compared, own)
     for name in more:
         batches_of(cells, name)
     return [own + more, own] if more and has_names else [own + more]

@@ -87,10 +87,8 @@ def quasi_likelihood_test(pseudobulk: np.ndarray, design: Design) -> GeneTests:
     genes, x = filter_by_expression(pseudobulk, design.tested), design.matrix
     counts = pseudobulk[:, genes].T.astype(float)
     sizes, dispersions = size_factors(counts), np.full(len(genes), INITIAL_DISPERSION)
-    tests, null_means = (
-        [_FTests(np.full(len(genes), np.nan), *np.ones((2, len(genes))))] * 2,
-        counts,
-    )
+    tests = [_FTests(np.full(len(genes), np.nan), *np.ones((2, len(genes))))] * 2
+    null_means = counts
     if len(genes) and design.has_replicates:
         dispersions = trended_dispersion(counts, x, sizes)
         full, null = (fit_glm(counts, each, sizes, dispersions) for each in (x, design.null))

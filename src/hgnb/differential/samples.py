@@ -35,10 +35,8 @@ def variance_ratio(profiles: Profiles, base: np.ndarray, more: np.ndarray) -> fl
     """The typical gene's F for adding these columns, over what chance may give."""
     weights = 1 / np.sqrt(np.median(profiles.noise, axis=1, keepdims=True) + _USUAL_VARIANCE)
     inner, outer = (orth(weights * x, 1e-8) for x in (base, np.hstack([base, more])))
-    logs, df = (
-        weights * profiles.logs,
-        (outer.shape[1] - inner.shape[1], len(base) - outer.shape[1]),
-    )
+    logs = weights * profiles.logs
+    df = (outer.shape[1] - inner.shape[1], len(base) - outer.shape[1])
     if 0 in df:
         return 1.0
     before, after = (((logs - x @ (x.T @ logs)) ** 2).sum(axis=0) for x in (inner, outer))

@@ -93,7 +93,7 @@ def judge_lists(
         note(
             f"The samples {first_few(samples.categories[zeros.any(axis=1)])} list only the genes "
             f"that they detected, so {counted(zeros.any(axis=0).sum(), 'gene')} that some lack "
-            "are zeros there."
+            "got zeros there."
         )
     if is_counted.all():
         return None

@@ -85,10 +85,8 @@ def _label_beside(panel: Axes, x: np.ndarray, y: np.ndarray, names: list[str]) -
     """In a column at the side that each point is on, so that no two overlap."""
     (left, right), (bottom, top) = panel.get_xlim(), panel.get_ylim()
     for is_right in True, False:
-        own, edge = (
-            np.flatnonzero((x > 0) == is_right),
-            _LABELS_FROM * (right if is_right else left),
-        )
+        own = np.flatnonzero((x > 0) == is_right)
+        edge = _LABELS_FROM * (right if is_right else left)
         for place, gene in enumerate(own[np.argsort(-y[own], kind="stable")]):
             height = top - (0.03 + 0.075 * place) * (top - bottom)
             panel.plot(

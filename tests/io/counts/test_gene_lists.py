@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::hgnb.DataWarning")
 CONTRAST = "condition", "treated", "control"
 
 
-def joined(cells, cut):
+def joined(cells, cut=lambda sample: sample):
     """`cut` gives what a sample's file would hold."""
     names = list(cells.obs["sample"].unique())
     parts = [cut(cells[cells.obs["sample"] == name].copy()).copy() for name in names]
@@ -77,7 +77,7 @@ def test_every_count_keeps_its_cell_and_its_gene(orders, n_listed):
 def test_genes_that_a_treatment_switches_on_are_found(study, cut):
     cells = joined(study, cut)
     assert not uncounted(cells) and "gene_list" not in cells.obs
-    assert {"ON1", "ON2"} <= set(changed(cells)["gene"]) <= set(changed(study)["gene"])
+    assert {"ON1", "ON2"} <= set(changed(cells)["gene"]) <= set(changed(joined(study))["gene"])
 
 
 @pytest.mark.parametrize("condition", CONTRAST[1:])
@@ -91,7 +91,7 @@ def test_genes_of_one_reference_are_kept_but_make_no_finding(study, condition, t
     cells = hgnb.read_counts(tmp_path / "cells.h5ad")
     assert uncounted(cells) == set(gone) and not uncounted(cells[has_them])
 
-    assert set(changed(cells)["gene"]) == set(changed(study)["gene"])
+    assert set(changed(cells)["gene"]) == set(changed(joined(study))["gene"])
     hgnb.highly_variable_genes(cells, top_genes=1000)
     hgnb.baseline(cells, "pca", 2)
     assert not cells.var.loc[gone, "highly_variable"].any()
@@ -103,6 +103,7 @@ def test_genes_of_one_reference_are_kept_but_make_no_finding(study, condition, t
 
 def test_a_third_reference_costs_a_comparison_no_gene(study):
     other = study[study.obs["sample"] == "control0"].copy()
+    other.X = 2 * other.X
     other.obs[["sample", "condition"]], other.obs_names = "other", "x" + other.obs_names
     cells = joined(anndata.concat([study, other]), lacking(["ON1"], "other"))
     assert uncounted(cells) == {"ON1"} and "ON1" in set(changed(cells)["gene"])

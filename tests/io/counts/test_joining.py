@@ -30,7 +30,7 @@ def test_genes_are_joined_by_id_whatever_their_order_or_symbols(tmp_path):
 def test_genes_that_a_sample_lacks_are_kept(tmp_path):
     lacking = B.drop(columns="Abc2").assign(Extra=1)
     paths = layouts.cell_ranger_3(A, tmp_path / "a"), layouts.table(lacking, tmp_path)
-    with pytest.warns(DataWarning, match="2 genes that some lack are zeros"):
+    with pytest.warns(DataWarning, match="2 genes that some lack got zeros"):
         assert_holds(read_counts(paths), pd.concat([A, lacking]).fillna(0))
 
 

@@ -75,10 +75,8 @@ def _joined(layers: dict[str, _Layer], cells: pd.Index, width: int, path: Path) 
         pieces.append(piece)
         places.append(cells.get_indexer(layer.cells))
         limits.check_size((len(cells), width), sum(each.nnz for each in pieces), path, 24)
-    stacked, rows = (
-        sparse.vstack(pieces, "csr") if len(pieces) > 1 else pieces[0],
-        np.hstack(places),
-    )
+    stacked = sparse.vstack(pieces, "csr") if len(pieces) > 1 else pieces[0]
+    rows = np.hstack(places)
     del pieces, piece
     if np.array_equal(rows, np.arange(len(cells))):
         return stacked

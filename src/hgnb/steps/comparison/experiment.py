@@ -237,10 +237,8 @@ def plan_experiment(
     others = np.column_stack([np.ones(len(names)), *terms.values()])
     in_design = columns_in(terms, replicates)
     omitted = _omitted(layout, others, {*question.columns, *in_design, unit[0]}, is_given)
-    formula, pairs_in_design = (
-        "~ " + written([*terms, question.term]),
-        _paired_by(in_design, layout),
-    )
+    formula = "~ " + written([*terms, question.term])
+    pairs_in_design = _paired_by(in_design, layout)
     return Experiment(
         question,
         formula,

@@ -1,5 +1,6 @@
 """Differential expression in each group: its genes, and its gene sets."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,33 +59,34 @@ def _absences(plan: Plan, were_counted: bool) -> pd.DataFrame:
     return pd.DataFrame(never_counted(totals, codes).T, columns=names.astype(str))
 
 
-def _adjusted(
-    table: pd.DataFrame, own: pd.Series, of_group: pd.Series
-) -> tuple[pd.Series, pd.Series]:
-    """Within each group, and no lower than the group's, which is adjusted across the groups.
+def _in_groups(p_values: pd.Series, groups: pd.Series) -> pd.Series:
+    own = p_values.astype(float).groupby(groups, sort=False)
+    return own.transform(lambda each: benjamini_hochberg(each.to_numpy()))
 
-    A group's p-value is Simes's, from `of_group`, that nothing at all has changed in it.
-    """
-    within, simes = (
-        p.astype(float)
-        .groupby(table["group"], sort=False)
-        .transform(lambda x: benjamini_hochberg(x.to_numpy()))
-        for p in (own, of_group)
-    )
-    simes = simes.groupby(table["group"], sort=False).min()
-    across = pd.Series(benjamini_hochberg(simes.to_numpy(float)), simes.index)
-    return np.maximum(within, table["group"].map(across).astype(float)), pd.DataFrame(
-        {"p_value": simes, "adjusted_p_value": across}
-    )
+
+def _of_groups(p_values: pd.Series, groups: pd.Series) -> pd.DataFrame:
+    """Simes's p-value that nothing at all has changed in each, and that adjusted across them."""
+    simes = _in_groups(p_values, groups).groupby(groups, sort=False).min().to_frame("p_value")
+    return simes.assign(adjusted_p_value=benjamini_hochberg(simes["p_value"].to_numpy(float)))
+
+
+def _adjusted(p_values: pd.Series, groups: pd.Series, of_groups: pd.DataFrame) -> pd.Series:
+    """Nothing is surer than the finding that anything at all has changed in its group."""
+    least = groups.map(of_groups["adjusted_p_value"]).astype(float)
+    return np.maximum(_in_groups(p_values, groups), least)
+
+
+def _stacked(tables: Iterable[pd.DataFrame | None], columns: list[str]) -> pd.DataFrame:
+    filled = [table for table in tables if table is not None and len(table)]
+    whole = pd.concat(filled, ignore_index=True) if filled else pd.DataFrame()
+    return whole.reindex(columns=[*columns, *whole.columns.difference(columns)])
 
 
 def _with_findings(
     groups: pd.DataFrame, genes: pd.DataFrame, p_values: pd.DataFrame
 ) -> pd.DataFrame:
-    groups, found = (
-        groups.join(p_values, on="group"),
-        genes[genes["adjusted_p_value"] < SIGNIFICANCE],
-    )
+    groups = groups.join(p_values, on="group")
+    found = genes[genes["adjusted_p_value"] < SIGNIFICANCE]
     for name, sign in ("up", 1), ("down", -1):
         numbers = found.loc[sign * found["log2_fold_change"] > 0, "group"].value_counts()
         numbers = groups["group"].map(numbers).fillna(0).astype("Int64")
@@ -107,11 +109,9 @@ def expression_of(
 
     def test(group: int) -> tuple[dict[str, Any], pd.DataFrame | None, pd.DataFrame | None]:
         rows = np.flatnonzero((cells[group] >= FEWEST_CELLS) & counts[group].any(axis=1))
-        (status, design), name, own = (
-            experiment.design(rows),
-            plan.groups[group],
-            counts[group, rows],
-        )
+        (status, design) = experiment.design(rows)
+        name = plan.groups[group]
+        own = counts[group, rows]
         verdict = {"group": name, "cells": cells[group].sum()} | _verdict(experiment, rows)
         if design is None or not len((tests := quasi_likelihood_test(own, design)).genes):
             status = status if design is None else "no gene has enough counts"
@@ -119,32 +119,29 @@ def expression_of(
         sizes[group, rows], conditions = tests.sizes, experiment.conditions.iloc[rows]
         columns = _statistics(tests, own, conditions, experiment.kind, design)
         is_ambient = explained_by_ambient(ambient, group, rows, own, design)[tests.genes]
-        marks = (
-            is_uncounted[tests.genes],
-            is_ambient & (benjamini_hochberg(tests.p_values) < SIGNIFICANCE),
-        )
-        columns["artefact"] = np.select(marks, [UNCOUNTED, AMBIENT], "")
+        is_marked = is_ambient & (benjamini_hochberg(tests.p_values) < SIGNIFICANCE)
+        is_absent = is_uncounted[tests.genes]
+        columns["artefact"] = np.select([is_absent, is_marked], [UNCOUNTED, AMBIENT], "")
         table = genes.iloc[tests.genes].assign(
             group=name, cautious=tests.cautious_p_values, **columns
         )
         sets = None
         if gene_sets is not None and design.has_replicates:
-            usable = np.flatnonzero(~(marks[0] | is_ambient))
+            usable = np.flatnonzero(~(is_absent | is_ambient))
             sets = set_table(gene_sets, own, tests, usable, design, table).assign(group=name)
-        order = np.lexsort((-abs(tests.effects.estimates), tests.p_values, marks[0] | marks[1]))
+        order = np.lexsort((-abs(tests.effects.estimates), tests.p_values, is_absent | is_marked))
         return verdict | {"status": status, "genes": len(table)}, table.iloc[order], sets
 
-    verdicts, *parts = zip(*workers.map(test, range(len(plan.groups)), "Testing"), strict=True)
-    tables, sets = ([part for part in each if part is not None and len(part)] for each in parts)
-    found = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=["cautious"])
-    found = found.reindex(columns=[*_COLUMNS, *found.columns.difference(_COLUMNS)])
-    is_sound = found["artefact"] == ""
-    p_values = found["p_value"].where(is_sound), found.pop("cautious").where(is_sound)
-    found["adjusted_p_value"], of_groups = _adjusted(found, *p_values)
-    of_sets = (pd.concat(sets, ignore_index=True) if sets else pd.DataFrame()).reindex(
-        columns=SET_COLUMNS
+    results = workers.map(test, range(len(plan.groups)), "Testing")
+    verdicts, tables, sets = zip(*results, strict=True)
+    found, of_sets = _stacked(tables, [*_COLUMNS, "cautious"]), _stacked(sets, SET_COLUMNS)
+    is_change = found["artefact"] == ""
+    of_groups = _of_groups(found.pop("cautious").where(is_change), found["group"])
+    found["adjusted_p_value"] = _adjusted(
+        found["p_value"].where(is_change), found["group"], of_groups
     )
-    of_sets["adjusted_p_value"] = _adjusted(of_sets, of_sets["p_value"], of_sets["p_value"])[0]
+    by_set = of_sets["p_value"], of_sets["group"]
+    of_sets["adjusted_p_value"] = _adjusted(*by_set, _of_groups(*by_set))
     places = np.nonzero(absences.to_numpy(bool))
     uncounted = genes.iloc[places[0]].assign(condition=absences.columns[places[1]].to_numpy(str))
     groups = _with_findings(pd.DataFrame(verdicts), found, of_groups)

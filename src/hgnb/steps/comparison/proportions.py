@@ -15,10 +15,8 @@ _COLUMNS += ["adjusted_p_value", "log2_odds_ratio_low", "log2_odds_ratio_high"]
 def abundance_of(plan: Plan) -> pd.DataFrame:
     """Cells with no label count in the totals, or blanking one type would move all the others."""
     experiment, totals = plan.experiment, plan.sums.cells.sum(axis=0)
-    rows, table = (
-        np.flatnonzero(totals >= FEWEST_CELLS),
-        pd.DataFrame(np.nan, plan.groups, _COLUMNS),
-    )
+    rows = np.flatnonzero(totals >= FEWEST_CELLS)
+    table = pd.DataFrame(np.nan, plan.groups, _COLUMNS)
     cells, totals = plan.sums.cells[:-1, rows], totals[rows]
     if (design := experiment.design(rows)[1]) is not None:
         effects, table["p_value"] = abundance_test(cells, totals, design)

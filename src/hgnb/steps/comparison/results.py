@@ -65,16 +65,12 @@ def _checked_samples(plan: Plan) -> tuple[pd.DataFrame, np.ndarray]:
     if experiment.pairs:
         pairs = grouping_by(experiment.replicates[experiment.pairs]).codes
     rows = plan.sums.cells.sum(axis=0) >= FEWEST_CELLS
-    places, shares, flags = (
-        np.full((len(table), 2), np.nan),
-        np.zeros(2),
-        np.full(len(table), "", object),
-    )
+    places = np.full((len(table), 2), np.nan)
+    shares = np.zeros(2)
+    flags = np.full(len(table), "", object)
     if rows.sum() > 2:
-        profiles, conditions = (
-            checks.profiles_of(plan.sums.counts[:, rows]),
-            table["condition"][rows],
-        )
+        profiles = checks.profiles_of(plan.sums.counts[:, rows])
+        conditions = table["condition"][rows]
         places[rows], shares = checks.principal_components(profiles)
         sides = np.zeros(rows.sum(), int) if is_numeric(conditions) else codes_of(conditions)
         is_swapped = np.zeros(len(sides), bool)

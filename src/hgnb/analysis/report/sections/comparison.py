@@ -78,10 +78,8 @@ def _responses(found: Record, groups: pd.Series) -> Figure | None:
 
 def _parts(found: Record, prefix: str) -> Record:
     groups, conditions, samples = found["groups"], _conditions(found), found["samples"]
-    tested, fitted = (
-        groups[groups["status"] == TESTED].head(_MOST_GROUPS),
-        groups[groups["genes"] > 0],
-    )
+    tested = groups[groups["status"] == TESTED].head(_MOST_GROUPS)
+    fitted = groups[groups["genes"] > 0]
     shown = fitted.nlargest(_MOST_GROUPS, "cells").sort_index()
     proportions = found["cells"][:-1] / np.maximum(found["cells"].sum(axis=0), 1)
     table = pd.DataFrame(proportions, list(groups["group"])).head(_MOST_GROUPS)
