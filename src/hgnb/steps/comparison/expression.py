@@ -51,10 +51,10 @@ def _verdict(experiment: Experiment, rows: np.ndarray) -> dict[str, Any]:
     return {"samples_level": sizes[1], "samples_reference": sizes[0], "samples": len(rows)}
 
 
-def _absences(plan: Plan, were_counted: bool) -> pd.DataFrame:
+def _absences(experiment: Experiment, totals: np.ndarray, were_counted: bool) -> pd.DataFrame:
     """Genes x conditions."""
-    totals, (codes, names) = plan.sums.counts.sum(axis=0), pd.factorize(plan.experiment.conditions)
-    if were_counted or plan.experiment.kind == "trend":
+    codes, names = pd.factorize(experiment.conditions)
+    if were_counted or experiment.kind == "trend":
         return pd.DataFrame(index=range(totals.shape[1]))
     return pd.DataFrame(never_counted(totals, codes).T, columns=names.astype(str))
 
@@ -104,12 +104,14 @@ def expression_of(
 ) -> Expression:
     """`genes` has each one's name and symbol. If all `were_counted`, every zero is a true one."""
     experiment, (counts, cells) = plan.experiment, plan.sums
-    ambient, absences = estimate_ambient(counts[:-1]), _absences(plan, were_counted)
+    everything = np.concatenate([counts[:-1], plan.bystanders])
+    ambient = estimate_ambient(everything)
+    absences = _absences(experiment, everything.sum(axis=0), were_counted)
     is_uncounted, sizes = absences.to_numpy(bool).any(axis=1), np.full(cells.shape, np.nan)
 
     def test(group: int) -> tuple[dict[str, Any], pd.DataFrame | None, pd.DataFrame | None]:
         rows = np.flatnonzero((cells[group] >= FEWEST_CELLS) & counts[group].any(axis=1))
-        (status, design) = experiment.design(rows)
+        status, design = experiment.design(rows, plan.depths[group])
         name = plan.groups[group]
         own = counts[group, rows]
         verdict = {"group": name, "cells": cells[group].sum()} | _verdict(experiment, rows)

@@ -15,7 +15,7 @@ from hgnb.prepare.covariates import as_groups
 from hgnb.steps.comparison.experiment import Experiment, plan_experiment
 from hgnb.steps.comparison.pseudobulk import Pseudobulks, pseudobulks_of
 from hgnb.steps.comparison.questions import Question, columns_in
-from hgnb.steps.comparison.samples import Samples, n_values, sample_columns, samples_by
+from hgnb.steps.comparison.samples import Samples, codes_of, n_values, sample_columns, samples_by
 from hgnb.threads import Workers
 
 _MOST_GROUPS = 1000
@@ -25,6 +25,9 @@ class Plan(NamedTuple):
     experiment: Experiment
     groups: pd.Index
     sums: Pseudobulks  # by replicate
+    bystanders: np.ndarray  # the same counts, of the groups that are not compared
+    depths: np.ndarray  # groups x samples: the counts
+    sizes: np.ndarray  # each sample's cells
 
 
 def _groups_of(column: pd.Series) -> pd.Series:
@@ -58,6 +61,23 @@ def _check_covariates(question: Question, samples: Samples, cells: pd.DataFrame)
             )
 
 
+def _bystanders(
+    cells: pd.DataFrame,
+    counts: sparse.csr_array,
+    samples: Samples,
+    labels: pd.Series,
+    workers: Workers,
+) -> Pseudobulks:
+    """Of the groups that --keep or --drop left out whole. Their RNA is in the others' droplets."""
+    keys, is_used = codes_of(*(cells[name] for name in samples.columns)), samples.of_cells >= 0
+    of_keys = np.full(keys.max() + 1, -1)
+    of_keys[keys[is_used]] = samples.of_cells[is_used]
+    is_out = ~labels.isin(labels[is_used].unique()).to_numpy() & (of_keys[keys] >= 0)
+    codes, names = pd.factorize(labels.where(is_out))
+    samples = samples._replace(of_cells=np.where(is_out, of_keys[keys], -1))
+    return pseudobulks_of(counts, samples, codes, len(names), workers)
+
+
 def plans_of(
     adata: AnnData,
     counts: sparse.csr_array,
@@ -78,9 +98,11 @@ def plans_of(
         if samples is None or columns != samples.columns:
             samples, of_cells = samples_by(cells, columns), np.full(adata.n_obs, -1)
             of_cells[is_chosen] = samples.of_cells
-            by_sample = pseudobulks_of(
-                counts, samples._replace(of_cells=of_cells), codes, len(names), workers
-            )
+            placed = samples._replace(of_cells=of_cells)
+            by_sample = pseudobulks_of(counts, placed, codes, len(names), workers)
+            left_out = Pseudobulks(*(each[:0] for each in by_sample))
+            if by is not None and not is_chosen.all():
+                left_out = _bystanders(adata.obs, counts, placed, adata.obs[by], workers)
         _check_covariates(question, samples, cells)
         totals = by_sample.counts.sum(axis=0) * counted_in_all(adata, of_cells >= 0)
         experiment = plan_experiment(question, samples, totals, sample_column is not None)
@@ -94,4 +116,14 @@ def plans_of(
         if not is_there[:-1].any():
             raise InputError(f"None of the cells to compare has a {by!r}.")
         sums = sums if is_there.all() else Pseudobulks(*(each[is_there] for each in sums))
-        yield Plan(experiment, names[is_there[:-1]], sums)
+        bystanders = np.concatenate(
+            [sums.counts[-1:], left_out.summed(experiment.of_samples).counts]
+        )
+        yield Plan(
+            experiment,
+            names[is_there[:-1]],
+            sums,
+            bystanders[bystanders.any(axis=(1, 2))] * is_counted,
+            by_sample.counts.sum(axis=2)[is_there],
+            by_sample.cells.sum(axis=0),
+        )

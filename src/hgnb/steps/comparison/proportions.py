@@ -18,7 +18,7 @@ def abundance_of(plan: Plan) -> pd.DataFrame:
     rows = np.flatnonzero(totals >= FEWEST_CELLS)
     table = pd.DataFrame(np.nan, plan.groups, _COLUMNS)
     cells, totals = plan.sums.cells[:-1, rows], totals[rows]
-    if (design := experiment.design(rows)[1]) is not None:
+    if (design := experiment.design(rows, plan.sizes)[1]) is not None:
         effects, table["p_value"] = abundance_test(cells, totals, design)
         for ending, values in zip(("", "_low", "_high"), effects[:3], strict=True):
             table[f"log2_odds_ratio{ending}"] = values

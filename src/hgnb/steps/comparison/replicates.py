@@ -13,11 +13,12 @@ import pandas as pd
 from hgnb.differential.samples import Profiles, variance_ratio
 from hgnb.errors import InputError, quote
 from hgnb.prepare.covariates import as_labels
-from hgnb.steps.comparison.roles import Role, role_of
+from hgnb.steps.comparison.roles import Role, known_values, role_of
 from hgnb.steps.comparison.samples import codes_of, n_values
 
-_ALIKE, _FAR_MORE_ALIKE = 1.1, 1.8  # variance ratios
+_ALIKE, FAR_MORE_ALIKE = 1.1, 1.8  # variance ratios
 _FEWEST_PAIRS, _FEWEST_ON_A_TREND = 3, 5
+_MOSTLY, _ALMOST_WHOLLY = 0.5, 0.9  # of a number's variance
 _TELLING: list[Role] = ["donor", "trait", "batch", "cell", "sample", "unknown"]
 
 
@@ -47,7 +48,8 @@ def indicators(codes: np.ndarray) -> np.ndarray:
 
 def grouping_by(column: pd.Series, role: Role | None = None) -> Grouping:
     """A sample with no value is taken to have one of its own."""
-    codes = np.where(column.isna(), -1 - np.arange(len(column)), codes_of(as_labels(column)))
+    is_blank = known_values(column).isna()
+    codes = np.where(is_blank, -1 - np.arange(len(column)), codes_of(as_labels(column)))
     return Grouping(str(column.name), role or role_of(column), codes_of(codes))
 
 
@@ -77,7 +79,7 @@ def is_crossed(grouping: Grouping, layout: Layout) -> bool:
     return bool((_n_conditions(grouping, layout)[grouping.codes] > 1).mean() > 0.5)
 
 
-def _leaves_replicates(grouping: Grouping, layout: Layout) -> bool:
+def leaves_replicates(grouping: Grouping, layout: Layout) -> bool:
     if layout.is_trend:
         return grouping.size >= _FEWEST_ON_A_TREND
     return bool(pd.Series(grouping.codes).groupby(layout.conditions).nunique().min() > 1)
@@ -87,17 +89,56 @@ def _effect(grouping: Grouping, layout: Layout) -> float:
     return variance_ratio(layout.profiles, layout.base, indicators(grouping.codes))
 
 
-def _looks_like_donors(grouping: Grouping, layout: Layout) -> bool:
-    if is_nested(grouping, layout):
-        return _leaves_replicates(grouping, layout) and _effect(grouping, layout) > _ALIKE
-    # A batch shifts both conditions alike. Runs of one donor's sample share more than that.
+def effect_among(grouping: Grouping, layout: Layout, units: np.ndarray) -> float:
+    """Whatever else a unit's samples share looks alike too, so this takes one sample of each."""
+    rows = np.unique(units, return_index=True)[1]
+    profiles = Profiles(*(each[rows] for each in layout.profiles))
+    return variance_ratio(profiles, layout.base[rows], indicators(grouping.codes[rows]))
+
+
+def _effect_in_conditions(grouping: Grouping, layout: Layout) -> float:
+    """A batch shifts both conditions alike. Runs of one donor's sample share more than that."""
     blocks = np.hstack([layout.base, indicators(grouping.codes)])
     units = indicators(codes_of(grouping.codes, layout.conditions))
+    return variance_ratio(layout.profiles, blocks, units)
+
+
+def _looks_like_donors(grouping: Grouping, layout: Layout) -> bool:
+    if not leaves_replicates(grouping, layout):
+        return False
+    if is_nested(grouping, layout):
+        return _effect(grouping, layout) > _ALIKE
+    # Numbers that start again in each condition are other donors there, with no shared effect.
+    are_pairs = grouping.size >= _FEWEST_PAIRS and _effect(grouping, layout) > FAR_MORE_ALIKE
+    return _effect_in_conditions(grouping, layout) > (_ALIKE if are_pairs else FAR_MORE_ALIKE)
+
+
+def only_numbers_animals(grouping: Grouping, layout: Layout) -> bool:
+    """As in "mouse 1" of each genotype and treatment: those that share a number are unlike."""
+    labels = set(as_labels(layout.table[grouping.name]))
+    units = grouping._replace(codes=codes_of(grouping.codes, layout.conditions))
     return (
-        grouping.size >= _FEWEST_PAIRS
-        and _effect(grouping, layout) > _FAR_MORE_ALIKE
-        and variance_ratio(layout.profiles, blocks, units) > _ALIKE
+        labels == {str(number + 1) for number in range(grouping.size)}
+        and is_crossed(grouping, layout)
+        and repeats(grouping, layout)
+        and _effect(units, layout) < _ALIKE
     )
+
+
+def donors_on_a_trend(
+    groupings: list[Grouping], layout: Layout, numbers: pd.Series
+) -> Grouping | None:
+    """Donors at whose visits a number, such as age, changes far less than it does between them."""
+    for each in groupings:
+        within = (numbers - numbers.groupby(each.codes).transform("mean")).var() / numbers.var()
+        if is_nested(each, layout) or each.size < _FEWEST_PAIRS:
+            continue
+        if each.role == "donor" and within < 1 - _MOSTLY:
+            return each
+        may_be_donors = each.role in ("sample", "unknown") and leaves_replicates(each, layout)
+        if may_be_donors and within < 1 - _ALMOST_WHOLLY and _effect(each, layout) > _ALIKE:
+            return each
+    return None
 
 
 def _ask(first: str, second: str, why: str) -> InputError:
@@ -117,33 +158,48 @@ def donors_to_sum(groupings: list[Grouping], layout: Layout, samples: str) -> Gr
     likely = sorted((e for e in unnamed if _looks_like_donors(e, layout)), key=lambda e: -e.size)
     if not likely:
         for each in repeating:
-            is_unit = is_nested(each, layout) and _leaves_replicates(each, layout)
-            if each.role == "batch" and is_unit and _effect(each, layout) > _FAR_MORE_ALIKE:
-                why = f"each {each.name!r} is in one condition, and its samples are much alike"
+            if each.role != "batch" or not leaves_replicates(each, layout):
+                continue
+            effect = _effect if is_nested(each, layout) else _effect_in_conditions
+            if effect(each, layout) > FAR_MORE_ALIKE:
+                why = f"the samples that share a {each.name!r} and a condition are much alike"
                 raise _ask(samples, each.name, why)
         return None
-    # Whatever else a donor's samples share looks alike too, so judge it with one sample of each.
-    rows = np.unique(codes_of(likely[0].codes, layout.conditions), return_index=True)[1]
-    profiles = Profiles(*(each[rows] for each in layout.profiles))
+    units = codes_of(likely[0].codes, layout.conditions)
     for other in likely[1:]:
-        ratio = variance_ratio(profiles, layout.base[rows], indicators(other.codes[rows]))
-        if is_nested(other, layout) and ratio > _FAR_MORE_ALIKE:
+        if is_nested(other, layout) and effect_among(other, layout, units) > FAR_MORE_ALIKE:
             raise _ask(likely[0].name, other.name, "the samples that share either are much alike")
     return likely[0]
+
+
+def _is_worth_pairing(grouping: Grouping, layout: Layout) -> bool:
+    """Pairing loses the donors that have no partner, so a few pairs must be precise enough."""
+    units = codes_of(grouping.codes, layout.conditions)
+    n_pairs = (_n_conditions(grouping, layout) > 1).sum()
+    if grouping.role == "donor" and is_crossed(grouping, layout):
+        return True
+    if n_pairs < _FEWEST_PAIRS:
+        return False
+    # F is 1 + 2 x the donors' variance over the samples'.
+    effect = effect_among(grouping, layout, units)
+    if is_crossed(grouping, layout):
+        return effect > _ALIKE
+    sizes = pd.Series(units).groupby(layout.conditions).nunique()
+    return not layout.is_trend and bool((effect + 1) / 2 * (1 / sizes).mean() > 1 / n_pairs)
 
 
 def pairs_of(groupings: list[Grouping], layout: Layout, summed: Grouping | None) -> Grouping | None:
     """The column, if any, within whose values the conditions are to be compared."""
     crossed = [each for each in groupings if is_crossed(each, layout)]
-    donors = [each for each in crossed if each.role == "donor" or each is summed]
-    if donors:
+    donors = [each for each in groupings if each.role == "donor" or each is summed]
+    if donors := [each for each in donors if _is_worth_pairing(each, layout)]:
         return max(donors, key=lambda each: each.size)
     is_shared = np.median(np.bincount(layout.conditions)) > 1  # as doses are, and ages are not
     likely = []
     for each in crossed if is_shared and summed is None else ():
         is_unnamed, recurs = each.role in ("sample", "unknown"), repeats(each, layout)
         # Without repeats, the structure is evidence enough, unless the name speaks against it.
-        least = _FAR_MORE_ALIKE if recurs else 0 if is_unnamed else _ALIKE
+        least = FAR_MORE_ALIKE if recurs else 0 if each.role == "unknown" else _ALIKE
         if (
             (is_unnamed or not recurs)
             and each.size >= _FEWEST_PAIRS
@@ -153,7 +209,7 @@ def pairs_of(groupings: list[Grouping], layout: Layout, summed: Grouping | None)
     alike = [
         each.name
         for effect, each in likely
-        if effect > _FAR_MORE_ALIKE and not repeats(each, layout)
+        if effect > FAR_MORE_ALIKE and not repeats(each, layout)
     ]
     if len(alike) > 1:
         raise InputError(

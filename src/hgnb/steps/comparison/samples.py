@@ -11,7 +11,13 @@ from hgnb.io.counts.assemble import numbered_repeats
 from hgnb.io.names.order import natural
 from hgnb.notes import note
 from hgnb.prepare.covariates import as_groups, as_labels
-from hgnb.steps.comparison.roles import role_of
+from hgnb.steps.comparison.roles import (
+    UNASSIGNED,
+    Role,
+    known_values,
+    role_of,
+    tells_pooled_donors_apart,
+)
 from hgnb.steps.slots import RESULTS
 
 FEWEST_CELLS = 10
@@ -44,36 +50,66 @@ def _association(first: np.ndarray, second: np.ndarray) -> float:
     return float(np.sqrt(max(inertia, 0) / max(min(table.shape) - 1, 1)))
 
 
-def _parts(cells: pd.DataFrame, within: np.ndarray, groups: pd.Series | None) -> dict[str, int]:
-    """The columns that cut these sets of cells into what may be samples, with how sure that is."""
+def _assigned(column: pd.Series) -> pd.Series:
+    """In a column of only two or three values, "negative" is a sample's name."""
+    return known_values(column, UNASSIGNED) if column.nunique() > 3 else column
+
+
+def _parts(cells: pd.DataFrame, within: np.ndarray, groups: pd.Series | None) -> dict[str, Role]:
+    """The columns that cut these sets of cells into what may be samples.
+
+    Those that show no sign of it have the role "trait".
+    """
     found, types = {}, np.zeros(len(cells), int) if groups is None else codes_of(groups)
     for name, column in cells.items():
         sizes = np.bincount(units := codes_of(within, column))
         if len(sizes) == n_values(within) or np.median(sizes) < FEWEST_CELLS or name in _OURS:
             continue
-        if (role := role_of(column)) in ("donor", "sample"):
-            found[name] = 3 if role == "donor" else 2
+        role = role_of(column)
+        if role == "trait" and tells_pooled_donors_apart(name):
+            role = "sample"
+        if role in ("donor", "sample"):
+            is_known = known_values(column, UNASSIGNED).notna().to_numpy()
+            if n_values(units[is_known]) > n_values(within[is_known]):
+                found[name] = role
         elif role != "cell" and _association(codes_of(column), types) < _OF_CELL_TYPES:
             # Samples were read one after another, or else each is in one condition.
             in_order = units[np.argsort(types, kind="stable")]
             is_in_blocks = np.count_nonzero(np.diff(in_order)) < n_values(types, units)
-            is_nested = len(sizes) == n_values(column)
-            found[name] = int(role != "trait" and (is_in_blocks or is_nested))
+            found[name] = role if is_in_blocks or len(sizes) == n_values(column) else "trait"
     return found
 
 
-def _sample_column(cells: pd.DataFrame, conditions: np.ndarray, groups: pd.Series | None) -> str:
+def _sample_column(cells: pd.DataFrame, tested: Sequence[str], groups: pd.Series | None) -> str:
     """`sample`, unless another column tells apart the donors that were pooled in it."""
+    conditions = codes_of(*(cells[name] for name in tested))
     has_samples = "sample" in cells and cells["sample"].nunique() > 1
+    for name in () if has_samples else cells.columns.difference(list(tested), sort=False):
+        is_twin = n_values(cells[name]) == n_values(cells[name], conditions) == n_values(conditions)
+        if is_twin and role_of(cells[name]) == "donor":
+            return name
     within = codes_of(conditions, cells["sample"]) if has_samples else conditions
     parts = _parts(cells, within, groups)
-    least = 3 if n_values(within) > n_values(conditions) else 1
-    if (best := max(parts.values(), default=0)) >= least:
-        rivals = [name for name, sureness in parts.items() if sureness == best]
-        finest = n_values(conditions, *(cells[name] for name in rivals))
-        for name in rivals:
-            if n_values(conditions, cells[name]) == finest:
-                return name
+    ranks: list[tuple[Role, ...]] = [("donor",), ("sample",), ("batch", "unknown")]
+    if has_samples and any(as_labels(cells["sample"]).equals(as_labels(cells[n])) for n in tested):
+        ranks[-1] = ("unknown",)  # it is only the condition again
+    elif has_samples:
+        # Lanes and plates cut a sample too, and are no replicates.
+        parts = {
+            name: role
+            for name, role in parts.items()
+            if role == "donor" or (role == "sample" and tells_pooled_donors_apart(name))
+        }
+    for roles in ranks:
+        if rivals := [name for name, role in parts.items() if role in roles]:
+            finest = n_values(conditions, *(cells[name] for name in rivals))
+            for name in rivals:
+                if n_values(conditions, cells[name]) == finest:
+                    return name
+            raise InputError(
+                f"Samples are the replicates, and {first_few(rivals)} tell them apart in unlike "
+                "ways. Name one as --sample-column."
+            )
     if has_samples:
         return "sample"
     choices = f"It may be one of {first_few(parts)}" if parts else "None of them seems to"
@@ -95,8 +131,8 @@ def sample_columns(
             f"{first_few(tested)} varies from cell to cell. Samples are the replicates, so test a "
             "column that describes samples."
         )
-    column = given or _sample_column(cells, conditions, groups)
-    known = cells[cells[column].notna()]
+    column = given or _sample_column(cells, tested, groups)
+    known = cells[_assigned(cells[column]).notna()]
     return column, *(
         n for n in tested if n_values(known[column], known[n]) > n_values(known[column])
     )
@@ -104,7 +140,7 @@ def sample_columns(
 
 def samples_by(cells: pd.DataFrame, columns: tuple[str, ...]) -> Samples:
     """In the natural order of their names."""
-    has_sample = cells[columns[0]].notna().to_numpy()
+    has_sample = _assigned(cells[columns[0]]).notna().to_numpy()
     if not has_sample.all():
         note(f"{(~has_sample).sum():,} cells have no {columns[0]!r}, and are not compared.")
     cells = cells[has_sample]

@@ -13,20 +13,35 @@ from hgnb.prepare.codes import meaning_of_name
 from hgnb.prepare.covariates import as_groups, as_labels, as_numbers, check_labels, is_numeric
 from hgnb.prepare.formula import column_named, evaluate
 from hgnb.prepare.terms import as_term
+from hgnb.steps.comparison.roles import known_values
 from hgnb.steps.comparison.samples import n_values
 
 
 def numbers_in(column: pd.Series) -> pd.Series | None:
     """Also of numbers that are stored as text or as categories."""
-    if is_numeric(column := as_numbers(column)):
+    if is_numeric(column := as_numbers(known_values(column))):
         return column.astype(float)
-    numbers = pd.to_numeric(as_labels(column), errors="coerce")
-    return numbers.astype(float) if np.isfinite(numbers).all() else None
+    numbers = pd.to_numeric(as_labels(column), errors="coerce").astype(float)
+    return numbers if column.notna().any() and np.isfinite(numbers[column.notna()]).all() else None
 
 
-def _are_codes(numbers: pd.Series, conditions: np.ndarray) -> bool:
+def _refuse_stray_words(labels: pd.Series) -> None:
+    """One "90+" among ages would make each age a group of its own."""
+    words = labels[pd.to_numeric(labels, errors="coerce").isna()].dropna().unique()
+    is_measured = meaning_of_name(labels.name) != "groups" and 2 * labels.nunique() > len(labels)
+    if is_measured and 0 < 3 * len(words) < labels.nunique():
+        raise InputError(
+            f"{labels.name!r} holds numbers, but also {first_few(words)}. Correct those, or write "
+            f"C({as_term(str(labels.name))}) if groups are meant."
+        )
+
+
+def _are_codes(numbers: pd.Series, conditions: np.ndarray | None) -> bool:
     """Donors and batches are often numbered. As numbers, they would be fitted as a trend."""
-    if numbers.nunique() < 3 or (meaning := meaning_of_name(numbers.name)) == "groups":
+    meaning = meaning_of_name(numbers.name)
+    if conditions is None:
+        return meaning == "groups" and 2 < numbers.nunique() <= len(numbers) / 2
+    if numbers.nunique() < 3 or meaning == "groups":
         return True
     if meaning == "trend" or (numbers % 1).any():
         return False
@@ -43,7 +58,7 @@ def _are_codes(numbers: pd.Series, conditions: np.ndarray) -> bool:
 
 
 def values_of(factor: str, samples: pd.DataFrame, conditions: np.ndarray | None) -> pd.Series:
-    """Numbers or categories. Without `conditions` it is tested, and numbers are a trend."""
+    """Numbers or categories. Without `conditions` it is tested, and numbers are mostly a trend."""
     if (name := factor.strip("`")) not in samples and not name.isidentifier():
         numbers = {key: numbers_in(column) for key, column in samples.items()}
         table = samples.assign(**{key: each for key, each in numbers.items() if each is not None})
@@ -56,11 +71,12 @@ def values_of(factor: str, samples: pd.DataFrame, conditions: np.ndarray | None)
         return as_groups(values if (codes := numbers_in(values)) is None else codes)
     column = column_named(samples, name)
     if (trend := numbers_in(column)) is None:
+        _refuse_stray_words(as_labels(column))
         check_labels(as_labels(column))
-    elif conditions is None or not _are_codes(trend, conditions):
+    elif not _are_codes(trend, conditions):
         if not is_numeric(column):
             note(f"{name!r} is stored as text, and is fitted as numbers, for a trend.")
-        return trend
+        return column_named(trend.to_frame(name), name)  # which refuses "n/a" too
     return as_groups(column)
 
 

@@ -139,7 +139,7 @@ def _about_omitted_columns(found: Record) -> Iterator[Note]:
     for name, kind in found["omitted"].itertuples(index=False):
         if kind == "paired":
             design = quote(f"~ {as_term(name)} +{found['design'][1:]}")
-            text = f"The conditions share values of {name!r}. To compare within them, give"
+            text = f"Some samples share their {name!r}. To compare within each, give"
             yield Note("finding", kind, f"{text} --design {design}.")
         elif kind == "repeated donors":
             text = f"Some of your replicates share a {name!r}, so findings may be false."

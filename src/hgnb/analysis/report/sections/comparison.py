@@ -27,7 +27,7 @@ def _conditions(found: Record) -> pd.Series:
     values = found["samples"]["condition"]
     if not is_numeric(values) or values.nunique() <= _MOST_VALUES:
         return as_groups(values)
-    thirds = pd.qcut(values.rank(method="dense"), 3, labels=False)
+    thirds = (values.rank(method="dense") - 1) * 3 // values.nunique()
     spans = values.groupby(thirds).agg(lambda own: f"{own.min():g} to {own.max():g}")
     return thirds.map(spans).astype(pd.CategoricalDtype(spans))
 
@@ -107,9 +107,9 @@ def _parts(found: Record, prefix: str) -> Record:
 
 def show_comparison(record: Record) -> Iterator[Section]:
     are_several = len(record["contrasts"]) > 1
-    contrasts = [
-        _parts(found, f"{found['name']} " * are_several) for found in each_contrast(record)
-    ]
+    # By number, since "+/+" and "+/-" make the same name of a file.
+    numbered = enumerate(each_contrast(record), start=1)
+    contrasts = [_parts(found, f"contrast{n} " * are_several) for n, found in numbered]
     values = {"contrasts": contrasts, "fewest_cells": FEWEST_CELLS, "significance": SIGNIFICANCE}
     yield Section("changes", "Differential expression", values, 11)
     yield Section("proportions", "Differential abundance", values, 12)
