@@ -21,7 +21,7 @@ from hgnb import InputError, memory, read_counts
 from hgnb.io.r import matrices, parsing
 from hgnb.io.r.objects import Type
 from hgnb.io.r.tables import frame_of, row_names
-from hgnb.io.r.writing import data_frame, named_list
+from hgnb.io.r.writing import data_frame, named_list, text
 
 pytestmark = pytest.mark.filterwarnings("ignore::hgnb.DataWarning")
 
@@ -72,6 +72,58 @@ def test_the_raw_assay_is_taken_wherever_it_stands(tmp_path, rna):
 def test_without_one_set_of_counts_the_contents_are_named(tmp_path, found, cause):
     with pytest.raises(InputError, match=cause):
         read_counts(saved(found, tmp_path))
+
+
+def experiment(assays, name=None, features=None, **alternatives):
+    def listed(entries):
+        return s4("SimpleList", listData=named_list(entries))
+
+    found = s4(
+        "SingleCellExperiment",
+        assays=s4("SimpleAssays", data=listed({k: dgc_matrix(v) for k, v in assays.items()})),
+        colData=data_frame(FRAME[[]]),
+        elementMetadata=data_frame(pd.DataFrame(features)),
+    )
+    inner = listed({key: s4("ByColumn", se=each) for key, each in alternatives.items()})
+    found.attributes["int_colData"] = listed({"altExps": inner})
+    found.attributes["int_metadata"] = named_list({"mainExpName": text([name or ""])})
+    return found
+
+
+TAGS = FRAME.iloc[:, :2] + 3
+
+
+@pytest.mark.parametrize("rna", ["Gene Expression", "gene", "endogenous"])
+@pytest.mark.parametrize("main", ["ADT", "Antibody Capture"])
+def test_the_rna_may_be_an_alternative_experiment(tmp_path, main, rna):
+    found = experiment({"counts": TAGS}, main, **{rna: experiment({"counts": FRAME})})
+    assert_holds(adata := read_counts(saved(found, tmp_path)), FRAME)
+    np.testing.assert_array_equal(adata.obsm["antibody_capture"].toarray(), TAGS)
+
+
+def test_an_alternative_experiment_keeps_its_assays_and_row_data(tmp_path):
+    spikes = experiment({"counts": TAGS, "spliced": TAGS - 1}, features={"dose": [0.5, 8]})
+    repeats = experiment({"counts": TAGS})
+    found = experiment({"counts": FRAME, "spliced": FRAME}, ERCC=spikes, repeats=repeats)
+    assert_holds(adata := read_counts(saved(found, tmp_path)), FRAME)
+    np.testing.assert_array_equal(adata.obsm["ercc_layer_spliced"].toarray(), TAGS - 1)
+    assert adata.uns["feature_var"]["ercc"]["dose"].tolist() == [0.5, 8]
+
+
+def test_layers_of_samples_are_not_taken_for_types_of_feature(tmp_path):
+    names = "Custom", "Peaks", "First Capture"
+    layers = {f"counts.{name}": FRAME.iloc[n::3] for n, name in enumerate(names)}
+    adata = read_counts(saved(seurat(FRAME[[]], RNA=assay5(FRAME, layers)), tmp_path))
+    assert_holds(adata, FRAME)
+    assert "feature_types" not in adata.var
+
+
+def test_the_list_that_read10x_makes_is_one_set_of_counts(tmp_path):
+    found = named_list({"Antibody Capture": dgc_matrix(TAGS), "Gene Expression": dgc_matrix(FRAME)})
+    assert_holds(adata := read_counts(saved(named_list({"data": found}), tmp_path)), FRAME)
+    np.testing.assert_array_equal(adata.obsm["antibody_capture"].toarray(), TAGS)
+    with pytest.raises(InputError, match="several sets of counts"):
+        read_counts(saved(named_list({"a": found, "b": found}), tmp_path))
 
 
 def test_objects_in_a_sheet(tmp_path):

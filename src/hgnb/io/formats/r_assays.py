@@ -4,24 +4,31 @@ import re
 from collections.abc import Callable, Collection
 
 import pandas as pd
+from anndata import AnnData
 from anndata.utils import make_index_unique
 
 from hgnb.errors import InputError, first_few
 from hgnb.io.formats.stored import Stored
+from hgnb.io.other_features import add_features
 from hgnb.io.r.tables import R_TYPES, Frame
 from hgnb.notes import note
 
-_RNA_NAMES = "rna", "gene expression", "gex", "originalexp", "spatial"
+RNA_NAMES = "rna", "gene expression", "gex", "gene", "genes", "originalexp", "spatial"
+FEATURE_TYPES = r"Gene Expression|[\w ]+ Capture|Custom|Peaks"  # as Read10X names them
 CORRECTED = re.compile(r"(?<![a-z])(sct|integrated|(mnn.)?reconstructed|magic|alra)(?![a-z])", re.I)
 _ANTIBODIES = re.compile(r"adt|cite(.?seq)?|ab|antibod.*|prot(eins?)?", re.I)
-_NOT_RNA = re.compile(rf"{_ANTIBODIES.pattern}|hto|cmo|hash.*|crispr.*|atac|peaks|ercc", re.I)
+NOT_RNA = re.compile(
+    rf"{_ANTIBODIES.pattern}|hto|cmo|hash.*|crispr.*|atac|peaks|ercc|sirv|spike.*"
+    r"|(antigen|multiplexing).capture",
+    re.I,
+)
 
 
 def choose_rna(names: Collection[str], corrected: Collection[str], path: object) -> str:
     """By its name, and never because it is the default: after SCTransform, that is SCT."""
     raw = [name for name in names if name not in corrected]
-    usual = [name for wanted in _RNA_NAMES for name in raw if name.casefold() == wanted]
-    candidates = usual[:1] or [name for name in raw if not _NOT_RNA.fullmatch(name)]
+    usual = [name for wanted in RNA_NAMES for name in raw if name.casefold() == wanted]
+    candidates = usual[:1] or [name for name in raw if not NOT_RNA.fullmatch(name)]
     if not candidates and corrected:
         raise InputError(
             f"{path} has no RNA assay, and {first_few(corrected)} holds corrected values, not raw "
@@ -54,19 +61,20 @@ def add_other_assays(
     stored: Stored, names: Collection[str], read: Callable[[str], Stored | None]
 ) -> None:
     """Antibodies, hashtags and the like go to `obsm`, as in other formats."""
-    kept, lost = stored.slots.setdefault("obsm", {}), []
+    holder, lost = AnnData(shape=(len(stored.cells), 0)), []
     for name in names:
         key = "antibody_capture" if _ANTIBODIES.fullmatch(name) else name.casefold()
-        key = re.sub(r"\W", "_", name if key in kept else key)
+        key = re.sub(r"\W", "_", name if key in holder.obsm else key)
         try:
             other = read(name)
         except InputError:  # it has no counts, which matters only for the RNA
             other = None
-        if other is None or key in kept or other.matrix.shape[0] != len(stored.cells):
+        if other is None or key in holder.obsm or other.matrix.shape[0] != len(stored.cells):
             lost.append(name)
             continue
-        kept[key] = other.matrix
-        features = other.genes.index.astype(str).to_numpy(object)
-        stored.slots["uns"].setdefault("feature_names", {})[key] = features
+        features = other.genes.set_axis(make_index_unique(other.genes.index.astype(str)))
+        add_features(holder, key, AnnData(other.matrix, var=features, **other.slots))
+    stored.slots["obsm"] = dict(holder.obsm)
+    stored.slots.setdefault("uns", {}).update(holder.uns)
     if lost:
         stored.left_out.append(f"the assays {first_few(lost)}")

@@ -1,11 +1,13 @@
 """Find the counts in an `.rds` or `.rda` file: an object of cells, a matrix or a data frame."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
 
 from hgnb.errors import InputError, first_few
+from hgnb.io.formats.r_assays import FEATURE_TYPES, add_other_assays
 from hgnb.io.formats.seurat import is_seurat, read_seurat
 from hgnb.io.formats.single_cell_experiment import is_experiment, read_experiment
 from hgnb.io.formats.stored import Stored, unnamed
@@ -79,6 +81,15 @@ def _read(found: RObject, path: Path) -> Stored:
     return _read_table(found, path) if is_table(found) else _read_matrix(found, path)
 
 
+def _feature_types(matrices: list[tuple[str, RObject]]) -> dict[str, RObject]:
+    """The other matrices of the list that Read10X makes, if these are all of one such list."""
+    kinds = {name.rpartition("$")[2]: each for name, each in matrices}
+    is_one_list = len({name.rpartition("$")[0] for name, _ in matrices}) == 1
+    are_types = all(re.fullmatch(FEATURE_TYPES, kind) for kind in kinds)
+    genes = kinds.pop("Gene Expression", None)
+    return kinds if genes and is_one_list and are_types else {}
+
+
 def read_r_file(path: Path) -> Stored:
     """An object of cells is preferred to the matrices beside it, as in a saved workspace."""
     with open_r(path) as root:
@@ -96,6 +107,8 @@ def read_r_file(path: Path) -> Stored:
                 f"{path} has no Seurat object, SingleCellExperiment or matrix of counts. It holds "
                 f"{first_few(kinds) or 'nothing'}. In R, save the counts with saveRDS."
             )
+        panels = {} if whole else _feature_types(bare)
+        candidates = [(name, each) for name, each in candidates if each not in panels.values()]
         if len(candidates) > 1:
             raise InputError(
                 f"{path} has several sets of counts: {first_few(name for name, _ in candidates)}. "
@@ -103,6 +116,14 @@ def read_r_file(path: Path) -> Stored:
             )
         chosen, found = candidates[0]
         stored = _read(found, path)
-        if others := [name for name, each in objects if each is not found]:
+
+        def panel(name: str) -> Stored | None:
+            other = _read(panels[name], path)
+            return other if other.cells.index.equals(stored.cells.index) else None
+
+        if panels:
+            stored.labelled = True
+            add_other_assays(stored, panels, panel)
+        if others := [name for name, each in objects if each not in (found, *panels.values())]:
             stored.left_out.append(f"the objects {first_few(others)}, and took {chosen!r}")
         return stored

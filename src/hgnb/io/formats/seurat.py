@@ -10,7 +10,13 @@ from scipy import sparse
 
 from hgnb import limits
 from hgnb.errors import InputError, first_few
-from hgnb.io.formats.r_assays import CORRECTED, add_other_assays, annotated, choose_rna
+from hgnb.io.formats.r_assays import (
+    CORRECTED,
+    FEATURE_TYPES,
+    add_other_assays,
+    annotated,
+    choose_rna,
+)
 from hgnb.io.formats.stored import Stored
 from hgnb.io.gene_lists import COUNTED, JOINED, LIST, detections, judge_lists
 from hgnb.io.r.matrices import is_empty, matrix_of, names_in
@@ -19,7 +25,7 @@ from hgnb.io.r.tables import column_of, frame_of, names_of, row_names
 from hgnb.notes import note
 
 # Seurat 5 makes a layer of each kind of feature that Read10X finds.
-_FEATURE_TYPE = re.compile(r"\.(Gene Expression|[\w ]+ Capture|Custom|Peaks)(\.|$)")
+_FEATURE_TYPE = re.compile(rf"\.({FEATURE_TYPES})(\.|$)")
 
 
 class _Layer(NamedTuple):
@@ -113,7 +119,11 @@ def _counts(name: str, assay: RObject, cells: pd.Index, path: Path) -> Stored:
     table = frame_of(assay.at("@meta.data", "@meta.features"), genes).table
     kinds = np.full(len(genes), "", object)
     for layer_name, layer in layers.items():
-        if kind := _FEATURE_TYPE.search(layer_name):
+        # A sample may have such a name too, but its cells are in no other layer.
+        shared = (
+            layer.cells.isin(each.cells).any() for each in layers.values() if each is not layer
+        )
+        if (kind := _FEATURE_TYPE.search(layer_name)) and any(shared):
             kinds[layer.genes] = kind[1]
     if any(kinds):
         table["feature_types"] = kinds

@@ -8,6 +8,8 @@ import pandas as pd
 from hgnb.errors import InputError, first_few
 from hgnb.io.formats.r_assays import (
     CORRECTED,
+    NOT_RNA,
+    RNA_NAMES,
     add_other_assays,
     annotated,
     choose_rna,
@@ -34,7 +36,7 @@ def _first(length: int, *choices: pd.Index | None) -> pd.Index:
     return next((names for names in choices if names is not None), pd.RangeIndex(length))
 
 
-def _counts(experiment: RObject, path: Path) -> Stored:
+def _counts(experiment: RObject, metadata: RObject, path: Path) -> Stored:
     """The assay "counts". Others that may hold counts are layers, for --layer to choose from."""
     assays = dict(experiment.at(*ASSAYS).items())
     names = [name for name in assays if not _NORMALISED.search(name)]
@@ -53,9 +55,9 @@ def _counts(experiment: RObject, path: Path) -> Stored:
     if any(layer.shape != (n_cells, n_genes) for layer in layers.values()):
         raise ValueError("its assays differ in size")
     cells, genes = names_in(assays[main or names[0]])
-    cells = _first(n_cells, row_names(experiment.at("@colData")), cells)
+    cells = _first(n_cells, row_names(metadata), cells)
     if isinstance(cells, pd.RangeIndex):  # as read10xCounts leaves them
-        cells = _first(n_cells, names_of(experiment.at("@colData/@listData/$Barcode")))
+        cells = _first(n_cells, names_of(metadata.at("@listData/$Barcode")))
     genes = _first(n_genes, names_of(experiment.at(*GENE_NAMES)), genes)
     table = frame_of(experiment.at("@rowRanges/@elementMetadata", "@elementMetadata"), genes).table
     if "Type" in table and table["Type"].isin(["Gene Expression"]).any():
@@ -65,18 +67,20 @@ def _counts(experiment: RObject, path: Path) -> Stored:
 
 
 def read_experiment(found: RObject, path: Path) -> Stored:
-    """Of a converted Seurat object, the main experiment may be SCT, and the RNA an alternative."""
+    """The RNA may be an alternative experiment, after swapAltExp or from a Seurat object."""
     main = "".join(found.at("@int_metadata/$mainExpName").texts()) or "main"
     alternatives = found.at("@int_colData/@listData/$altExps/@listData").items()
     experiments = {name: each.at("@se") for name, each in alternatives} | {main: found}
     corrected = [name for name in experiments if CORRECTED.search(name)]
-    rivals = [name for name in experiments if name in (main, "RNA") or main in corrected]
-    rna = choose_rna(rivals, corrected, path)
-    stored = _counts(experiments[rna], path)
-    cells = frame_of(found.at("@colData"), unique_cells(stored.cells.index, path))
+    # The main one often has no name, and still is not in doubt beside "spliced" or "repeats".
+    is_other = main in corrected or NOT_RNA.fullmatch(main)
+    rivals = [n for n in experiments if is_other or n == main or n.casefold() in RNA_NAMES]
+    rna, metadata = choose_rna(rivals, corrected, path), found.at("@colData")
+    stored = _counts(experiments[rna], metadata, path)
+    cells = frame_of(metadata, unique_cells(stored.cells.index, path))
 
     def other(name: str) -> Stored | None:
-        counts = _counts(experiments[name], path)
+        counts = _counts(experiments[name], metadata, path)
         return None if counts.matrix is None else counts
 
     others = [name for name in experiments if name not in (rna, *corrected)]
