@@ -11,14 +11,14 @@ import hgnb
 def test_escaped_characters_are_decoded(tmp_path, dtype):
     columns = {
         "col_attrs/CellID": ["célula 1", "célula 2"],
-        "col_attrs/type": ["β cell", "T & NK"],
+        "col_attrs/tipo-&#946;": ["β cell", "T & NK"],
         "row_attrs/Gene": ["TGF-β", "INS", "βTub"],
-        "row_attrs/about": ["細胞", "", "a<b"],
+        "row_attrs/about": ["細胞", "", "a<b&notes"],
     }
     with h5py.File(tmp_path / "cells.loom", "w") as file:
         file["matrix"] = np.ones((3, 2))
         for name, texts in columns.items():
             file[name] = np.array([t.encode("ascii", "xmlcharrefreplace") for t in texts], dtype)
     adata = hgnb.read_counts(tmp_path / "cells.loom")
-    found = adata.obs_names, adata.obs["type"], adata.var_names, adata.var["about"]
+    found = adata.obs_names, adata.obs["tipo-β"], adata.var_names, adata.var["about"]
     assert list(map(list, found)) == list(columns.values())

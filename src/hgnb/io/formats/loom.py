@@ -1,6 +1,7 @@
 """Loom files, read a block of genes at a time."""
 
 import html
+import re
 from pathlib import Path
 
 import h5py
@@ -33,16 +34,20 @@ def _id_column(table: pd.DataFrame, kind: Kind) -> str | None:
     return next(iter(found + text * (len(text) == 1)), None)
 
 
+def _decoded(text: str) -> str:
+    """loompy stores text as ASCII, with XML's escapes for all else. "cell&notes" has none."""
+    return re.sub(r"&#?\w+;", lambda escape: html.unescape(escape[0]), text)
+
+
 def _values(column: h5py.Dataset) -> list:
-    """loompy stores text as ASCII, with XML's escapes for all else."""
     if h5py.check_string_dtype(column.dtype):
-        return [html.unescape(text) for text in texts(column)]
+        return list(map(_decoded, texts(column)))
     return column[:].tolist()
 
 
 def _attributes(group: h5py.Group | dict, kind: Kind, length: int) -> pd.DataFrame:
     columns = {
-        name: _values(column)
+        _decoded(name): _values(column)
         for name, column in group.items()
         if getattr(column, "shape", None) == (length,) and column.dtype.names is None
     }
@@ -67,7 +72,9 @@ def read_loom(path: Path) -> Stored:
         n_genes, n_cells = file["matrix"].shape
         cells = _attributes(file.get("col_attrs", {}), "cell", n_cells)
         genes = _attributes(file.get("row_attrs", {}), "gene", n_genes)
-        layers = {name: _sparse(stored, path) for name, stored in file.get("layers", {}).items()}
+        layers = {
+            _decoded(name): _sparse(stored, path) for name, stored in file.get("layers", {}).items()
+        }
         if any(layer.shape != (n_cells, n_genes) for layer in layers.values()):
             raise ValueError("its layers differ in shape")
         matrix = _sparse(file["matrix"], path)
