@@ -54,7 +54,19 @@ GROUPS = "batch", "Batch", "seq_batch", "batchID", "batch2", "donor_id", "Patien
 GROUPS += "10x_run", "participant", "lane_number", "seurat_clusters", "mouse", "sample_of_origin"
 MEASURES = "age", "donor_age", "AgeInYears", "age_of_donor", "dose_mg", "day", "days_post_infection"
 MEASURES += "nCount_RNA", "nUMI", "n_genes_by_counts", "percent.mt", "library_size", "depth"
-MEASURES += "cells_per_sample", "timepoint"
+MEASURES += "cells_per_sample", "timepoint", "age_at_collection", "day_after_treatment"
+MEASURES += "sequencing_depth", "gestational_week", "days_of_treatment"
+EITHER = (
+    "x",
+    "Charge",
+    "批次",
+    "age_group",
+    "run_day",
+    "donor crp",
+    "day_of_sequencing",
+    "prep_week",
+)
+EITHER += "collection_day", "day_of_prep", "run_month", "batch_time", "gene_panel", "HarvestWeek"
 
 
 @pytest.mark.parametrize("name", GROUPS)
@@ -73,7 +85,7 @@ def test_measurements_are_trends(name):
         np.testing.assert_array_equal(design, learn(values, "~ I(x)")[1])
 
 
-@pytest.mark.parametrize("name", ["x", "Charge", "批次", "age_group", "run_day", "donor crp"])
+@pytest.mark.parametrize("name", EITHER)
 def test_what_may_be_either_is_refused_with_both_ways_to_write_it(name):
     for values in CODES:
         with pytest.raises(InputError, match="may be codes or measurements") as refusal:

@@ -20,6 +20,7 @@ _GROUP = re.compile(
     r"|experiment|exp|study|dataset|cohort|site|center|centre|lab|operator|machine|sequencer|kit"
     r"|chemistry|protocol|version|slide|block|lot|date|condition|treatment|genotype|strain|line"
     r"|clone|tissue|region|type|class|category|label|phase|sex|leiden|louvain|chromosome|chr"
+    r"|panel|platform|instrument|assay|method|pipeline|round"
     r"|id|ident|identifier|code|barcode)s?(id|no|nr|num|number)?"
 )
 _MEASURE = re.compile(
@@ -29,10 +30,15 @@ _MEASURE = re.compile(
     r"|time|timepoint|pseudotime|duration|interval|minute|min|hour|hr|day|week|month|years"
     r"|dpi|dpf|hpi|hpf|pcw|div|mg)s?"
 )
-_LAB_WORK = {"seq", "sequencing", "processing", "prep", "sort"}
+_LAB_WORK = re.compile(
+    r"(seq|prep|process|sort|collect|sampl|harvest|extract|isolat|dissociat|dissect|digest|captur"
+    r"|thaw|freez|stain|load|submi|ship|acqui|facs)\w*"
+)
+_CALENDAR = {"time", "hour", "day", "week", "month"}  # their plurals are durations
 # "batch_no" is named by its first word, and "age_of_donor" by what is before the preposition.
 _NUMBERING = {"no", "nr", "num", "number", "idx", "index", "name"}
-_PREPOSITIONS = {"of", "at", "per", "in", "by", "since", "after", "post"}
+_ELAPSED = {"since", "after", "post"}
+_PREPOSITIONS = {"of", "at", "per", "in", "by", *_ELAPSED}
 
 
 def words_of(name: object) -> list[str]:
@@ -43,14 +49,18 @@ def meaning_of_name(name: object) -> Meaning:
     words = [word for word in words_of(name) if word not in _NUMBERING]
     if "per" in words:
         return "trend"
+    hints_at_groups = [bool(_GROUP.fullmatch(w) or _LAB_WORK.fullmatch(w)) for w in words]
+    # "prep_week" and "day_of_sequencing" may number the batches.
+    measures = set(filter(_MEASURE.fullmatch, words))
+    if measures and measures <= _CALENDAR and any(hints_at_groups) and _ELAPSED.isdisjoint(words):
+        return "unclear"
     if cuts := [place for place, word in enumerate(words) if place and word in _PREPOSITIONS]:
         words = words[: cuts[0]]
     if not any(map(_MEASURE.fullmatch, words)):
         return "groups" if words and _GROUP.fullmatch(words[-1]) else "unclear"
-    # "donor_age" is an age, but "age_group" and "run_day" may be either.
-    ends_in_measure = _MEASURE.fullmatch(words[-1]) and words[-1] != "day"
-    hints_at_groups = any(_GROUP.fullmatch(word) or word in _LAB_WORK for word in words)
-    return "unclear" if hints_at_groups and not ends_in_measure else "trend"
+    # "donor_age" is an age, but "age_group" may be either.
+    is_either = any(hints_at_groups[: len(words)]) and not _MEASURE.fullmatch(words[-1])
+    return "unclear" if is_either else "trend"
 
 
 def _are_dates(values: pd.Series) -> bool:
