@@ -142,6 +142,21 @@ def test_a_gene_of_a_later_sample_gets_the_first_ones_columns():
     assert genes["mt"].tolist() == [True, False, False] and genes["mt"].dtype == bool
 
 
+def test_each_gene_takes_each_column_from_the_first_sample_that_has_a_value(tmp_path):
+    ids = [f"ENSG{n:011}" for n in range(4)]
+    first = pd.DataFrame({"chrom": [1, None, 3]}, ids[:3])
+    second = {"gene_ids": ids[:0:-1], "chrom": ["X", "9", "MT"], "mt": [False, False, True]}
+    second = pd.DataFrame(second | {"kind": list("xyz")}, ["D", "C", "B"])
+    parts = [anndata.AnnData(np.ones((1, 3)), var=genes) for genes in (first, second)]
+    join_samples(parts, ["a", "b"], ["a", "b"]).write_h5ad(tmp_path / "joined.h5ad")
+    genes = anndata.read_h5ad(tmp_path / "joined.h5ad").var
+    assert genes["gene_ids"].tolist() == ids
+    assert genes["gene_symbols"].tolist() == [ids[0], "B", "C", "D"]
+    assert genes["mt"].tolist() == [False, True, False, False]
+    assert genes["chrom"].tolist()[1::2] == ["MT", "X"] and float(genes["chrom"].iloc[2]) == 3
+    assert genes["kind"].isna().iloc[0] and genes["kind"].tolist()[1:] == list("zyx")
+
+
 @pytest.mark.slow
 def test_kangs_clearest_changes_survive_and_no_removed_gene_is_one(shared):
     cells = anndata.read_h5ad(shared / "droplets/types/kang_8donors.h5ad")

@@ -56,20 +56,39 @@ def known_as(adata: AnnData, reference: AnnData) -> pd.Index:
     return numbered_repeats(pd.Index(names[order]))[np.argsort(order)]
 
 
-def _with_columns_of(first: pd.DataFrame, genes: pd.DataFrame) -> pd.DataFrame:
-    """A missing id is the gene's name, and a missing flag is off."""
-    ids = {name: genes.index for name in first if heading_kind(str(name)) == "gene"}
-    fillers = dict.fromkeys(first.select_dtypes(bool), False) | ids
-    missing = {name: value for name, value in fillers.items() if name not in genes}
-    return genes.assign(**missing).reindex(columns=first.columns).astype(object)
+def _heading_of_names(genes: pd.DataFrame) -> str:
+    are_ids = genes.index.str.match(r"ENS[A-Z]*G\d|FBgn\d|WBGene\d").mean() > 0.5
+    return "gene_ids" if are_ids else "gene_symbols"
+
+
+def _first_values(parts: list[pd.Series], names: pd.Series) -> pd.Series:
+    """Where no sample has the column, an id is the gene's name, and a flag is off."""
+    if len(parts[0]) == len(names) and not parts[0].hasnans:
+        return parts[0]
+    stacked = pd.concat([part.astype(object) for part in parts])
+    known = stacked.dropna()
+    column = known[~known.index.duplicated()].reindex(names.index)
+    if all(part.dtype == bool for part in parts):
+        return column.eq(True)
+    if heading_kind(str(parts[0].name)) == "gene":
+        column = column.where(names.index.isin(stacked.index), names)
+    if (column := column.infer_objects()).dtype != object:
+        return column
+    text = column.map(str, na_action="ignore")
+    return text.astype("category") if text.hasnans else text
 
 
 def all_genes(samples: Sequence[AnnData], keys: Sequence[pd.Index]) -> pd.DataFrame:
-    """A row for each gene that any sample lists, as the first that lists it describes it."""
-    first, known, tables = samples[0].var, keys[0], []
+    """A row for each gene that any sample lists. Each value is from the first that has one."""
+    tables, usual = [], _heading_of_names(samples[0].var)
     for adata, key in zip(samples, keys, strict=True):
-        if (is_new := ~key.isin(known)).any():
-            tables.append(_with_columns_of(first, adata.var[is_new]))
-            known = known.append(key[is_new])
-    genes = pd.concat([first.astype(object), *tables]).infer_objects() if tables else first
-    return genes.set_axis(numbered_repeats(genes.index))
+        tables.append(table := adata.var.set_axis(key))
+        if (heading := _heading_of_names(adata.var)) not in (usual, *table):
+            tables[-1] = table.assign(**{heading: adata.var_names})
+    names = pd.concat(pd.Series(a.var_names, key) for a, key in zip(samples, keys, strict=True))
+    names = names[~names.index.duplicated()]
+    columns = {
+        name: _first_values([table[name] for table in tables if name in table], names)
+        for name in dict.fromkeys(name for table in tables for name in table)
+    }
+    return pd.DataFrame(columns, names.index).set_axis(numbered_repeats(pd.Index(names)))
