@@ -111,6 +111,55 @@ def test_real_lanes_are_told_from_real_plates_with_the_same_ids(shared, tmp_path
         assert (hgnb.read_counts(samples=sheet_of(tmp_path, matrices)).X != real.X).nnz == 0
 
 
+def read_rows(folder, matrices, heading="sample", rows=("A", "A")):
+    for name, adata in matrices.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        adata.write_h5ad(folder / name)
+    lines = [f"{row},{name}" for row, name in zip(rows, matrices, strict=True)]
+    (folder / "sheet.csv").write_text("\n".join([f"{heading},path", *lines]))
+    return hgnb.read_counts(samples=folder / "sheet.csv")
+
+
+@pytest.mark.parametrize("name", ["GSE1_RAW/A.h5ad", "A_raw_counts.h5ad"])
+@pytest.mark.parametrize("other", ["top_up.h5ad", "GSE1_RAW/B.h5ad"])
+def test_a_lane_that_is_called_raw_is_not_dropped(tmp_path, name, other):
+    lanes = split(whole := named(tissue(60)), 0.97)
+    cells = read_rows(tmp_path, dict(zip([name, other], lanes, strict=True)))
+    assert (cells.X != whole.X).nnz == 0
+
+
+@pytest.mark.parametrize("kept", [1, 0.7], ids=["called", "decontaminated"])
+def test_raw_droplets_give_way_to_the_cells_that_were_cut_from_them(tmp_path, kept):
+    droplets = unfiltered(tissue(60), 0)
+    called = split(droplets[np.ravel(droplets.X.sum(axis=1)) > 100].copy(), kept)[0]
+    cells = read_rows(tmp_path, {"raw.h5ad": droplets, "cells.h5ad": called})
+    assert (cells.X != called.X).nnz == 0
+
+
+@pytest.mark.parametrize(
+    ("heading", "rows"),
+    [
+        ("sample,date,Total UMIs", ["A,2024-01-01,11", "A,2024-02-01,12"]),
+        ("Sample ID,Sample Name", ["A_L1,A", "A_L2,A"]),
+        ("Sample_ID,Sample_Name", ["A_S1_L001,A", "A_S2_L002,A"]),
+    ],
+)
+def test_lanes_may_differ_in_their_dates_totals_and_ids(tmp_path, heading, rows):
+    lanes = dict(zip(["a.h5ad", "b.h5ad"], split(whole := named(tissue(60))), strict=True))
+    assert (read_rows(tmp_path, lanes, heading, rows).X != whole.X).nnz == 0
+    for column in "Sample ID", "visit date":
+        with pytest.raises(InputError, match=f"'{column}' differs"):
+            read_rows(tmp_path, lanes, f"Sample Name,{column}", ["A,1", "A,2"])
+
+
+@pytest.mark.parametrize("n_genes", [147, 149], ids=["own names", "named as genes"])
+def test_a_row_for_each_type_of_library_is_refused_as_that(tmp_path, n_genes):
+    whole, rows = named(tissue(30)), ["A,Gene Expression", "A,Antibody Capture"]
+    matrices = {"rna.h5ad": whole[:, :n_genes].copy(), "adt.h5ad": whole[:, 147:].copy()}
+    with pytest.raises(InputError, match="If they are types of library"):
+        read_rows(tmp_path, matrices, "sample,library_type", rows)
+
+
 @pytest.fixture
 def paths(tmp_path):
     return [write_tenx(tissue(30, seed=n), tmp_path / f"s{n}") for n in range(2)]

@@ -19,6 +19,7 @@ _CELL_RANGER = (
 _MATRIX_FILE = re.compile(r"(?!.*(molecule_info|analysis\.h5)).*\.(h5|hdf5|h5ad|h5mu|loom)", re.I)
 _R_FILE = re.compile(r"\.(rds|rda|rdata)$", re.I)
 _UNFILTERED = re.compile(r"(?<![a-z])(raw|unfiltered)(?![a-z])", re.I)
+GEO_ARCHIVE = re.compile(r"GSE\d+_RAW", re.I)  # GEO's name for all of a series' files
 _MAX_DEPTH = 6
 
 
@@ -82,7 +83,8 @@ def find_counts(folder: Path) -> Path:
         for path in contents
         if _is_matrix(path) and not homes & {path.parent, path.with_suffix("")}
     ]
-    filtered = [p for p in matrices if not _UNFILTERED.search(str(p.relative_to(folder)))]
+    names = {path: GEO_ARCHIVE.sub("", str(path.relative_to(folder))) for path in matrices}
+    filtered = [path for path in matrices if not _UNFILTERED.search(names[path])]
     if matrices:
         return _only(filtered or matrices, folder)
     if saved := [path for path in contents if _R_FILE.search(plain_name(path))]:

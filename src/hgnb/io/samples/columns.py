@@ -13,13 +13,16 @@ from scipy import sparse
 
 from hgnb.errors import InputError, first_few
 from hgnb.io.counts.reading import read_sample
+from hgnb.io.formats.folders import GEO_ARCHIVE
 from hgnb.io.metadata.tables import headed
 from hgnb.io.samples.inside import samples_of_multi
 from hgnb.notes import note
 
 NAMES = "sample", "samplename", "sampleid", "samples", "name", "library", "libraryid", "id"
 PATHS = "path", "counts", "folder", "directory", "dir", "file", "filename", "filepath", "matrix"
-UNFILTERED, UNSTATED, FILTERED = -1, 0, 1
+UNFILTERED = -1
+UNSTATED = 0
+FILTERED = 1
 FILTERING = re.compile(
     r"(?<![a-z])(?:(raw|(?:un|non?|not|pre)[ _.-]?filt(?:er(?:ed)?)?)|filt(?:er(?:ed)?)?)(?![a-z])",
     re.I,
@@ -53,7 +56,7 @@ def are_files(column: pd.Series, folder: Path) -> bool:
 
 def filtering_of(text: str) -> int:
     """By the last word that tells."""
-    words = FILTERING.findall(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))
+    words = FILTERING.findall(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", GEO_ARCHIVE.sub("", text)))
     return UNSTATED if not words else UNFILTERED if words[-1] else FILTERED
 
 

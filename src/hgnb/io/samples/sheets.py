@@ -23,8 +23,11 @@ _TECHNICAL = (
     rf"{_LANE}|chip|gem|well|plate|batch|pool|capture|tech(nical)?|seq(uenc\w+)?|instrument|machine"
     r"|platform|index|indices|i|barcode|fastq|fq|r|bam|file(name)?|path|dir|folder|url|md|checksum"
     r"|read|base|byte|spot|depth|saturation|accession|feature|row"
-    r"|(n|num|expected|estimated) ?cell|column|note|comment"
+    r"|(n|num|expected|estimated) ?cell|column|note|comment|modality"
+    r"|umi|(n|total|median|mean) ?(count|gene|cell)|mapped|mapping"
+    r"|^date$"  # but the date of a visit or a biopsy tells samples apart
 )
+_LANE_ENDING = r"(?i)(_S\d+)?[ _.-](L|lane|run)[ _]?\d+$"  # as in Illumina's A_S1_L001
 
 
 class Sheet(NamedTuple):
@@ -44,8 +47,10 @@ def _type_columns(text: pd.DataFrame) -> list[str]:
     return [name for name in text if len(set(map(columns.filtering_of, words[name]))) > 1]
 
 
-def _spare_rows(text: pd.DataFrame, names: pd.Series, paths: pd.Series) -> pd.Series:
-    """The unfiltered matrices of the lanes that have filtered ones."""
+def _spare_rows(
+    text: pd.DataFrame, names: pd.Series, paths: pd.Series, least: int = columns.FILTERED
+) -> pd.Series:
+    """The unfiltered matrices of the lanes that have filtered ones, or others of `least` rank."""
     types = _type_columns(text)
     lanes = [text[n] for n in text if _has_word(n, _LANE) and n not in types]
     lanes = [lane for lane in lanes if not columns.are_paths(lane)]
@@ -56,8 +61,8 @@ def _spare_rows(text: pd.DataFrame, names: pd.Series, paths: pd.Series) -> pd.Se
             is_filtered = stated.map(columns.filtering_of) == columns.FILTERED
             is_spare[own.index] = is_filtered.any() & ~is_filtered
         else:
-            is_raw = pd.Series(columns.filterings(own), own.index) == columns.UNFILTERED
-            is_spare[own.index] = is_raw & ~is_raw.all()
+            ranks = pd.Series(columns.filterings(own), own.index)
+            is_spare[own.index] = (ranks == columns.UNFILTERED) & (ranks.max() >= least)
     return is_spare
 
 
@@ -68,12 +73,14 @@ def _name_column(text: pd.DataFrame, paths: pd.Series) -> str | None:
     first = text.iloc[:, 0]
     if first.name == paths.name or not all(first):
         return None
-    is_spare = _spare_rows(text, first, paths)
+    is_spare = _spare_rows(text, first, paths, columns.UNSTATED)
     own = paths[~is_spare] if is_spare.groupby(first).any().all() else paths
     return str(first.name) if (own.groupby(first).nunique() == 1).all() else None
 
 
 def _check_repeats(text: pd.DataFrame, names: pd.Series, folder: Path, place: object) -> None:
+    ids = [name for name in text if headed(text[[name]], *columns.NAMES)]
+    text = text.replace(dict.fromkeys(ids, _LANE_ENDING), "", regex=True) if ids else text
     for name, rows in disagreements(text.drop(columns=_type_columns(text)), names).items():
         if not (_has_word(name, _TECHNICAL) or columns.are_files(text[name], folder)):
             raise InputError(

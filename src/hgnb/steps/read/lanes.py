@@ -14,12 +14,17 @@ from anndata import AnnData
 from scipy import sparse
 
 from hgnb.errors import InputError, first_few
+from hgnb.io.counts.gene_matching import matching_keys
 from hgnb.io.counts.joining import join_samples, sample_names
 from hgnb.io.other_features import feature_keys
+from hgnb.io.samples.columns import UNFILTERED, filterings
 from hgnb.notes import note
 from hgnb.prepare.validation import faults
 from hgnb.steps.read import same_cells
 from hgnb.steps.read.inputs import Input, Inputs
+
+_LEAST_SHARED = 0.05  # of the longer list of features; some antibodies are named as genes are
+_CELLS_COMPARED = 200
 
 
 def _by_sample(parts: list[Input]) -> list[list[Input]]:
@@ -58,8 +63,46 @@ def _are_same_cells(parts: Sequence[Input], cells: Sequence[pd.Series]) -> bool:
     return found == same_cells.SAME
 
 
+def _check_features(parts: list[Input]) -> None:
+    keys = matching_keys([part.adata for part in parts])
+    for part, key in zip(parts, keys, strict=True):
+        if key.isin(keys[0]).sum() < _LEAST_SHARED * max(len(key), len(keys[0])):
+            raise InputError(
+                f"{parts[0].path} and {part.path}, of the sample {part.name!r}, hold different "
+                f"features: {first_few(parts[0].adata.var_names[:2])}, against "
+                f"{first_few(part.adata.var_names[:2])}. If they are types of library, such as RNA "
+                "and antibodies, keep only the RNA's row, or give one matrix that has both."
+            )
+
+
+def _is_cut_from(part: AnnData, whole: AnnData) -> bool:
+    """Its cells are all there, with no count lower. Another lane would have counts of its own."""
+    ids = [same_cells.barcodes_of(adata.obs_names) for adata in (whole, part)]
+    if ((rows := ids[0].get_indexer(ids[1])) < 0).any():
+        return False
+    theirs, ours = matching_keys([whole, part])
+    genes, few = theirs.get_indexer(ours), slice(None, None, 1 + len(rows) // _CELLS_COMPARED)
+    return not (part.X[few][:, genes >= 0] > whole.X[rows[few]][:, genes[genes >= 0]]).nnz
+
+
+def _without_unfiltered(parts: list[Input]) -> list[Input]:
+    """A path may be called raw and still be a lane, so the counts decide."""
+    ranks = filterings(pd.Series([str(part.path) for part in parts]))
+    others = [part for part, rank in zip(parts, ranks, strict=True) if rank != UNFILTERED]
+    kept = []
+    for part, rank in zip(parts, ranks, strict=True):
+        cuts = [o for o in others if rank == UNFILTERED and _is_cut_from(o.adata, part.adata)]
+        if cuts:
+            note(f"{cuts[0].path} was filtered from {part.path}, so only the first is read.")
+        else:
+            kept.append(part)
+    return kept
+
+
 def _libraries(parts: list[Input]) -> list[list[Input]]:
     """Groups of the matrices that hold the same cells."""
+    _check_features(parts)
+    parts = _without_unfiltered(parts)
     cells = [same_cells.clear_cells(part.adata) for part in parts]
     groups: dict[int, list[Input]] = {}
     for n, part in enumerate(parts):
