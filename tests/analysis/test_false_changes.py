@@ -14,8 +14,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::hgnb.DataWarning")
 TABLE = samples(condition=["control", "treated"], number=4).drop(columns="number")
 
 
-def compared(cells):
-    return hgnb.compare(cells, contrast=CONTRAST, by="type")
+def compared(cells, **options):
+    return hgnb.compare(cells, contrast=CONTRAST, by="type", **options)
 
 
 def marked(found, artefact):
@@ -98,3 +98,16 @@ def test_faults_that_are_planted_in_real_samples_are_noticed(shared):
     assert ambient["noticed"].sum() >= 0.8 * ambient["planted"].sum() > 40
     swaps = table[table["fault"] == "a swapped pair"].set_index("set")
     assert swaps.loc["kang_8donors", "noticed"] == 8 and not swaps["wrongly"].any()
+
+
+@pytest.mark.parametrize("is_dropped", [True, False], ids=["dropped", "unlabelled"])
+def test_ambient_rna_is_marked_though_its_source_is_not_compared(is_dropped):
+    cells = study(TABLE, types="ABC", n_cells=30)
+    shares = cells.obs["condition"].map({"treated": 0.12, "control": 0.03})
+    cells.obs["label"] = cells.obs["type"]
+    cells = shams.with_ambient(cells, shares, "C", np.random.default_rng(0))
+    if not is_dropped:
+        cells.obs["type"] = cells.obs["type"].mask(cells.obs["type"] == "C")
+    found = compared(cells, drop={"type": "C"} if is_dropped else None)
+    assert len(marked(found, "ambient RNA") & set(GENES[40:60])) >= 15
+    assert not changed(found) & set(GENES[40:60])

@@ -216,3 +216,29 @@ def test_a_named_output_replaces_only_an_unedited_result(run):
     assert "fit.h5ad is now fit.2.h5ad" in run(*command)[2]
     assert {file.stem for file in Path().iterdir()} == {"counts", "fit.1", "fit.2", "fit"}
     assert "mine" in anndata.read_h5ad("fit.2.h5ad").obs
+
+
+@slow
+def test_paths_in_the_counts_own_columns_are_cut(tmp_path):
+    cells = experiment(n_cells=45)
+    cells.obs["sample"] = "/home/Byron/" + cells.obs["sample"].astype(str) + "/outs"
+    contrast, before = ("condition", "treated", "control"), cells.obs.copy()
+    with pytest.warns(hgnb.DataWarning, match="'sample' holds absolute paths"):
+        kept = hgnb.quality_control(cells)
+    with pytest.warns(hgnb.DataWarning, match="'sample' holds absolute paths"):
+        found = hgnb.compare(cells, contrast=contrast, by="label")
+    assert set(kept.obs["sample"]) == set(found.sums_columns["sample"]) >= {"control0/outs"}
+    pd.testing.assert_frame_equal(cells.obs, before)
+
+
+@slow
+def test_exports_go_with_the_result_that_they_were_made_from(again, run):
+    assert run("export", "out/cells.h5ad", "--counts", "-o", "out")[0] == 0
+    write_result(read_result("out/cells.h5ad")[:50].copy(), "out/part.h5ad")
+    assert run("export", "out/part.h5ad", "-o", "out")[0] == 0
+    assert len(pd.read_csv("out/cells.tsv", sep="\t")) == 50 and not Path("out/counts").exists()
+    again()
+    assert not Path("out/cells.tsv").exists() and Path("out/part.h5ad").exists()
+    assert "Removed" not in run("report", "out/cells.h5ad", "-o", "changes")[2]
+    Path("changes/genes.tsv").write_text("group\tgene\tsymbol\t")
+    assert "genes.tsv" in run("report", "out/cells.h5ad", "-o", "changes")[2]

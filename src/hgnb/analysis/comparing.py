@@ -11,7 +11,7 @@ from hgnb.analysis.output import OF_COMPARISON, output_folder, write_files
 from hgnb.analysis.report.parts import Note
 from hgnb.analysis.report.prose.comparison import about_comparison
 from hgnb.errors import InputError, check_choice, concerning, first_few
-from hgnb.io.files.privacy import without_folders
+from hgnb.io.files.privacy import without_folders, without_paths
 from hgnb.io.gene_lists import were_counted
 from hgnb.io.metadata.lanes import explaining_left_out
 from hgnb.io.results import PathLike
@@ -150,12 +150,13 @@ def compare(
                 sample_column=sample_column,
             )
             with explaining_left_out(adata), Workers(n_threads) as workers:
+                is_chosen = chosen_cells(adata.obs, keep, drop)
+                adata.obs = without_paths(adata.obs)
                 questions, design = _asked(adata, contrast, test, design)
                 sample_column = sample_column or chosen_sample_column(adata)
                 by, is_by_default = by or default_groups(adata), by is None
                 check_choice("column of groups (--by) named", by, adata.obs)
                 sets = None if gene_sets is None else gene_sets_for(gene_sets, adata.var)
-                is_chosen = chosen_cells(adata.obs, keep, drop)
                 counts = as_sparse(layer_of(adata, layer))
                 plans = plans_of(adata, counts, questions, sample_column, workers, by, is_chosen)
                 may_split = unmatched(adata.obs, columns_of(questions), integrated_columns(adata))

@@ -10,6 +10,8 @@ from hgnb.io.files.output_folder import claimed, manifest_of, sha256
 from hgnb.io.files.swap import files_under
 from hgnb.notes import log
 
+EXPORT = "export of"  # how the origin of its files starts
+
 
 @contextmanager
 def exporting(source: Path, output: Path, with_counts: bool) -> Iterator[Path]:
@@ -22,10 +24,8 @@ def exporting(source: Path, output: Path, with_counts: bool) -> Iterator[Path]:
         matrices = (f"counts/{file.name}" for file in output.glob("counts/*.mtx*"))
         if with_counts and any(name not in known for name in matrices):
             raise InputError(f"{output / 'counts'} already holds counts. Write to another folder.")
-        # Beside its analysis, an export goes when that is replaced.
-        is_beside = source.name in known and source.parent.samefile(output)
-        origin = known[source.name].origin if is_beside else f"export of {sha256(source)}"
-        exports = (name for name, entry in known.items() if entry.origin.startswith("export"))
+        origin = f"{EXPORT} {sha256(source)}"
+        exports = (name for name, entry in known.items() if entry.origin.startswith(EXPORT))
         others = [name for name in exports if known[name].origin != origin]
         with folder.writing(origin, lambda: others) as new:
             yield new

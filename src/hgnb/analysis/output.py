@@ -10,6 +10,7 @@ import pandas as pd
 from anndata import AnnData
 
 from hgnb.analysis import saved_fit
+from hgnb.analysis.exporting import EXPORT
 from hgnb.analysis.report.parts import FIGURES, PAGE, WORKBOOK, Report
 from hgnb.errors import InputError
 from hgnb.io.counts.reading import Paths, as_paths
@@ -70,12 +71,13 @@ def output_folder(
         yield folder
 
 
-def _earlier_files(folder: Path) -> list[str]:
+def _earlier_files(folder: Path, with_exports: bool) -> list[str]:
     def starts_as(file: Path, pattern: bytes) -> bool:
         with file.open("rb") as text:
             return bool(re.match(pattern, text.read(1000)))
 
-    known = [name for name, entry in manifest_of(folder).items() if entry.origin == ORIGIN]
+    origins = (ORIGIN, EXPORT) if with_exports else ORIGIN
+    known = [name for name, own in manifest_of(folder).items() if own.origin.startswith(origins)]
     tables = [name for name in OF_COMPARISON if name not in known and (folder / name).is_file()]
     return known + [name for name in tables if starts_as(folder / name, OF_COMPARISON[name])]
 
@@ -97,7 +99,7 @@ def write_files(
     from hgnb.analysis.report.files import write_report  # Matplotlib is slow to import
 
     log.info("Writing the results")
-    with folder.writing(ORIGIN, lambda: _earlier_files(folder.path)) as new:
+    with folder.writing(ORIGIN, lambda: _earlier_files(folder.path, cells is not None)) as new:
         write_report(report, new)
         for name, table in tables.items():
             write_table(table, new / name)

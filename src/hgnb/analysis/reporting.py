@@ -1,7 +1,5 @@
 """`hgnb.report`: draw the report of an analysis, from its AnnData alone."""
 
-import re
-
 from anndata import AnnData
 from scipy import sparse
 
@@ -11,7 +9,7 @@ from hgnb.analysis.report.page import analysis_report
 from hgnb.analysis.report.parts import Report
 from hgnb.clustering.overclustering import NEIGHBOURS
 from hgnb.errors import InputError
-from hgnb.io.files.privacy import without_folders
+from hgnb.io.files.privacy import without_read_folders
 from hgnb.io.results import PathLike
 from hgnb.notes import log
 from hgnb.options import EMBEDDING
@@ -54,10 +52,8 @@ def _as_shown(adata: AnnData) -> AnnData:
 
 def _upgrade(adata: AnnData) -> None:
     """Before format 3, an analysis stored whole paths, and not all that its report shows."""
-    record = adata.uns["analysis"]
-    record["bimodal"] = bimodal_samples(adata)
-    paths = re.findall(r"^Read (.+?) \([^(]*\): ", "\n".join(record["read"]), re.MULTILINE)
-    record |= {key: without_folders(record.get(key, ()), paths) for key in ("read", "notes")}
+    adata.uns["analysis"] = without_read_folders(adata.uns["analysis"])
+    adata.uns["analysis"]["bimodal"] = bimodal_samples(adata)
     adata.uns["cluster_names"]["alike"] = dict(enumerate(alike_clusters(adata, "leiden")))
     if record := record_of(adata, "leiden"):
         of_graph = {"n_neighbors": NEIGHBOURS, "use_rep": DIRECTIONS}

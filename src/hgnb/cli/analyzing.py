@@ -9,6 +9,7 @@ from typer import Argument
 import hgnb
 from hgnb.cli import options as o
 from hgnb.errors import concerning
+from hgnb.notes import showing_log
 
 
 @o.taking("analyze")
@@ -58,7 +59,7 @@ def report(source: o.Result, output: o.Folder) -> None:
     """
     from hgnb.io.results import read_result
 
-    with concerning(source):
+    with showing_log(True), concerning(source):
         hgnb.report(read_result(source), output)
     print(f"Report: {output / 'report.html'}", file=sys.stderr)
 

@@ -22,6 +22,7 @@ DETECTIONS = "detections_with_droplets"  # in varm, from cell calling until the 
 _SURE = 10  # expected cells; a gene is not missing from so many by chance
 _MOST_SURE_ABSENT = 1 / 3  # beyond this the list is a panel, or someone's choice of genes
 _MOST_EMPTY, _LEAST_RARE = 0.03, 0.8  # in a list of detected genes whose cells were filtered later
+_MANY_LISTS = 5  # few studies have so many references
 _NEVER_OFF = r"MT-|RP[LS]\d+A?$"
 # Genes of every cell that were renamed, each at another time. They date a list's annotation.
 _RENAMED = {"GNB2L1": "RACK1", "ATP5B": "ATP5F1B", "SEPT7": "SEPTIN7", "H3F3B": "H3-3B"}
@@ -38,7 +39,9 @@ def detections(matrix: Any) -> np.ndarray:
     return found
 
 
-def _lists_detected_genes(listed: np.ndarray, cells: np.ndarray, expected: np.ndarray) -> bool:
+def _lists_detected_genes(
+    listed: np.ndarray, cells: np.ndarray, expected: np.ndarray, n_lists: int
+) -> bool:
     """`cells` is the detections of the samples that have this list, `expected` those of one."""
     is_sure = expected >= _SURE
     if (is_sure & ~listed).sum() > _MOST_SURE_ABSENT * is_sure.sum():
@@ -46,9 +49,11 @@ def _lists_detected_genes(listed: np.ndarray, cells: np.ndarray, expected: np.nd
     if cells[:, listed].all():
         return True
     # The list may be that of a matrix whose cells were then filtered, or split into samples.
+    # It then has fewer genes with no count than chance leaves in a reference.
     n_empty, absent = (~cells[:, listed].any(axis=0)).sum(), expected[~listed & (expected > 0)]
+    by_chance = np.exp(-len(cells) * expected[listed]).sum() / (1 if n_lists >= _MANY_LISTS else 2)
     return bool(
-        n_empty <= min(_MOST_EMPTY * listed.sum(), len(absent))
+        n_empty <= min(max(_MOST_EMPTY * listed.sum(), by_chance), len(absent))
         and (len(cells) * absent < _SURE).sum() >= _LEAST_RARE * len(absent)
     )
 
@@ -60,10 +65,10 @@ def _counted_genes(listed: np.ndarray, cells: np.ndarray, symbols: pd.Index) -> 
     # Each gene's share of all the detections in the samples that list it.
     shares = cells.sum(axis=0) / np.maximum(cells.sum(axis=1) @ listed, 1)
     found = listed.copy()
-    for own in equal_rows(listed):
+    for own in (lists := equal_rows(listed)):
         genes, is_alike = listed[own[0]], ~(old @ new[own[0]] | new @ old[own[0]])
         expected = shares * cells[own].sum(axis=1).mean() / (shares[genes].sum() or 1)
-        if not genes.all() and _lists_detected_genes(genes, cells[own], expected):
+        if not genes.all() and _lists_detected_genes(genes, cells[own], expected, len(lists)):
             was_removed = names.str.match(_NEVER_OFF) & (expected >= _SURE)
             found[own] |= listed[is_alike].any(axis=0) & ~was_removed
     return found
@@ -91,9 +96,9 @@ def judge_lists(
     is_counted = _counted_genes(listed, cells, genes) & np.logical_not(is_uncounted)
     if (zeros := is_counted & ~listed).any():
         note(
-            f"The samples {first_few(samples.categories[zeros.any(axis=1)])} list only the genes "
-            f"that they detected, so {counted(zeros.any(axis=0).sum(), 'gene')} that some lack "
-            "got zeros there."
+            f"The samples {first_few(samples.categories[zeros.any(axis=1)])} seem to list only the "
+            f"genes that they detected, so {counted(zeros.any(axis=0).sum(), 'gene')} that some "
+            "lack got zeros there."
         )
     if is_counted.all():
         return None

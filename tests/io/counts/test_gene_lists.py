@@ -163,7 +163,19 @@ def test_kangs_clearest_changes_survive_and_no_removed_gene_is_one(shared):
     contrast = "condition", "stim", "ctrl"
     whole, cut = (changed(each, contrast)[:50] for each in (cells, joined(cells, detected)))
     assert whole[["group", "gene"]].values.tolist() == cut[["group", "gene"]].values.tolist()
+    assert not uncounted(joined(cells, lambda s: detected(s)[: int(0.8 * s.n_obs)]))
     gone = {"IFIT1", *cells.var_names[::20]}
     for condition in contrast[1:]:
         found = set(changed(joined(cells, lacking(gone, condition)), contrast)["gene"])
         assert len(found) > 300 and not found & gone
+
+
+@pytest.mark.slow
+def test_a_reference_without_lncrnas_is_no_list_of_detected_genes(shared):
+    """Most of them are rare, as the genes that a sample did not detect are."""
+    cells = anndata.read_h5ad(shared / "panel/kang_ifnb.h5ad")
+    cells.obs["sample"] = cells.obs["condition"] = cells.obs["batch"]
+    gone = cells.var_names[
+        cells.var_names.str.contains(r"^RP\d+-|^A[CLP]\d{6}|^LINC|-AS\d|^CT[BD]-")
+    ]
+    assert uncounted(joined(cells, lacking(gone, "CTRL"))) == set(gone)

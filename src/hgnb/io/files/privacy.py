@@ -4,8 +4,12 @@ import os
 import re
 from collections.abc import Iterable
 from pathlib import Path, PureWindowsPath
+from typing import Any
 
+import numpy as np
 import pandas as pd
+
+from hgnb.notes import note
 
 _ABSOLUTE = re.compile(r"(/[\w.][^/]*/|[A-Za-z]:[/\\]|\\\\[^\\]+\\[^\\]+\\)[^/\\]")
 
@@ -32,3 +36,23 @@ def last_parts(texts: pd.Series) -> pd.Series:
         if len(set(short.values())) == len(short):
             break
     return texts.map(lambda text: short.get(text, text))
+
+
+def without_paths(cells: pd.DataFrame) -> pd.DataFrame:
+    """With `last_parts` of the paths in any column, such as the `Sample` of R's read10xCounts."""
+    cut = cells.copy(deep=False)
+    for name, column in cells.select_dtypes(["object", "string", "category"]).items():
+        texts = pd.Series([each for each in column.unique() if isinstance(each, str)], dtype=object)
+        if not (short := last_parts(texts)).equals(texts):
+            note(f"{name!r} holds absolute paths, which are cut to their last parts.")
+            new = dict(zip(texts, short, strict=True))
+            cut[name] = column.map(lambda each, new=new: new.get(each, each), na_action="ignore")
+    return cut
+
+
+def without_read_folders(record: dict[str, Any]) -> dict[str, Any]:
+    """Of an analysis, which before format 3 stored the whole paths of its inputs."""
+    lines = "\n".join(record.get("read", ()))
+    paths = re.findall(r"^Read (.+?) \([^(]*\): ", lines, re.MULTILINE)
+    keys = (key for key in ("read", "notes") if key in record)
+    return record | {key: np.array(without_folders(record[key], paths), str) for key in keys}

@@ -142,7 +142,6 @@ def _judge_layers(stored: Stored, layers: dict[str, _Layer]) -> None:
         cells = np.array([detections(stored.matrix[samples == name]) for name in names])
         if lists := judge_lists(listed, cells, stored.genes.index, samples):
             stored.cells[LIST], stored.slots["varm"] = lists[0], {COUNTED: lists[1]}
-    if len(listed) > 1:
         stored.slots["uns"][JOINED] = True
 
 

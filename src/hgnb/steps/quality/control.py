@@ -9,7 +9,7 @@ from scipy import sparse
 
 from hgnb.errors import InputError, first_few
 from hgnb.io.counts.reading import Paths, as_paths
-from hgnb.io.files.privacy import without_folders
+from hgnb.io.files.privacy import without_folders, without_paths
 from hgnb.io.formats.orientation import stated_rows
 from hgnb.io.metadata.lanes import explaining_left_out
 from hgnb.io.results import PathLike
@@ -131,6 +131,7 @@ def quality_control(
     adata = setup.genes_alone(adata if is_chosen.all() else adata[is_chosen].copy())
 
     log.info("\n".join([*inputs.summary, "Checking the cells' quality"]))
+    adata.obs = without_paths(adata.obs)
     setup.make_room(adata, sample_column)
     setup.name_samples(adata, sample_column, first_name)
     setup.mark_mitochondrial(adata, mito_prefix, mito_genes)

@@ -6,6 +6,7 @@ import pandas as pd
 from anndata import AnnData
 
 from hgnb.errors import InputError, check_choice, first_few
+from hgnb.io.files.privacy import without_read_folders
 from hgnb.io.metadata.lanes import explaining_left_out
 from hgnb.io.other_features import as_tables, set_apart
 from hgnb.io.samples.inside import FEWEST_CELLS
@@ -36,6 +37,8 @@ def make_room(adata: AnnData, sample_column: str | None) -> None:
             slots += [f"uns/{name}", *others]
     if f"obs/{sample_column}" in slots:
         raise InputError(f"The analysis writes {sample_column!r}, so it cannot name the samples.")
+    if earlier := record_of(adata, "analysis"):
+        adata.uns["analysis"] = without_read_folders(dict(earlier))
     set_aside(adata, slots)
 
 
