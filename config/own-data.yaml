@@ -14,7 +14,8 @@ settings:
     cell_covariates: "~ batch" # null if there are no batches
     labels: [cell_type] # [] if no types are known
     analyze: true # QC, doublets, a UMAP and markers; or options, as in { resolution: 1 }
-    # analyze: { contrast: [condition, treated, control] }
+    # analyze: { contrast: [condition, treated, control] } # or a list of those
+    # analyze: { test: age, keep: { tissue: [lung] }, gene_sets: pathways.gmt }
     # The rest is for the comparison of methods.
     top_genes: 2000
     k: 10

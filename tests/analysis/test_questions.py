@@ -221,6 +221,7 @@ def test_a_question_that_cannot_be_answered_is_refused(options, message):
         "\ufeff# sets\r\none\tna\tA\tB\t\t\r\n\r\ntwo, too\t\tC\tD\tE\r\n",
         'My sets\none;na;A;B;\n"two, too";;C;D;E',
         'one,na,A,B\n"two, too",,C,D,E',
+        ',one,na,A,B\n,,,\n,"two, too",,C,D,E',
         "one\t\tA,1.0\tB,1.0\ntwo, too\t\tC,0.5\tD,1\tE,1",
     ],
 )

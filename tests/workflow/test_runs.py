@@ -157,7 +157,10 @@ def test_own_data_with_awkward_names_killed_and_started_again(tmp_path, run):
 
 def test_a_sheet_in_the_config_leads_to_a_comparison_under_the_users_names(tmp_path):
     sheet, target = write_study(experiment(), tmp_path), "results/own/analysis/mine/report.html"
-    options = {"k": 3, "integrate": "sample", "contrast": ["condition", "treated", "control"]}
+    (tmp_path / "sets.gmt").write_text("raised\t\tG0\tG1\tG2\tG3\tG4")
+    contrasts = [["condition", "treated", "control"], ["condition", "control", "treated"]]
+    options = {"k": 3, "integrate": "sample", "contrast": contrasts, "gene_sets": "sets.gmt"}
+    options["keep"] = {"condition": ["treated", "control"]}
     mine = {"samples": "samples.csv", "analyze": options | {"design": "~ donor"}}
     config = {
         "name": "own",
@@ -168,6 +171,8 @@ def test_a_sheet_in_the_config_leads_to_a_comparison_under_the_users_names(tmp_p
     run_workflow(tmp_path, config, target)
     folder = (tmp_path / target).parent
     assert tsv(folder / "genes.tsv").nsmallest(1, "p_value")["gene"].item() in "G0 G1 G2 G3 G4"
+    assert tsv(folder / "gene_sets.tsv")["contrast"].nunique() == 2
+    assert (folder / "results.xlsx").exists() and (folder / "figures/umap_cluster.pdf").exists()
     assert not planned_jobs(tmp_path, config, target)
 
     form = tsv(folder / "names.tsv")

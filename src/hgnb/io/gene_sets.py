@@ -15,9 +15,8 @@ def read_gene_sets(path: PathLike) -> dict[str, list[str]]:
     sets: dict[str, list[str]] = {}
     for line in lines:
         try:
-            name, *fields = (
-                field.strip() for field in next(csv.reader([line], delimiter=separator)) or [""]
-            )
+            row = next(csv.reader([line.lstrip(separator)], delimiter=separator))
+            name, *fields = (field.strip() for field in row or [""])
         except csv.Error as error:
             raise InputError(f"{path} is no GMT file ({error}).") from error
         # Enrichr's files give a gene's weight after a comma.
