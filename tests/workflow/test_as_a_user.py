@@ -63,7 +63,7 @@ def folder(shared, tmp_path_factory):
     take_pictures(folder, summary=("#summary", 600), markers=("#markers", 440))
     fill_in_names(folder / "analysis/names.tsv")
     follow("tutorial", folder, blocks=slice(2, None))
-    take_pictures(folder, umap=(".explorer", 690), changes=("#changes", 1090))
+    take_pictures(folder, umap=(".explorer", 690), changes=("#changes", 1410))
     return folder
 
 
