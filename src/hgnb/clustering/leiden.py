@@ -5,7 +5,6 @@ from itertools import chain
 from types import SimpleNamespace
 from typing import Literal
 
-import igraph
 import numpy as np
 from scipy import sparse
 
@@ -40,6 +39,8 @@ def _jaccard(nearest: np.ndarray, edges: np.ndarray) -> np.ndarray:
 
 
 def _leiden(n_cells: int, edges: np.ndarray, generator: object, *settings: object) -> np.ndarray:
+    import igraph  # which loads pyplot, and 50 MB that a comparison has no use for
+
     # igraph reads Python's pairs four times as fast as an array.
     pairs = (zip(*edges[:, part].tolist(), strict=True) for part in blocks(edges.shape[1], 50_000))
     graph = igraph.Graph(n_cells, chain.from_iterable(pairs))
