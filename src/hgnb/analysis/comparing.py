@@ -162,9 +162,9 @@ def compare(
                 may_split = unmatched(adata.obs, columns_of(questions), integrated_columns(adata))
                 if is_by_default and by == "leiden" and may_split:
                     plans = map(_refuse_split_types, plans)
-                plans, genes, are_true = [*plans], adata.var, were_counted(adata)
+                planned, genes, are_true = [*plans], adata.var, were_counted(adata)
                 del adata, counts  # to make room for the tests
-                found = comparison_of(plans, genes, sets, are_true, workers)
+                found = comparison_of(planned, genes, sets, are_true, workers)
         params = {"by": by, "clusters": "leiden", "design": design}
         found.record["params"] = params | {"columns": columns_of(questions)}
         on_input = (

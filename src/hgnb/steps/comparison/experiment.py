@@ -238,6 +238,7 @@ def plan_experiment(
     numberings = {each.name for each in named if only_numbers_animals(each, layout)}
     groupings = [each for each in groupings if each.name not in numberings]
     candidates = [each for each in groupings if not is_given or each.name == samples.columns[0]]
+    summed: Grouping | None
     if visits := _at_mean_visits(question, layout, candidates):
         table, summed = visits
         factors = [values_of(factor, table, None) for factor in question.term]

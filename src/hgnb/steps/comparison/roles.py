@@ -75,5 +75,5 @@ def role_of(column: pd.Series) -> Role:
     if names and _role_of_word(names[-1]) == "donor":
         return "donor"
     # "donor_source" says something of donors, and may or may not tell them apart.
-    role = next(filter(None, map(_role_of_word, reversed(words))), "donor")
-    return "unknown" if role == "donor" else role
+    role = next(filter(None, map(_role_of_word, reversed(words))), None)
+    return "unknown" if role is None or role == "donor" else role

@@ -60,7 +60,8 @@ def _parts(cells: pd.DataFrame, within: np.ndarray, groups: pd.Series | None) ->
 
     Those that show no sign of it have the role "trait".
     """
-    found, types = {}, np.zeros(len(cells), int) if groups is None else codes_of(groups)
+    found: dict[str, Role] = {}
+    types = np.zeros(len(cells), int) if groups is None else codes_of(groups)
     for name, column in cells.items():
         sizes = np.bincount(units := codes_of(within, column))
         if len(sizes) == n_values(within) or np.median(sizes) < FEWEST_CELLS or name in _OURS:
