@@ -154,3 +154,9 @@ def test_a_dose_that_is_mostly_zero_is_drawn(tmp_path):
     table = pd.DataFrame({"dose": [0] * 8 + [*range(1, 10)]})
     compared(study(table, response=table["dose"] / 9), test="dose", output=tmp_path)
     assert "0 to 3" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_minus_beside_plus_is_a_level():
+    cells = study(unpaired(3))
+    cells.obs["LPS"] = cells.obs.pop("condition").map({"control": "-", "treated": "+"})
+    assert changed(compared(cells, test="LPS")) >= RAISED

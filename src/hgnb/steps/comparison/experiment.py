@@ -211,9 +211,8 @@ def _at_mean_visits(
     for name in question.columns if layout.is_trend else ():
         if (numbers := numbers_in(layout.table[name])) is None:
             continue
-        if (
-            donors := donors_on_a_trend(groupings, layout, numbers)
-        ) and donors.name not in in_design:
+        donors = donors_on_a_trend(groupings, layout, numbers)
+        if donors and donors.name not in in_design:
             note(
                 f"{name!r} varies far less within a {donors.name!r} than between them, so each "
                 "counts once, at its mean."

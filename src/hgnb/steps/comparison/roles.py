@@ -46,9 +46,10 @@ UNASSIGNED = {"doublet", "multiplet", "negative", "unassigned", "ambiguous"}  # 
 
 
 def known_values(column: pd.Series, blanks: set[str] = _BLANKS) -> pd.Series:
-    """With "n/a" and the like as missing."""
+    """With "n/a" and the like as missing. Beside "+", a "-" is a level."""
     distinct = column.drop_duplicates().dropna()
-    is_blank = as_labels(distinct).astype(str).str.strip().str.casefold().isin(blanks)
+    labels = as_labels(distinct).astype(str).str.strip().str.casefold()
+    is_blank = labels.isin(blanks - {"-"} if labels.eq("+").any() else blanks)
     return column.mask(column.isin(distinct[is_blank])) if is_blank.any() else column
 
 
