@@ -52,7 +52,7 @@ def test_several_samples_are_fitted_and_projected(run):
     result = read_result("out.h5ad")
     assert code == 0
     assert "Joined the samples 'a', 'b', 'c': 36 cells" in log
-    assert "'b' list only the genes that they detected, so 1 gene that" in log
+    assert "'b' seem to list only the genes that they detected, so 1 gene" in log
     assert list(result.uns["hgnb"]["cell_covariates"])[1:] == ["sample[T.b]", "sample[T.c]"]
     expected = np.vstack([FRAME, (FRAME + 1).assign(Abc7=0), FRAME + 2])
     np.testing.assert_array_equal(result.to_df(), expected)
