@@ -35,6 +35,10 @@ def mixed(seed=0):
     return adata
 
 
+def umis(adata):
+    return pd.DataFrame(adata.layers["umis"].toarray(), adata.obs_names, adata.var_names)
+
+
 def dense(values):
     return values.toarray() if sparse.issparse(values) else np.asarray(values)
 
@@ -49,7 +53,7 @@ def test_they_follow_the_layer_through_a_join_qc_and_a_file(tmp_path, n_samples,
         cells = hgnb.quality_control(sorted(tmp_path.iterdir()), layer=layer)
     write_result(cells, tmp_path / "cells.h5ad")
     cells = read_result(tmp_path / "cells.h5ad")
-    counts = pd.concat([adata.to_df("umis") for adata in samples]).loc[cells.obs_names]
+    counts = pd.concat([umis(adata) for adata in samples]).loc[cells.obs_names]
     assert cells.n_vars == 150 and cells.n_obs < 40 * n_samples
     assert not any("give --layer raw" in text for text in notes)
     for kind, names in KINDS.items():
@@ -63,7 +67,7 @@ def test_they_follow_the_layer_through_a_join_qc_and_a_file(tmp_path, n_samples,
 @pytest.mark.parametrize("kept", [slice(100, None), slice(100)], ids=["in X", "only in .raw"])
 def test_they_come_from_a_raw_that_has_more_genes(kept):
     cells = hgnb.quality_control(mixed()[:, kept].copy(), layer="raw")
-    counts = mixed().to_df("umis").loc[cells.obs_names]
+    counts = umis(mixed()).loc[cells.obs_names]
     assert cells.n_vars == 150
     assert all(cells.obsm[kind].equals(counts[names]) for kind, names in KINDS.items())
 
@@ -82,7 +86,7 @@ def test_what_a_sample_did_not_measure_is_missing_and_not_zero(tmp_path):
         adata = mixed(number)
         adata[:, ~adata.var_names.isin(lacks)].copy().write_h5ad(tmp_path / f"s{number}.h5ad")
     cells = hgnb.read_counts(sorted(tmp_path.iterdir()), layer="umis")
-    counts = pd.concat([mixed(0).to_df("umis"), mixed(1).to_df("umis")])
+    counts = pd.concat([umis(mixed(0)), umis(mixed(1))])
     counts.loc[counts.index[:40], ["CD3_ab", "guide"]] = np.nan
     for kind in "antibody_capture", "crispr_guide_capture":
         names = cells.uns["feature_names"][kind]

@@ -208,7 +208,10 @@ def seurat(frame, folder):
 
 
 def r_data_frame(frame, folder):
-    rdata.write_rda(folder / "counts.RData", {"counts": frame.T.astype("i4")}, compression="xz")
+    # rdata cannot write pandas 3's type for text.
+    table = frame.T.astype("i4").set_axis(frame.columns.astype(object))
+    table.columns = frame.index.astype(object)
+    rdata.write_rda(folder / "counts.RData", {"counts": table}, compression="xz")
     return folder / "counts.RData"
 
 

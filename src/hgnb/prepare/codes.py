@@ -67,7 +67,11 @@ def _are_dates(values: pd.Series) -> bool:
     """Such as 20240105. As numbers, the step from one month to the next would be 70 days."""
     if not values.between(1990_01_01, 2099_12_31).all():
         return False
-    return pd.to_datetime(values.astype(int), format="%Y%m%d", errors="coerce").notna().all()
+    return (
+        pd.to_datetime(values.astype(int).astype(str), format="%Y%m%d", errors="coerce")
+        .notna()
+        .all()
+    )
 
 
 def meaning_of(column: pd.Series) -> Meaning:

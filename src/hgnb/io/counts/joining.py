@@ -80,7 +80,7 @@ def _joined_cells(samples: Sequence[AnnData], names: list[str]) -> pd.DataFrame:
         column = pd.Series(np.concatenate(pieces)).infer_objects()
         if column.dtype == object and pd.api.types.infer_dtype(column) in _NUMBERS:
             column = pd.to_numeric(column).astype(float)
-        elif column.dtype == object:
+        elif column.dtype.kind == "O":  # pandas 3 has its own type for text
             column = column.map(str, na_action="ignore").astype("category")
         columns[name] = _typed_as(column, [table[name] for table in tables if name in table])
     return pd.DataFrame(columns).set_axis(ids)
