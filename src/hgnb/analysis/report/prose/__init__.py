@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from hgnb.analysis.report.parts import Note
-from hgnb.analysis.report.prose import clusters, comparison, model, quality
+from hgnb.analysis.report.prose import clusters, comparison, markers, model, quality
 from hgnb.steps.slots import record_of
 
 # For each record in `uns`, what speaks of it, in the order of the report.
@@ -18,7 +18,7 @@ NOTES = {
     "integration": clusters.about_integration,
     "leiden": clusters.about_clusters,
     "umap": clusters.about_umap,
-    "cluster_names": clusters.about_markers,
+    "cluster_names": markers.about_markers,
     "comparison": lambda adata: comparison.about_comparison(adata.uns["comparison"]),
 }
 
