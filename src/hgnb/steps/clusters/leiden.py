@@ -5,10 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from threadpoolctl import threadpool_limits
 
 from hgnb.clustering import overclustering
+from hgnb.clustering.agglomeration import ScaledScores, merge_subclusters
 from hgnb.clustering.leiden import knn_leiden
 from hgnb.steps.arguments import INTEGRATED, embedding_of
+from hgnb.steps.clusters.continua import continua_table
 from hgnb.steps.clusters.mixing import check_integration
 from hgnb.steps.neighbors import all_alike, nearest_in_graph
 from hgnb.steps.slots import drop_derived, record_of, store
@@ -41,7 +44,9 @@ def leiden_clusters(adata: AnnData, of_graph: dict[str, Any], resolution: float,
     by_size = np.argsort(np.argsort(-np.bincount(labels), kind="stable"))
     clusters = pd.Categorical(by_size[labels]).rename_categories(str)
     params = of_graph | {"resolution": resolution, "random_state": seed}
-    _store(adata, {"leiden": clusters}, params)
+    with threadpool_limits(1):  # so that no sum depends on the number of threads
+        merged = merge_subclusters(ScaledScores(embedding_of(adata, of_graph["use"])), labels)[0]
+    _store(adata, {"leiden": clusters}, params, continua=continua_table("leiden", clusters, merged))
 
 
 def merged_clusters(adata: AnnData, of_graph: dict[str, Any], seed: int) -> None:
@@ -58,4 +63,5 @@ def merged_clusters(adata: AnnData, of_graph: dict[str, Any], seed: int) -> None
             table.loc[names[first], names[second]] = separation
     columns = {"leiden": clusters, SUBCLUSTERS: _subcluster_names(clusters, found.subclusters)}
     params = of_graph | {"resolution": overclustering.RESOLUTION, "random_state": seed}
-    _store(adata, columns, params, separations=table.fillna(table.T))
+    continua = continua_table(SUBCLUSTERS, columns[SUBCLUSTERS], found.labels)
+    _store(adata, columns, params, separations=table.fillna(table.T), continua=continua)
