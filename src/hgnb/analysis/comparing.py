@@ -174,7 +174,9 @@ def compare(
         if folder:
             from hgnb.analysis.report.page import comparison_report  # Matplotlib is slow to import
 
-            write_files(folder, comparison_report(found.record, notes), found.files())
+            write_files(
+                folder, comparison_report(found.record, notes, found.files()), found.files()
+            )
         for each in notes if verbose else ():
             if each.level in ("finding", "attention"):
                 log.info("Needs attention: " * (each.level == "attention") + each.text)

@@ -213,6 +213,6 @@ def analyze(
         if folder:
             from hgnb.analysis.reporting import drawn  # Matplotlib is slow to import
 
-            files.write_files(folder, drawn(cells), tables, cells)
+            files.write_files(folder, drawn(cells, [*files.OF_ANALYSIS, *tables]), tables, cells)
         log.info(prose.summary(cells))
     return cells

@@ -1,5 +1,7 @@
 """`hgnb.report`: draw the report of an analysis, from its AnnData alone."""
 
+from collections.abc import Iterable
+
 from anndata import AnnData
 from scipy import sparse
 
@@ -68,13 +70,14 @@ def _upgrade(adata: AnnData) -> None:
         adata.uns["comparison"] = found.record
 
 
-def drawn(adata: AnnData) -> Report:
+def drawn(adata: AnnData, beside: Iterable[str] | None = None) -> Report:
+    """`beside` names the files written with the report's own. None is for a page with no folder."""
     _check(adata)
     log.info("Drawing the report")
     shown = _as_shown(adata)
     if "bimodal" not in shown.uns["analysis"]:
         _upgrade(shown)
-    return analysis_report(shown)
+    return analysis_report(shown, beside)
 
 
 def report(adata: AnnData, output: PathLike | None = None) -> str:
@@ -98,7 +101,7 @@ def report(adata: AnnData, output: PathLike | None = None) -> str:
     """
     check_anndata(adata, "hgnb.report")
     with output_folder(output, ()) as folder:
-        made = drawn(adata)
+        made = drawn(adata, () if folder else None)
         if folder:
             write_files(folder, made, {})
     return made.page

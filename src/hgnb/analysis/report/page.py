@@ -6,6 +6,7 @@ import io
 import math
 import platform
 import warnings
+from collections.abc import Iterable
 from functools import partial
 from importlib.metadata import version
 from itertools import chain
@@ -18,7 +19,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from hgnb import __version__
-from hgnb.analysis.report.parts import Colouring, Note, Report, Section
+from hgnb.analysis.report.parts import FIGURES, WORKBOOK, Colouring, Note, Report, Section
 from hgnb.analysis.report.prose import messages
 from hgnb.analysis.report.sections import SECTIONS
 from hgnb.analysis.report.sections.comparison import show_comparison
@@ -65,7 +66,12 @@ def _render(template: str, /, **values: object) -> Markup:
 
 
 def _page(
-    title: str, notes: list[Note], sections: list[Section], packages: list[str], **values: Any
+    title: str,
+    notes: list[Note],
+    sections: list[Section],
+    packages: list[str],
+    beside: Iterable[str] | None,
+    **values: Any,
 ) -> Report:
     """With `umap` among the values, the sections' buttons recolour it."""
     figures: list[tuple[str, Figure]] = []
@@ -76,6 +82,12 @@ def _page(
         plain = '<span class="plain" title="{2}">{1}</span>\n'
         return Markup(button if key in on_the_umap else plain).format(key, text, title)
 
+    files = set() if beside is None else {WORKBOOK, f"{FIGURES}/", *beside}
+
+    def links(*names: str) -> Markup:
+        link = Markup('<a href="{0}">{0}</a>')
+        return Markup(" and ").join(link.format(name) for name in names if name in files)
+
     def figure(key: str, drawn: Figure | None, caption: str, name: str = "") -> Markup:
         if drawn is None:
             return Markup()
@@ -84,7 +96,11 @@ def _page(
 
     def body(part: Section) -> Markup:
         return _render(
-            part.key, colouring=colouring, figure=partial(figure, part.key), **part.values
+            part.key,
+            colouring=colouring,
+            links=links,
+            figure=partial(figure, part.key),
+            **part.values,
         )
 
     def texts(*levels: str) -> list[str]:
@@ -96,6 +112,7 @@ def _page(
         "page",
         title=title,
         texts=texts,
+        links=links,
         sections=[
             part._asdict() | {"body": body(part)}
             for part in sorted(sections, key=lambda section: section.rank)
@@ -109,7 +126,7 @@ def _page(
     return Report(page, summary_sheet(notes), figures)
 
 
-def analysis_report(adata: AnnData) -> Report:
+def analysis_report(adata: AnnData, beside: Iterable[str] | None) -> Report:
     record, done = adata.uns["analysis"], [name for name in SECTIONS if record_of(adata, name)]
     parts = [part for name in done for part in SECTIONS[name](adata)]
     samples = list(record["samples"]["sample"])
@@ -119,6 +136,7 @@ def analysis_report(adata: AnnData) -> Report:
         [Note(row.level, row.kind, row.text) for row in messages(adata).itertuples()],
         [part for part in parts if isinstance(part, Section)],
         [*_PACKAGES, *(_OF_STEPS[name] for name in done if name in _OF_STEPS)],
+        beside,
         umap=umap_data(adata, colourings),
         n_cells=adata.n_obs,
         fit=adata.uns["hgnb"],
@@ -128,8 +146,8 @@ def analysis_report(adata: AnnData) -> Report:
     return Report(page, summary | analysis_sheets(adata), chain(figures, umaps))
 
 
-def comparison_report(found: dict[str, Any], notes: list[Note]) -> Report:
+def comparison_report(found: dict[str, Any], notes: list[Note], beside: Iterable[str]) -> Report:
     title = f"hgnb comparison: {'; '.join(each['name'] for each in each_contrast(found))}"
     packages = ["anndata", "numpy", "scipy", "numba"]
-    page, summary, figures = _page(title, notes, list(show_comparison(found)), packages)
+    page, summary, figures = _page(title, notes, list(show_comparison(found)), packages, beside)
     return Report(page, summary | comparison_sheets(found), figures)
