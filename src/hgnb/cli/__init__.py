@@ -66,6 +66,7 @@ for _command in (
     extending.doublets,
     extending.cluster,
     extending.lineage,
+    exploring.markers,
     exploring.top_genes,
     exploring.export,
 ):

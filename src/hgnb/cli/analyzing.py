@@ -1,10 +1,7 @@
 """The commands that end in a report, and the cells to try them on."""
 
 import sys
-from pathlib import Path
-from typing import Annotated, Any
-
-from typer import Argument
+from typing import Any
 
 import hgnb
 from hgnb.cli import options as o
@@ -30,13 +27,7 @@ def analyze(output: o.Folder, counts: o.OptionalCounts = None, **options: Any) -
 
 
 @o.taking("compare")
-def compare(
-    cells: Annotated[
-        Path, Argument(metavar="CELLS.h5ad", help="Raw counts, with the columns that you name.")
-    ],
-    output: o.Folder,
-    **options: Any,
-) -> None:
+def compare(cells: o.Cells, output: o.Folder, **options: Any) -> None:
     """Test for differential expression and abundance between conditions, in each cluster.
 
     Each sample's counts are summed to a pseudobulk, so that samples are the replicates.

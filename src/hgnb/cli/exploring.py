@@ -11,6 +11,33 @@ from hgnb.errors import concerning
 from hgnb.notes import showing_log
 from hgnb.options import EMBEDDING
 
+_NOT_OF_MARKERS = "by", "key_added", "samples", "gene_metadata", "cells_in_rows", "genes_in_rows"
+
+
+@o.taking("markers", "read_counts", but=_NOT_OF_MARKERS)
+def markers(
+    cells: o.Cells,
+    by: Annotated[str, Option(metavar="COLUMN", help="The column whose values are the groups.")],
+    output: o.Folder,
+    versus: Annotated[
+        str | None, Option(metavar="A B", help="Test only these two, each against the other.")
+    ] = None,
+    **options: Any,
+) -> None:
+    """Find the marker genes of each value of a column, or of one value against another.
+
+    It takes each cell for a replicate. For conditions, use `hgnb compare`.
+
+    \b
+    Examples:
+      hgnb markers cells.h5ad --by cell_type -o markers
+      hgnb markers analysis/cells.h5ad --by leiden_fine --versus 0.1 0.2 -o markers
+    """
+    from hgnb.analysis.column_markers import write_markers
+
+    with showing_log(True):
+        write_markers(cells, output, by, o.words(versus), **options)
+
 
 @o.taking("top_genes")
 def top_genes(

@@ -28,6 +28,9 @@ OptionalCounts = Annotated[list[Path] | None, _COUNTS]
 Result = Annotated[
     Path, typer.Argument(metavar="IN.h5ad", help="The result of an earlier command.")
 ]
+Cells = Annotated[
+    Path, typer.Argument(metavar="CELLS.h5ad", help="Raw counts, with the columns that you name.")
+]
 Fitted = Annotated[Path, typer.Argument(metavar="FIT.h5ad", help="The result of `hgnb fit`.")]
 Output = Annotated[Path, typer.Option("-o", "--output", help="The .h5ad file to write.")]
 Folder = Annotated[Path, typer.Option("-o", "--output", help="The folder to write to.")]
@@ -45,6 +48,11 @@ def names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
 
 
+def words(text: str | None) -> list[str] | None:
+    """Those of an option that takes several."""
+    return None if text is None else text.split(_BETWEEN_WORDS)
+
+
 class StrictCommand(TyperCommand):
     """It refuses a repeated option, of which Typer would keep the last without a word."""
 
@@ -55,13 +63,13 @@ class StrictCommand(TyperCommand):
         for argument in rest:
             flag, has_value, value = argument.partition("=")
             if len(wanted := metavars.get(flag, ())) > 1 and flag.startswith("--"):
-                words = [value] * bool(has_value)
-                words += islice(rest, len(wanted) - len(words))
-                if len(words) < len(wanted) or any(
-                    word in metavars for word in words if word[:1] == "-"
+                given = [value] * bool(has_value)
+                given += islice(rest, len(wanted) - len(given))
+                if len(given) < len(wanted) or any(
+                    word in metavars for word in given if word[:1] == "-"
                 ):
                     raise InputError(f"{flag} takes {len(wanted)} words: {' '.join(wanted)}.")
-                argument = f"{flag}={_BETWEEN_WORDS.join(words)}"
+                argument = f"{flag}={_BETWEEN_WORDS.join(given)}"
             joined.append(argument)
         return joined
 
@@ -92,9 +100,7 @@ def taking(*functions: str, but: tuple[str, ...] = ()) -> Callable[[Command], Co
         def with_flags(**given: Any) -> None:
             for option in options:
                 if option.kind.words:
-                    given[option.name] = [
-                        e.split(_BETWEEN_WORDS) for e in given[option.name] or ()
-                    ] or None
+                    given[option.name] = [*map(words, given[option.name] or ())] or None
                 elif option.kind.accepts is list:  # it may have commas, or be repeated
                     given[option.name] = names(",".join(given[option.name] or ())) or None
             command(**given)

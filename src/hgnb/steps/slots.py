@@ -22,6 +22,7 @@ RESULTS = {
     "leiden": ("obs/leiden", "obs/leiden_fine"),
     "umap": ("obsm/X_umap",),
     "rank_genes_groups": (),
+    "subcluster_markers": (),
     "cluster_names": ("obs/cluster_name",),
     "comparison": (),
     "rsec": ("obs/rsec", "obs/rsec_unmerged", "obs/rsec_sampled", "obsm/rsec_sequences"),

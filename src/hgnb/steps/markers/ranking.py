@@ -1,5 +1,7 @@
 """Each cluster's marker genes, by Wilcoxon's test."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from anndata import AnnData
@@ -17,7 +19,7 @@ _LEAST_GAIN = 0.05  # in detection rate, so that a gene which every cell has can
 _STANDARD_ERRORS = 5  # beyond chance, even among thousands of genes
 
 
-def _common_genes(detected: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+def common_genes(detected: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     least = np.maximum(2, np.ceil(SHARE_TO_TEST * sizes))
     return np.flatnonzero((detected >= least[:, None]).any(axis=0))
 
@@ -28,10 +30,15 @@ def _inside_and_out(sums: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np
     return sums / sizes[:, None], rest / (sizes.sum() - sizes)[:, None]
 
 
-def rank_genes(
-    adata: AnnData, groups: str, totals: str, n_threads: int | None, by_prominence: bool = False
-) -> None:
-    """Writes `uns["rank_genes_groups"]` as scanpy would, if `groups` has clusters to compare.
+def ranked_genes(
+    counts: sparse.csr_array,
+    genes: pd.Index,
+    groups: pd.Series,
+    totals: pd.Series,
+    workers: Workers,
+    by_prominence: bool = True,
+) -> dict[str, Any] | None:
+    """As scanpy stores them, if there are groups to compare.
 
     By its p-value, a small cluster's best gene is one that no other cell has a single copy of.
     Prominence is the rise in mean log counts, times that in the detection rate.
@@ -40,24 +47,22 @@ def rank_genes(
     are adjusted among themselves. The others' are adjusted among all genes. They rank between
     the common genes that are higher and those that are lower, so both ends are worth plotting.
     """
-    clusters, counts = adata.obs[groups].cat.remove_unused_categories(), sparse.csr_array(adata.X)
+    clusters = groups.cat.remove_unused_categories()
     names, codes = clusters.cat.categories.astype(str), clusters.cat.codes.to_numpy()
-    sizes, depths = np.bincount(codes), adata.obs[totals].clip(1).to_numpy()
-    with Workers(n_threads) as workers:
-        detected = detections(counts, codes, workers)
-        genes = np.arange(adata.n_vars)
-        is_common = np.isin(genes, _common_genes(detected, sizes))
-        if (sizes > 1).sum() < 2 or not is_common.any():
-            return
-        scales = np.median(depths) / depths
-        scores, sums = compare_groups(counts, genes, codes, scales, detected, workers)
+    sizes, depths, every = np.bincount(codes), totals.clip(1).to_numpy(), np.arange(len(genes))
+    detected = detections(counts, codes, workers)
+    is_common = np.isin(every, common_genes(detected, sizes))
+    if (sizes > 1).sum() < 2 or not is_common.any():
+        return None
+    scales = np.median(depths) / depths
+    scores, sums = compare_groups(counts, every, codes, scales, detected, workers)
     (mean, other_mean), rates = (_inside_and_out(s, sizes) for s in (sums, detected))
     p_values = 2 * stats.norm.sf(np.abs(scores))
     adjusted = stats.false_discovery_control(p_values, axis=1)
     adjusted[:, is_common] = stats.false_discovery_control(p_values[:, is_common], axis=1)
     folds = (np.expm1(mean) + 1e-9) / (np.expm1(other_mean) + 1e-9)
     columns = {
-        "names": np.broadcast_to(adata.var_names.to_numpy(object), scores.shape),
+        "names": np.broadcast_to(genes.to_numpy(object), scores.shape),
         "scores": scores.astype(np.float32),
         "pvals": np.maximum(p_values, LEAST_P_VALUE),
         "pvals_adj": np.maximum(adjusted, LEAST_P_VALUE),
@@ -74,13 +79,23 @@ def rank_genes(
         for key, values in columns.items()
     }
     tables = {
-        key: pd.DataFrame(share.T, adata.var_names, names)
+        key: pd.DataFrame(share.T, genes, names)
         for key, share in zip(("pts", "pts_rest"), rates, strict=True)
     }
-    params = {"groupby": groups, "reference": "rest", "method": "wilcoxon", "use_raw": False}
-    params |= {"corr_method": "benjamini-hochberg", "clusters": groups}
+    params = {"groupby": groups.name, "reference": "rest", "method": "wilcoxon", "use_raw": False}
+    params |= {"corr_method": "benjamini-hochberg", "clusters": groups.name}
     marks = {"common": is_common, "single_cell": sizes == 1}  # such a cluster has no markers
-    adata.uns["rank_genes_groups"] = {"params": params, **marks, **tables, **ranked}
+    return {"params": params, **marks, **tables, **ranked}
+
+
+def rank_genes(
+    adata: AnnData, groups: str, totals: str, n_threads: int | None, by_prominence: bool = False
+) -> None:
+    """Writes `uns["rank_genes_groups"]`, if the column `groups` has clusters to compare."""
+    counts, columns = sparse.csr_array(adata.X), (adata.obs[groups], adata.obs[totals])
+    with Workers(n_threads) as workers:
+        if ranked := ranked_genes(counts, adata.var_names, *columns, workers, by_prominence):
+            adata.uns["rank_genes_groups"] = ranked
 
 
 def alike_clusters(adata: AnnData, groups: str) -> list[list[str]]:
@@ -94,7 +109,7 @@ def alike_clusters(adata: AnnData, groups: str) -> list[list[str]]:
     sizes = np.bincount(codes)
     with Workers(1) as workers:
         detected = detections(sparse.csr_array(adata.X[rows]), codes, workers)
-    logs = normalised(adata, rows, _common_genes(detected, sizes))
+    logs = normalised(adata, rows, common_genes(detected, sizes))
     shape, entries = (len(sizes), logs.shape[1]), logs.tocoo(copy=False)
     places = np.ravel_multi_index((codes[entries.row], entries.col), shape)
     mean, square, share = (
