@@ -69,8 +69,9 @@ def markers(
     >>> hgnb.cluster(adata, method="auto")
     >>> hgnb.markers(adata)
     >>> sizes = adata.obs["cluster_name"].value_counts()
-    >>> hgnb.markers(adata, by="batch", versus=("a", "b"))
-    >>> best = adata.uns["markers_batch"]["table"]
+    >>> adata.obs["is_high"] = adata.obsm["X_hgnb"][:, 0] > 0
+    >>> hgnb.markers(adata, by="is_high")
+    >>> best = adata.uns["markers_is_high"]["table"]
     """
     log.info("Ranking marker genes")
     if by is not None:
