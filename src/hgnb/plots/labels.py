@@ -33,8 +33,12 @@ def label_points(
         trial.remove()
         for offset in _OFFSETS:
             box = home.translated(offset[0] * pixels, offset[1] * pixels)
-            if not box.count_overlaps(taken) and panel.bbox.contains(*box.corners().mean(axis=0)):
+            ink = box.padded(-_MARGIN * pixels)
+            is_inside = panel.bbox.contains(*ink.min) and panel.bbox.contains(*ink.max)
+            if is_inside and not box.count_overlaps(taken):
                 break
+        else:  # covered, but at least in the right place
+            offset, box = _OFFSETS[0], home
         taken.append(box)
         leader = _LEADER if any(offset) else None
         place = point[0], point[1]

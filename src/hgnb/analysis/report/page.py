@@ -6,7 +6,7 @@ import io
 import math
 import platform
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from importlib.metadata import version
 from itertools import chain
@@ -19,11 +19,13 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from hgnb import __version__
+from hgnb.analysis.report.gene_data import gene_data
 from hgnb.analysis.report.parts import FIGURES, WORKBOOK, Colouring, Note, Report, Section
 from hgnb.analysis.report.prose import messages
 from hgnb.analysis.report.sections import SECTIONS
 from hgnb.analysis.report.sections.comparison import show_comparison
-from hgnb.analysis.report.umap_data import umap_data, umap_figures
+from hgnb.analysis.report.tables import table_data
+from hgnb.analysis.report.umap_data import rows_drawn, umap_data, umap_figures
 from hgnb.analysis.report.workbook import analysis_sheets, comparison_sheets, summary_sheet
 from hgnb.plots.style import lay_out, styled
 from hgnb.steps.comparison.results import each_contrast
@@ -32,6 +34,8 @@ from hgnb.steps.slots import record_of
 _PACKAGES = "anndata", "igraph", "numpy", "scipy", "scikit-learn", "numba"
 _OF_STEPS = {"integration": "harmonypy"}
 _CONTROLS = dict.fromkeys(range(32), " ")  # XML has no way to write most of them
+_PAGE_BYTES, _LEAST_FOR_GENES = 24_000_000, 6_000_000
+_BYTES_OF_FIGURES = 10_000_000  # further ones are only files, and optional ones from half of this
 _FILES = PackageLoader(__package__)
 
 
@@ -56,7 +60,8 @@ def _inline(figure: Figure, caption: str) -> Markup:
 _TEMPLATES = Environment(
     loader=_FILES, autoescape=True, undefined=StrictUndefined, trim_blocks=True
 )
-_TEMPLATES.globals["zip"] = zip
+_TEMPLATES.globals |= {"zip": zip, "table_data": table_data}
+_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
 _TEMPLATES.filters |= {"whole": "{:,.0f}".format, "percent": "{:.0%}".format}
 _TEMPLATES.filters["rounded"] = lambda value: "" if math.isnan(value) else f"{value:.2g}"
 
@@ -71,16 +76,19 @@ def _page(
     sections: list[Section],
     packages: list[str],
     beside: Iterable[str] | None,
+    genes: Callable[[int], tuple[dict[str, Any], str]] | None = None,
     **values: Any,
 ) -> Report:
-    """With `umap` among the values, the sections' buttons recolour it."""
+    """With `umap` among the values, buttons recolour it. Its `genes` get the bytes left over."""
     figures: list[tuple[str, Figure]] = []
+    inlined = 0
     on_the_umap = {layer["key"] for layer in values.get("umap", {"layers": []})["layers"]}
 
     def colouring(key: str, text: object, title: str = "") -> Markup:
         button = '<button type="button" data-layer="{0}" title="{2}">{1}</button>\n'
         plain = '<span class="plain" title="{2}">{1}</span>\n'
-        return Markup(button if key in on_the_umap else plain).format(key, text, title)
+        is_drawn = key in on_the_umap or (genes is not None and key.startswith("gene:"))
+        return Markup(button if is_drawn else plain).format(key, text, title)
 
     files = set() if beside is None else {WORKBOOK, f"{FIGURES}/", *beside}
 
@@ -88,11 +96,19 @@ def _page(
         link = Markup('<a href="{0}">{0}</a>')
         return Markup(" and ").join(link.format(name) for name in names if name in files)
 
-    def figure(key: str, drawn: Figure | None, caption: str, name: str = "") -> Markup:
+    def figure(
+        key: str, drawn: Figure | None, caption: str, name: str = "", optional: bool = False
+    ) -> Markup:
+        nonlocal inlined
         if drawn is None:
             return Markup()
         figures.append((name or key, drawn))
-        return _inline(drawn, caption)
+        most = _BYTES_OF_FIGURES // (2 if optional else 1)
+        if inlined < most and inlined + len(image := _inline(drawn, caption)) <= _BYTES_OF_FIGURES:
+            inlined += len(image)
+            return image
+        text = Markup('<p class="small">To keep this page small, a plot is only in {}.</p>')
+        return text.format(links(f"{FIGURES}/") or "the folder figures, if that is written")
 
     def body(part: Section) -> Markup:
         return _render(
@@ -106,9 +122,11 @@ def _page(
     def texts(*levels: str) -> list[str]:
         return [note.text for level in levels for note in notes if note.level == level]
 
-    script, style = (_FILES.get_source(_TEMPLATES, name)[0] for name in ("umap.js", "page.css"))
+    scripts = ("tables.js", "genes.js", "labels.js", "umap.js") if genes else ("tables.js",)
+    script = "\n".join(_FILES.get_source(_TEMPLATES, name)[0] for name in scripts)
     versions = {"hgnb": __version__, "Python": platform.python_version()}
-    page = _render(
+    render = partial(
+        _render,
         "page",
         title=title,
         texts=texts,
@@ -118,11 +136,15 @@ def _page(
             for part in sorted(sections, key=lambda section: section.rank)
         ],
         versions=versions | {name: version(name) for name in packages},
-        style=style,
+        style=_FILES.get_source(_TEMPLATES, "page.css")[0],
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         **values,
     )
+    page = render()
+    if genes:
+        index, codes = genes(max(_PAGE_BYTES - len(page.encode()), _LEAST_FOR_GENES))
+        page = render(genes=index, gene_codes=Markup(codes))
     return Report(page, summary_sheet(notes), figures)
 
 
@@ -131,18 +153,20 @@ def analysis_report(adata: AnnData, beside: Iterable[str] | None) -> Report:
     parts = [part for name in done for part in SECTIONS[name](adata)]
     samples = list(record["samples"]["sample"])
     colourings = [part for part in parts if isinstance(part, Colouring)]
+    rows = rows_drawn(adata)
     page, summary, figures = _page(
         f"hgnb analysis: {', '.join(samples[:4])}{', ...' * (len(samples) > 4)}",
         [Note(row.level, row.kind, row.text) for row in messages(adata).itertuples()],
         [part for part in parts if isinstance(part, Section)],
         [*_PACKAGES, *(_OF_STEPS[name] for name in done if name in _OF_STEPS)],
         beside,
-        umap=umap_data(adata, colourings),
+        partial(gene_data, adata, rows),
+        umap=umap_data(adata, rows, colourings),
         n_cells=adata.n_obs,
         fit=adata.uns["hgnb"],
         read=record["read"],
     )
-    umaps = umap_figures(adata, colourings)
+    umaps = umap_figures(adata, rows, colourings)
     return Report(page, summary | analysis_sheets(adata), chain(figures, umaps))
 
 

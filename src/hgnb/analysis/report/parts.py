@@ -1,5 +1,6 @@
 """The parts of a report."""
 
+import base64
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -23,8 +24,9 @@ class Note(NamedTuple):
 class Section(NamedTuple):
     """Its body is the Jinja template `templates/<key>.html`, filled in with the `values`.
 
-    That is escaped, and may call `figure(figure, caption, name)` and `colouring(key, text)`. A
-    figure's name is that of its files, and by default the key.
+    That is escaped, and may call `figure(figure, caption, name)`, `colouring(key, text)` and
+    `links(*files)`. A figure's name is that of its files, and by default the key. Every gene has
+    the colouring "gene:<its name>". `links` leaves out any file that is not beside the page.
     """
 
     key: str
@@ -34,17 +36,22 @@ class Section(NamedTuple):
 
 
 class Colouring(NamedTuple):
-    """A way to colour the UMAP: groups or numbers for each cell, or else the name of a gene."""
+    """A way to colour the UMAP: groups or numbers for each cell, or a gene to list in the menu."""
 
     key: str
     menu: Literal["Cells", "Quality", "Your metadata", "Factors", "Genes"]
     label: str
     values: pd.Series | np.ndarray | str
     scale: Literal["linear", "log", "diverging"] = "linear"
-    place: int = 0  # in its menu; if the page has no room for all genes, the lowest are kept
+    place: int = 0  # in its menu
 
 
 class Report(NamedTuple):
     page: str
     sheets: dict[str, pd.DataFrame]
     figures: Iterable[tuple[str, "Figure"]]  # with their names; some are drawn only when asked for
+
+
+def packed(values: np.ndarray, dtype: str) -> str:
+    """As text for the page's script."""
+    return base64.b64encode(np.ascontiguousarray(values, dtype).tobytes()).decode()

@@ -1,6 +1,5 @@
 """The report's UMAP: as figures, and for the page as a byte or two for each cell and colouring."""
 
-import base64
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,28 +8,28 @@ import pandas as pd
 from anndata import AnnData
 from matplotlib.figure import Figure
 
-from hgnb.analysis.report.parts import Colouring
-from hgnb.plots.embeddings import umap_figure
+from hgnb.analysis.report.parts import Colouring, packed
+from hgnb.analysis.report.sections.comparison import as_conditions
+from hgnb.plots.embeddings import group_labels, umap_figure
 from hgnb.plots.style import distinct_colours
+from hgnb.prepare.covariates import as_groups
+from hgnb.steps.arguments import sample_column_of, samples_of
 from hgnb.steps.clusters.leiden import SUBCLUSTERS
-from hgnb.steps.expression import normalised, sample_by_cluster
+from hgnb.steps.clusters.mixing import integrated_columns
 from hgnb.steps.slots import record_of
 
 Layer = dict[str, Any]
 
 MOST_CELLS = 50_000
-_MOST_VALUES = 11_000_000  # of genes in cells; this holds the page under 25 MB
+_MOST_PANELS, _FEW_LEVELS = 200, 24
 _MENUS = "Cells", "Quality", "Your metadata", "Factors", "Genes"
 _STEPS = 254  # of colour; the byte 255 is a missing value
-
-
-def _packed(values: np.ndarray, dtype: str) -> str:
-    return base64.b64encode(np.ascontiguousarray(values, dtype).tobytes()).decode()
+_LABELS = {"cluster": "leiden", "subcluster": SUBCLUSTERS, "name": "cluster_name"}
 
 
 def _groups(column: pd.Series) -> Layer:
     levels = [str(level) for level in column.cat.categories]
-    codes = _packed(column.cat.codes.to_numpy(), "<u2")
+    codes = packed(column.cat.codes.to_numpy(), "<u2" if len(levels) > 256 else "u1")
     return {"levels": levels, "colours": distinct_colours(len(levels)), "values": codes}
 
 
@@ -45,56 +44,82 @@ def _numbers(values: np.ndarray, scale: str) -> Layer:
     elif high == low and len(known):
         low, high = known.min(), known.max()
     steps = np.round(_STEPS * np.clip((values - low) / (high - low or 1), 0, 1))
-    packed = _packed(np.where(np.isfinite(values), steps, 255), "u1")
-    return {"scale": scale, "low": float(low), "high": float(high), "values": packed}
+    codes = packed(np.where(np.isfinite(values), steps, 255), "u1")
+    return {"scale": scale, "low": float(low), "high": float(high), "values": codes}
 
 
-def _rows_drawn(adata: AnnData) -> np.ndarray:
-    rows = sample_by_cluster(adata.obs["leiden"], MOST_CELLS, seed=0)
-    # Drawn in the file's order, the last sample would cover the others.
-    return np.random.default_rng(0).permutation(rows)
+def rows_drawn(adata: AnnData) -> np.ndarray:
+    """In an order whose every start is a random sample, with more from small (sub)clusters."""
+    shuffled = np.random.default_rng(0).permutation(adata.n_obs)
+    cells = adata.obs[[name for name in _LABELS.values() if name in adata.obs]].iloc[shuffled]
+    groups = cells.groupby(list(cells), observed=True, dropna=False)
+    sizes = np.bincount(codes := groups.ngroup().to_numpy())
+    turns = groups.cumcount().to_numpy() / np.maximum(sizes, sizes.mean() / 2)[codes]
+    return shuffled[np.argsort(turns, kind="stable")[:MOST_CELLS]]
 
 
-def umap_figures(adata: AnnData, colourings: list[Colouring]) -> Iterator[tuple[str, Figure]]:
+def _asked_columns(adata: AnnData) -> list[str]:
+    """Those that were compared or integrated."""
+    compared = record_of(adata, "comparison").get("params", {}).get("columns", ())
+    return [name for name in (*compared, *integrated_columns(adata)) if name in adata.obs]
+
+
+def umap_figures(
+    adata: AnnData, rows: np.ndarray, colourings: list[Colouring]
+) -> Iterator[tuple[str, Figure]]:
     """By cluster, name and sample, and by any column that was integrated or compared."""
-    rows, cells = _rows_drawn(adata), adata.obs
-    labels = {"cluster": "leiden", "subcluster": SUBCLUSTERS, "name": "cluster_name"}
-    asked = (record_of(adata, name).get("params", {}) for name in ("integration", "comparison"))
-    keys = {
-        *labels,
-        "sample",
-        *(f"column:{name}" for each in asked for name in each.get("columns", ())),
-    }
+    rows = rows[::-1]  # small clusters on top
+    keys = {*_LABELS, "sample", *(f"column:{name}" for name in _asked_columns(adata))}
     for key, _, title, groups, *_ in colourings:
         if (
             key in keys
             and isinstance(groups, pd.Series)
             and (key == "cluster" or groups.nunique() > 1)
         ):
-            names = cells[labels[key]].iloc[rows] if key in labels else None
+            names = adata.obs[_LABELS[key]].iloc[rows] if key in _LABELS else None
             figure = umap_figure(adata.obsm["X_umap"][rows], groups.iloc[rows], title, names)
             yield f"umap_{key.removeprefix('column:')}", figure
 
 
-def umap_data(adata: AnnData, colourings: list[Colouring]) -> dict[str, Any]:
-    rows = _rows_drawn(adata)
-    places = adata.obsm["X_umap"][rows].astype(float)
+def _splits(adata: AnnData, colourings: list[Colouring]) -> dict[str, pd.Series]:
+    """By the names of their columns."""
+    found = {name: as_groups(adata.obs[name]) for name in _asked_columns(adata)}
+    for name in {*found} - {*integrated_columns(adata)}:
+        if found[name].nunique() > _FEW_LEVELS:
+            found[name] = as_conditions(adata.obs[name])
+    found[sample_column_of(adata)] = samples_of(adata)
+    for _, menu, name, values, *_ in colourings:
+        is_own = menu == "Your metadata" and isinstance(values, pd.Series)
+        if is_own and pd.Series(values).nunique() <= _FEW_LEVELS:
+            found.setdefault(name, values)
+    return {name: own for name, own in found.items() if 1 < own.nunique() <= _MOST_PANELS}
+
+
+def umap_data(adata: AnnData, rows: np.ndarray, colourings: list[Colouring]) -> dict[str, Any]:
+    places = adata.obsm["X_umap"][rows, :2].astype(float)
     places -= (places.min(axis=0) + places.max(axis=0)) / 2
     places = 0.5 + places / (np.ptp(places, axis=0).max() or 1)
 
-    ordered = sorted(colourings, key=lambda each: (_MENUS.index(each.menu), each.place))
-    drawn = [
-        (c, _groups(v.iloc[rows]) if isinstance(v, pd.Series) else _numbers(v[rows], c.scale))
-        for c in ordered
-        if not isinstance(v := c.values, str)
-    ]
-    wanted = {each.values: each for each in ordered if isinstance(each.values, str)}
-    genes = sorted(list(wanted.values())[: _MOST_VALUES // len(rows)], key=lambda each: each.label)
-    logs = normalised(adata, rows, adata.var_names.get_indexer([gene.values for gene in genes]))
-    for column, gene in enumerate(genes):
-        drawn.append((gene, _numbers(logs[:, column].toarray().ravel(), "expression")))
+    layers, genes = [], {}
+    for key, menu, label, values, scale, _ in sorted(
+        colourings, key=lambda each: (_MENUS.index(each.menu), each.place)
+    ):
+        layer: Layer = {"key": key, "group": menu, "label": label}
+        if isinstance(values, str):
+            genes[key] = layer
+        elif isinstance(values, pd.Series):
+            if key in _LABELS:
+                labels, avoided = group_labels(places, adata.obs[_LABELS[key]].iloc[rows])
+                layer["labels"] = [(text, *place.round(4).tolist()) for text, place in labels]
+                layer["avoided"] = np.round(avoided, 4).tolist()
+            layers.append(layer | _groups(values.iloc[rows]))
+        else:
+            layers.append(layer | _numbers(values[rows], scale))
+    splits = _splits(adata, colourings).items()
     return {
         "n_cells": len(rows),
-        "places": _packed(np.round(65535 * places), "<u2"),
-        "layers": [{"key": c.key, "group": c.menu, "label": c.label} | data for c, data in drawn],
+        "is_sample": len(rows) < adata.n_obs,
+        "places": packed(np.round(65535 * places), "<u2"),
+        "layers": layers + sorted(genes.values(), key=lambda gene: gene["label"]),
+        "splits": [{"label": str(name)} | _groups(own.iloc[rows]) for name, own in splits],
     }

@@ -20,16 +20,30 @@ from hgnb.steps.comparison.samples import FEWEST_CELLS
 Record = dict[str, Any]
 
 _MOST_GROUPS, _MOST_RESPONSES, _SETS_SHOWN, _MOST_VALUES = 40, 40, 8, 5
+_MOST_COLUMNS = 5000  # of replicates, in all the tables of top genes
 
 
-def _conditions(found: Record) -> pd.Series:
+def as_conditions(values: pd.Series) -> pd.Series:
     """As categories. A number with many values is cut into thirds."""
-    values = found["samples"]["condition"]
     if not is_numeric(values) or values.nunique() <= _MOST_VALUES:
         return as_groups(values)
     thirds = (values.rank(method="dense") - 1) * 3 // values.nunique()
     spans = values.groupby(thirds).agg(lambda own: f"{own.min():g} to {own.max():g}")
-    return thirds.map(spans).astype(pd.CategoricalDtype(spans))
+    return as_groups(thirds.map(spans).astype(pd.CategoricalDtype(spans.unique())))
+
+
+def _changed_genes(found: Record) -> pd.DataFrame:
+    """Each group's, the clearest first."""
+    genes = found["genes"][found["genes"]["adjusted_p_value"] < SIGNIFICANCE]
+    means = {"cpm": "Mean CPM"}
+    if found["kind"] == "contrast":
+        sides = zip(("reference", "level"), found["levels"]["0"], strict=True)
+        means = {f"cpm_{side}": f"CPM in {level}" for side, level in sides}
+    columns = ["group", "symbol", "gene", "log2_fold_change", "adjusted_p_value", *means]
+    genes = genes.filter([*columns, "highest", "lowest"]).dropna(axis=1, how="all")
+    if found["is_signed"] and len(genes):
+        genes.insert(3, "direction", np.where(genes["log2_fold_change"] > 0, "up", "down"))
+    return genes.rename(columns=means)
 
 
 def _group_part(found: Record, group: str, conditions: pd.Series) -> Record:
@@ -77,7 +91,8 @@ def _responses(found: Record, groups: pd.Series) -> Figure | None:
 
 
 def _parts(found: Record, prefix: str) -> Record:
-    groups, conditions, samples = found["groups"], _conditions(found), found["samples"]
+    groups, samples = found["groups"], found["samples"]
+    conditions = as_conditions(samples["condition"])
     tested = groups[groups["status"] == TESTED].head(_MOST_GROUPS)
     fitted = groups[groups["genes"] > 0]
     shown = fitted.nlargest(_MOST_GROUPS, "cells").sort_index()
@@ -93,6 +108,8 @@ def _parts(found: Record, prefix: str) -> Record:
         "conditions": conditions,
         "bars": changes_figure(tested, found["name"], found["is_signed"]) if len(tested) else None,
         "responses": _responses(found, tested["group"].astype(str)),
+        "changed": _changed_genes(found),
+        "column": str(found["columns"][0]),
         "groups": groups.to_dict("records"),
         "parts": [_group_part(found, name, conditions) for name in shown["group"]],
         "n_unshown": len(fitted) - len(shown),
@@ -111,6 +128,8 @@ def show_comparison(record: Record) -> Iterator[Section]:
     numbered = enumerate(each_contrast(record), start=1)
     contrasts = [_parts(found, f"contrast{n} " * are_several) for n, found in numbered]
     values = {"contrasts": contrasts, "fewest_cells": FEWEST_CELLS, "significance": SIGNIFICANCE}
-    yield Section("changes", "Differential expression", values, 11)
+    n_columns = sum(len(part["conditions"]) for each in contrasts for part in each["parts"])
+    room = {"has_room": n_columns <= _MOST_COLUMNS}
+    yield Section("changes", "Differential expression", values | room, 11)
     yield Section("proportions", "Differential abundance", values, 12)
     yield Section("replicates", "Checks of the samples", values, 13)

@@ -21,6 +21,8 @@ from hgnb.steps.slots import RESULTS
 
 _MOST_COLUMNS, _MOST_LEVELS, _FEW_NUMBERS = 15, 100, 12
 _MARKERS_SHOWN = 8
+_MARKER_COLUMNS = ["cluster", "rank", "symbol", "gene", "log2_fold_change", "adjusted_p_value"]
+_MARKER_COLUMNS += ["share_in", "share_out", "clear"]
 _MOST_GENES_IN_DOT_PLOT, _CELLS_IN_DOT_PLOT = 60, 20_000
 
 
@@ -58,7 +60,8 @@ def _dot_plot(adata: AnnData, markers: pd.DataFrame) -> Figure:
 
 def show_markers(adata: AnnData) -> Iterator[Section | Colouring]:
     yield from _show_samples(adata)
-    markers, named = best_markers(marker_table(adata), _MARKERS_SHOWN), own_names(adata)
+    ranked, named = marker_table(adata), own_names(adata)
+    markers = best_markers(ranked, _MARKERS_SHOWN)
     table = adata.uns["cluster_names"]["table"]
     labels = {
         row.cluster: f"{row.cluster}: {row.name or row.markers}" for row in table.itertuples()
@@ -68,7 +71,7 @@ def show_markers(adata: AnnData) -> Iterator[Section | Colouring]:
     if named:
         yield Colouring("name", "Cells", "Your names", adata.obs["cluster_name"], place=-1)
     for gene in markers.itertuples():
-        yield Colouring(f"gene:{gene.gene}", "Genes", gene.symbol, gene.gene, place=gene.place)
+        yield Colouring(f"gene:{gene.gene}", "Genes", gene.symbol, gene.gene)
     groups = adata.obs.groupby("leiden", observed=True)
     rows = [
         {
@@ -82,5 +85,5 @@ def show_markers(adata: AnnData) -> Iterator[Section | Colouring]:
         for (name, cells), colour in zip(groups, distinct_colours(len(groups)), strict=True)
     ]
     yield Section("clusters", "Clusters", {"clusters": rows}, 1)
-    dots = {"dots": _dot_plot(adata, markers) if len(markers) else None}
-    yield Section("markers", "Markers", dots, 20)
+    dots = _dot_plot(adata, markers) if len(markers) else None
+    yield Section("markers", "Markers", {"dots": dots, "table": ranked[_MARKER_COLUMNS]}, 20)

@@ -1,5 +1,4 @@
-"use strict";
-// The user's text reaches the page only as text nodes or on the canvas, never as markup.
+// The UMAP: a panel for each level of the split, all on the same axes and colours.
 
 const MISSING = 255;
 const STEPS = 254;
@@ -12,34 +11,36 @@ const RAMPS = {
   expression: [GREY, "#9ebcda", "#8c6bb1", "#810f7c", "#4d004b"],
 };
 
-const element = (id) => document.getElementById(id);
+const NARROWEST_LABELLED = 240;
+const FEW_PANELS = 3; // of more, only the first is labelled
+
 const data = JSON.parse(element("map-data").textContent);
 const layers = new Map(data.layers.map((layer) => [layer.key, layer]));
-const canvas = element("map");
-const menu = element("colouring");
+const [menu, splitMenu, geneBox] = ["colouring", "split", "gene"].map(element);
 
-function unpack(text, ArrayType) {
-  return new ArrayType(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
-}
-
-const valuesOf = (layer) => unpack(layer.values, layer.levels ? Uint16Array : Uint8Array);
+const valuesOf = (layer) => unpack(layer.values, layer.levels?.length > 256 ? Uint16Array : Uint8Array);
 const places = unpack(data.places, Uint16Array);
 const clusters = layers.get("cluster");
-const clusterOf = valuesOf(clusters);
-const cells = Array.from({ length: data.n_cells }, (_, cell) => cell);
-// Places as shares of the canvas, inside a margin.
-const across = (cell) => 0.03 + (0.94 * places[2 * cell]) / 65535;
-const down = (cell) => 0.97 - (0.94 * places[2 * cell + 1]) / 65535;
+const names = layers.get("name") ?? clusters;
+const [clusterOf, nameOf] = [clusters, names].map(valuesOf);
+// Places as shares of a canvas, inside a margin.
+const inset = (share) => 0.03 + 0.94 * share;
+const across = (cell) => inset(places[2 * cell] / 65535);
+const down = (cell) => inset(1 - places[2 * cell + 1] / 65535);
 
 let shown;
+let origin; // the button that led here from further down the page
 
-function middles() {
-  const members = clusters.levels.map(() => []);
-  for (const cell of cells) members[clusterOf[cell]].push(cell);
-  const median = (own, place) => own.map(place).sort((a, b) => a - b)[own.length >> 1];
-  return members.map((own) => [median(own, across), median(own, down)]);
+// From 0 to nearly the highest, so that one outlier does not flatten the rest.
+function geneLayer(gene) {
+  const counts = countsOf(gene);
+  const logs = counts.map((count, cell) => Math.log1p(count * cellScales[cell]));
+  const positive = logs.filter((value) => value > 0).sort();
+  const high = positive[Math.floor(0.99 * positive.length)] ?? 0;
+  const step = (value) => value && Math.min(STEPS, Math.ceil((STEPS * value) / high));
+  const values = Uint8Array.from(logs, (value) => (Number.isNaN(value) ? MISSING : step(value)));
+  return { layer: { label: geneLabel(gene), scale: "expression", low: 0, high }, values, counts, logs };
 }
-const labelPlaces = middles();
 
 function coloursOf(layer) {
   if (layer.levels) return layer.colours;
@@ -64,42 +65,64 @@ function readable(layer, step) {
 
 function drawingOrder() {
   const { layer, values, picked } = shown;
-  if (picked !== null) return [...cells].sort((a, b) => (values[a] === picked) - (values[b] === picked));
+  // Small clusters come early in the data, and are drawn late.
+  const cells = Array.from(values.keys()).reverse();
+  if (picked !== null) return cells.sort((a, b) => (values[a] === picked) - (values[b] === picked));
+  if (layer.scale !== "expression") return cells;
   // A gene in few cells would be hidden under the cells that lack it.
-  if (layer.scale === "expression") return [...cells].sort((a, b) => values[a] - values[b]);
-  return cells;
+  return cells.filter((cell) => values[cell] !== MISSING).sort((a, b) => values[a] - values[b]);
 }
 
-function draw() {
-  const { values, picked } = shown;
-  const colours = coloursOf(shown.layer);
+function drawPanel(canvas, cells, perPanel, isLabelled) {
+  const { layer, values, picked } = shown;
+  const colours = coloursOf(layer);
   const size = Math.round(canvas.clientWidth * devicePixelRatio);
   canvas.width = canvas.height = size;
   const pen = canvas.getContext("2d");
-  const radius = size * Math.min(0.007, Math.max(0.0017, 0.2 / Math.sqrt(cells.length)));
-  for (const cell of drawingOrder()) {
+  const radius = Math.max(0.8, size * Math.min(0.007, Math.max(0.0017, 0.2 / Math.sqrt(perPanel))));
+  for (const cell of cells) {
     pen.fillStyle = picked === null || values[cell] === picked ? colours[values[cell]] : GREY;
     pen.beginPath();
     pen.arc(size * across(cell), size * down(cell), radius, 0, 2 * Math.PI);
     pen.fill();
   }
-  pen.font = `bold ${13 * devicePixelRatio}px system-ui, sans-serif`;
-  Object.assign(pen, { textAlign: "center", textBaseline: "middle", lineJoin: "round" });
-  Object.assign(pen, { fillStyle: "#000", strokeStyle: "#fff", lineWidth: 3 * devicePixelRatio });
-  labelPlaces.forEach(([x, y], cluster) => {
-    pen.strokeText(cluster, size * x, size * y);
-    pen.fillText(cluster, size * x, size * y);
+  if (isLabelled && canvas.clientWidth >= NARROWEST_LABELLED) {
+    const { labels, avoided } = layer.labels ? layer : names;
+    const pixels = ([x, y]) => [size * inset(x), size * inset(1 - y)];
+    drawLabels(pen, labels.map(([text, ...point]) => [text, ...pixels(point)]), avoided.map(pixels));
+  }
+  canvas.onmousemove = (event) => describeNearest(event, cells);
+}
+
+function draw() {
+  const split = data.splits[splitMenu.selectedIndex - 1];
+  const panelOf = split ? valuesOf(split) : [];
+  const members = (split?.levels ?? [""]).map(() => []);
+  for (const cell of drawingOrder()) members[panelOf[cell] ?? 0].push(cell);
+  const isSample = data.is_sample || shown.values.length < data.n_cells;
+  const canvases = members.map((_, at) => {
+    const ariaLabel = `UMAP of the cells${split ? ` of ${split.levels[at]}` : ""}`;
+    return make("canvas", { id: split ? `map-${at}` : "map", role: "img", ariaLabel });
+  });
+  const caption = (at) =>
+    make("figcaption", {}, make("strong", {}, split.levels[at]), `, ${whole(members[at].length)} ${members[at].length === 1 ? "cell" : "cells"}${isSample ? " shown" : ""}`);
+  const panels = element("panels");
+  document.querySelector(".explorer").classList.toggle("split", Boolean(split));
+  const most = Math.max(2, Math.floor(panels.clientWidth / (members.length > 16 ? 180 : 260)));
+  panels.style.setProperty("--columns", Math.ceil(members.length / Math.ceil(members.length / most)));
+  panels.replaceChildren(...canvases.map((canvas, at) => make("figure", {}, split ? caption(at) : "", canvas)));
+  canvases.forEach((canvas, at) => {
+    const isLabelled = element("labelled").checked && (!at || members.length <= FEW_PANELS);
+    drawPanel(canvas, members[at], shown.values.length / members.length, isLabelled);
   });
 }
 
 function patch(className, background) {
-  const span = Object.assign(document.createElement("span"), { className });
-  span.style.background = background;
-  return span;
+  return make("span", { className, style: `background: ${background}` });
 }
 
 function levelButton(level, code) {
-  const button = Object.assign(document.createElement("button"), { title: "Show only these" });
+  const button = make("button", { title: "Show only these" });
   button.append(patch("swatch", shown.layer.colours[code]), level);
   button.addEventListener("click", () => {
     shown.picked = shown.picked === code ? null : code;
@@ -115,43 +138,95 @@ function legendOf(layer) {
   if (layer.levels) return layer.levels.map(levelButton);
   const ramp = patch("ramp", `linear-gradient(to right, ${RAMPS[layer.scale]})`);
   const unit = layer.scale === "expression" ? ", log(1 + scaled counts)" : "";
-  return [`${layer.label}${unit}: ${readable(layer, 0)}`, ramp, readable(layer, STEPS)];
+  return [`${layer.label}${unit}: `, make("span", { className: "scale" }, readable(layer, 0), ramp, readable(layer, STEPS))];
+}
+
+const say = (...parts) => element("suggestions").replaceChildren(...parts);
+
+function aboutGene({ layer: { label }, counts }) {
+  const having = counts.filter((count) => count > 0).length;
+  const counted = counts.filter((count) => count >= 0).length;
+  const cells = `${whole(counted)} cells${data.is_sample || counts.length < data.n_cells ? " shown" : ""}`;
+  const rest = counted < counts.length ? " The cells of samples that never counted it are left out." : "";
+  return `${label} is in ${having ? whole(having) : "none"} of the ${cells}.${rest}`;
 }
 
 function colourBy(key) {
+  const id = key.startsWith("gene:") ? key.slice("gene:".length) : null;
+  const gene = genes.ids.indexOf(id);
+  if (id !== null && gene < 0) return say(`These data have no gene “${id}”.`);
   const layer = layers.get(key);
-  shown = { layer, values: valuesOf(layer), picked: null };
+  shown = { ...(id === null ? { layer, values: valuesOf(layer) } : geneLayer(gene)), picked: null };
+  if (!layer) {
+    layers.set(key, {});
+    menu.append(new Option(shown.layer.label, key));
+  }
   menu.value = key;
-  element("legend").replaceChildren(...legendOf(layer));
+  geneBox.value = geneSymbols[gene] ?? "";
+  say(id === null ? "" : aboutGene(shown));
+  element("legend").replaceChildren(...legendOf(shown.layer));
   for (const button of document.querySelectorAll("[data-layer]")) {
     button.setAttribute("aria-pressed", button.dataset.layer === key);
   }
   draw();
 }
 
-function describeNearest({ offsetX, offsetY }) {
-  const [x, y] = [offsetX / canvas.clientWidth, offsetY / canvas.clientHeight];
+// Only Enter takes a gene, and only by its whole name: the way to CD44 leads past CD4.
+function suggest(isEntered) {
+  const typed = geneBox.value.trim();
+  const found = genesLike(typed);
+  const buttons = (own) =>
+    own.map(({ gene, name }) => geneButton(genes.ids[gene], name === geneSymbols[gene] ? geneLabel(gene) : `${geneSymbols[gene]} (${name})`));
+  if (isEntered && found[0]?.isExact) {
+    colourBy(`gene:${genes.ids[found[0].gene]}`);
+    const namesakes = found.slice(1).filter((other) => other.isExact);
+    if (namesakes.length) element("suggestions").append(" Also of that name: ", ...buttons(namesakes));
+  } else if (typed && (isEntered || !found.length)) {
+    say(`These data have no gene “${typed}”.`, found.length ? " Did you mean " : "", ...buttons(found));
+  } else {
+    say(...buttons(found));
+  }
+}
+
+function describeNearest({ offsetX, offsetY, target }, cells) {
+  const [x, y] = [offsetX / target.clientWidth, offsetY / target.clientHeight];
   const distance = (cell) => (across(cell) - x) ** 2 + (down(cell) - y) ** 2;
-  const cell = cells.reduce((best, other) => (distance(other) < distance(best) ? other : best));
-  const { layer, values } = shown;
-  const value = layer === clusters ? "" : `; ${layer.label}: ${readable(layer, values[cell])}`;
-  const text = `Cluster ${clusters.levels[clusterOf[cell]]}${value}`;
-  element("pointed").textContent = distance(cell) < 0.02 ** 2 ? text : "";
+  const cell = cells.reduce((best, other) => (distance(other) < distance(best) ? other : best), cells[0]);
+  if (!(distance(cell) < 0.02 ** 2)) return element("pointed").replaceChildren();
+  const { layer, values, logs } = shown;
+  const [cluster, name] = [clusters.levels[clusterOf[cell]], names.levels[nameOf[cell]]];
+  const value = logs ? logs[cell].toFixed(1) : readable(layer, values[cell]);
+  element("pointed").textContent = [
+    `Cluster ${cluster}`,
+    ...(cluster.endsWith(name) ? [] : [name]),
+    ...(layer === clusters || layer === names ? [] : [`${layer.label}: ${value}`]),
+  ].join("; ");
+}
+
+function follow(button) {
+  const [key, asked] = [button.dataset.layer, button.closest("[data-split]")?.dataset.split];
+  const isFar = !button.closest(".explorer") || (splitMenu.selectedIndex && !button.closest("#cell-map"));
+  splitMenu.selectedIndex ||= 1 + data.splits.findIndex((split) => split.label === asked);
+  colourBy(key);
+  if (isFar) [origin, element("back").hidden] = [button, false];
+  element("cell-map").scrollIntoView({ block: isFar ? "start" : "nearest" });
 }
 
 for (const label of new Set(data.layers.map((layer) => layer.group))) {
-  const group = Object.assign(document.createElement("optgroup"), { label });
   const own = data.layers.filter((layer) => layer.group === label);
-  group.append(...own.map((layer) => new Option(layer.label, layer.key)));
-  menu.append(group);
+  menu.append(make("optgroup", { label }, ...own.map((layer) => new Option(layer.label, layer.key))));
 }
-for (const button of document.querySelectorAll("[data-layer]")) {
-  button.addEventListener("click", () => {
-    colourBy(button.dataset.layer);
-    canvas.scrollIntoView({ block: "nearest" });
-  });
-}
+splitMenu.append(...data.splits.map((split) => new Option(split.label, split.label)));
+splitMenu.parentElement.hidden = !data.splits.length;
+
+document.addEventListener("click", ({ target }) => target.closest("[data-layer]") && follow(target.closest("[data-layer]")));
+element("back").addEventListener("click", () => {
+  element("back").hidden = true;
+  origin.scrollIntoView({ block: "center" });
+});
+geneBox.addEventListener("input", () => suggest(false));
+geneBox.addEventListener("keydown", ({ key }) => key === "Enter" && suggest(true));
 menu.addEventListener("change", () => colourBy(menu.value));
-canvas.addEventListener("mousemove", describeNearest);
+for (const control of [splitMenu, element("labelled")]) control.addEventListener("change", draw);
 addEventListener("resize", draw);
-colourBy("cluster");
+colourBy(names.key);
