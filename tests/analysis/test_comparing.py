@@ -46,11 +46,7 @@ def test_the_command_finds_the_change_and_writes_the_sums(run):
         assert (row.cells, row.donor) == (own.n_obs, own.obs["donor"].iloc[0])
     assert pd.read_csv("out/abundance.tsv", sep="\t")["adjusted_p_value"].min() > 0.5
     page = Path("out/report.html").read_text(encoding="utf-8")
-    assert (
-        page.count("<figure>") == 7
-        and "treated2</th>" in page
-        and "map-data" not in page
-    )
+    assert page.count("<figure>") == 7 and "treated2</th>" in page and "map-data" not in page
 
 
 def test_the_result_does_not_depend_on_order_spelling_or_other_samples():
