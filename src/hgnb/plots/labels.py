@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.transforms import Bbox
 
 # In points: the spot itself, then ever wider rings around it.
 _OFFSETS = [(0.0, 0.0)] + [
@@ -24,22 +23,19 @@ def label_points(
 
     None covers an `avoided` point. The figure must be laid out, since this measures in pixels.
     """
-    pixels = panel.figure.dpi / 72
-    taken = [Bbox([panel.transData.transform(point)] * 2).padded(pixels) for point in avoided]
+    pixels, frame = panel.figure.dpi / 72, panel.bbox.get_points()
+    spots = panel.transData.transform(np.reshape([*avoided], (-1, 2)))
+    taken = spots[:, None] + [[-pixels], [pixels]]  # boxes x their two corners x 2
     for text, point, style in labels:
         style = {"ha": "center", "va": "center", "zorder": 5, **style}
         trial = panel.text(point[0], point[1], text, **style)
-        home = trial.get_window_extent().padded(_MARGIN * pixels)
+        inks = trial.get_window_extent().get_points() + pixels * np.array(_OFFSETS)[:, None]
         trial.remove()
-        for offset in _OFFSETS:
-            box = home.translated(offset[0] * pixels, offset[1] * pixels)
-            ink = box.padded(-_MARGIN * pixels)
-            is_inside = panel.bbox.contains(*ink.min) and panel.bbox.contains(*ink.max)
-            if is_inside and not box.count_overlaps(taken):
-                break
-        else:  # covered, but at least in the right place
-            offset, box = _OFFSETS[0], home
-        taken.append(box)
+        boxes = inks + _MARGIN * pixels * np.array([[-1], [1]])
+        is_inside = ((frame[0] <= inks) & (inks <= frame[1])).all(axis=(1, 2))
+        covers = (boxes[:, None, 0] < taken[:, 1]) & (taken[:, 0] < boxes[:, None, 1])
+        best = np.lexsort((covers.all(axis=2).sum(axis=1), ~is_inside))[0]
+        offset, taken = _OFFSETS[best], np.concatenate([taken, boxes[[best]]])
         leader = _LEADER if any(offset) else None
         place = point[0], point[1]
         label = panel.annotate(

@@ -27,7 +27,7 @@ def _column(name: str, values: pd.Series) -> dict[str, Any]:
         numbers = values.to_numpy(float, na_value=np.nan).tolist()
         cells = [float(format(each, form)) if math.isfinite(each) else None for each in numbers]
     else:
-        kind, cells = "text", list(values.astype(object).map(str, na_action="ignore").fillna(""))
+        kind, cells = "text", ["" if pd.isna(each) else str(each) for each in values]
     # A name that is not plain words, such as "CPM in wild_type", is a heading already.
     words = name.replace("_", " ").capitalize() if name.isidentifier() and name.islower() else name
     return {"name": name, "heading": _HEADINGS.get(name, words), "kind": kind, "cells": cells}
