@@ -331,6 +331,9 @@ def test_changed_genes_are_searched_and_linked(page, compared, tmp_path, has_uma
     if has_umap:
         table.locator("td button").first.click()
         assert page.input_value("#split") == "condition" and page.input_value("#gene") == "G40"
+        page.locator("#changes summary").first.click()
+        (top := page.locator("#changes details button").first).click()
+        assert page.inner_text("#legend").startswith(f"{top.inner_text()}, ")
     links = linked(path.read_text("utf-8"))
     assert {"genes.tsv", "sums.tsv"} < links and ("markers.tsv" in links) == has_umap
     assert all((path.parent / link).exists() for link in links)
