@@ -104,6 +104,14 @@ def residual_variances(
     return moments[1] / n_cells - (moments[0] / n_cells) ** 2
 
 
+def batches_in(design: np.ndarray) -> np.ndarray:
+    """Cells are of one batch if they share all the indicators of a fit's `design`."""
+    indicators = np.packbits(design[:, np.isin(design, (0, 1)).all(axis=0)] > 0, axis=1)
+    batches = np.unique(indicators, axis=0, return_inverse=True)[1].ravel()
+    # A paired design can leave a few cells in each combination, and so no residuals.
+    return np.where(np.bincount(batches)[batches] < _FEWEST_IN_A_BATCH, -1, batches)
+
+
 def select_highly_variable(
     counts: sparse.csr_array,
     number: int,
@@ -111,12 +119,8 @@ def select_highly_variable(
     design: np.ndarray,
     threads: int | None = 1,
 ) -> np.ndarray:
-    """A mask. Cells are of one batch if they share all the indicators of the fit's `design`."""
+    """A mask. Residuals are taken within the batches of the fit's `design`."""
     check_choice("gene selection", selection, ("variance", "residuals"))
     if selection == "variance":
         return most_variable(counts, number)
-    indicators = np.packbits(design[:, np.isin(design, (0, 1)).all(axis=0)] > 0, axis=1)
-    batches = np.unique(indicators, axis=0, return_inverse=True)[1].ravel()
-    # A paired design can leave a few cells in each combination, and so no residuals.
-    is_small = np.bincount(batches)[batches] < _FEWEST_IN_A_BATCH
-    return _largest(residual_variances(counts, np.where(is_small, -1, batches), threads), number)
+    return _largest(residual_variances(counts, batches_in(design), threads), number)

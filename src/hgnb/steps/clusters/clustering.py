@@ -76,7 +76,10 @@ def cluster(
     obs["leiden"] : categorical
         From the others: the clusters, from "0", largest first. `neighbors` is called if need be.
     obs["leiden_fine"], uns["leiden"]["separations"]
-        From "auto": the subclusters, and the separation of each pair of clusters.
+        From "auto": the subclusters, and the separation of each pair of clusters. Each cluster is
+        fitted again by itself for its subclusters, if the embedding has a fit and counts behind it.
+    uns["leiden"]["continua"]
+        Clusters, or from "auto" subclusters, share a `continuum` if no density valley parts them.
     uns["integration"]["mixing"], uns["integration"]["unlike"]
         After `integrate`: how well each cluster mixes, and those that hold unlike cells.
 
@@ -111,4 +114,4 @@ def cluster(
     if method == "leiden":
         leiden_clusters(adata, of_graph, resolution or _RESOLUTION, random_state)
     else:
-        merged_clusters(adata, of_graph, random_state)
+        merged_clusters(adata, of_graph, random_state, n_threads)

@@ -10,9 +10,11 @@ from threadpoolctl import threadpool_limits
 from hgnb.clustering import overclustering
 from hgnb.clustering.agglomeration import ScaledScores, merge_subclusters
 from hgnb.clustering.leiden import knn_leiden
+from hgnb.notes import log
 from hgnb.steps.arguments import INTEGRATED, embedding_of
 from hgnb.steps.clusters.continua import continua_table
 from hgnb.steps.clusters.mixing import check_integration
+from hgnb.steps.clusters.subclusters import refitted_subclusters
 from hgnb.steps.neighbors import all_alike, nearest_in_graph
 from hgnb.steps.slots import drop_derived, record_of, store
 
@@ -49,10 +51,12 @@ def leiden_clusters(adata: AnnData, of_graph: dict[str, Any], resolution: float,
     _store(adata, {"leiden": clusters}, params, continua=continua_table("leiden", clusters, merged))
 
 
-def merged_clusters(adata: AnnData, of_graph: dict[str, Any], seed: int) -> None:
+def merged_clusters(
+    adata: AnnData, of_graph: dict[str, Any], seed: int, threads: int | None
+) -> None:
     found = overclustering.Clusters(np.zeros(adata.n_obs, int), np.zeros(adata.n_obs, int), {})
-    if not all_alike(adata, of_graph["use"]):
-        scores = embedding_of(adata, of_graph["use"])
+    scores = embedding_of(adata, use := of_graph["use"])
+    if not all_alike(adata, use):
         found = overclustering.overcluster_and_merge(scores, nearest_in_graph(adata), seed)
     labels = pd.Series(found.labels)
     names = {label: str(number) for number, label in enumerate(labels.value_counts().index)}
@@ -61,7 +65,17 @@ def merged_clusters(adata: AnnData, of_graph: dict[str, Any], seed: int) -> None
     for (first, second), separation in found.separations.items():
         if first in names and second in names:
             table.loc[names[first], names[second]] = separation
-    columns = {"leiden": clusters, SUBCLUSTERS: _subcluster_names(clusters, found.subclusters)}
-    params = of_graph | {"resolution": overclustering.RESOLUTION, "random_state": seed}
-    continua = continua_table(SUBCLUSTERS, columns[SUBCLUSTERS], found.labels)
-    _store(adata, columns, params, separations=table.fillna(table.T), continua=continua)
+    refitted = None
+    if len(names) > 1:  # a sole cluster has been fitted by itself already
+        log.info("Finding subclusters")
+        refitted = refitted_subclusters(adata, use, scores, found.labels, seed, threads)
+    subclusters, continua = refitted or (found.subclusters, found.labels)
+    fine = _subcluster_names(clusters, subclusters)
+    _store(
+        adata,
+        {"leiden": clusters, SUBCLUSTERS: fine},
+        of_graph | {"resolution": overclustering.RESOLUTION, "random_state": seed},
+        separations=table.fillna(table.T),
+        continua=continua_table(SUBCLUSTERS, fine, continua),
+        were_refitted=refitted is not None,
+    )
