@@ -1,18 +1,21 @@
 import numpy as np
 import pytest
-from anndata import concat
+from anndata import AnnData, concat
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
+from scipy.special import softmax
 from sklearn.metrics import average_precision_score, roc_auc_score
 from support.data import panel, short_fit
 from support.tissue import doublets_of, tissue
 
 import hgnb
 from benchmarks.doublets import STRUCTURES, scored, simulated_singlets
+from hgnb.analysis.report.prose.model import about_doublets
 from hgnb.io.results import read_result, write_result
 from hgnb.model.doublets import pairs
 from hgnb.model.doublets.pairs import draw_pairs
+from hgnb.steps.doublets import doublet_groups
 
 
 def with_doublets(adata, number):
@@ -91,6 +94,84 @@ def test_hashed_doublets_are_found_better_than_by_counting_genes(shared):
     )
     assert ours > 0.41 > 2 * by_genes  # 0.41 is scDblFinder's
     assert cells["predicted_doublet"][~cells["doublet"]].mean() < 0.02
+
+
+def mixed_types(n_types, rate, depth, n_samples=1):
+    """600 droplets. The last type is rare and twice as large, and doublets are of the others."""
+    rng = np.random.default_rng([n_types, depth])
+    changes = rng.normal(0, 2, (n_types + 1, 200)) * (rng.random((n_types + 1, 200)) < 0.2)
+    profiles = softmax(rng.normal(0, 1, 200) + changes, axis=1)
+    profiles[-1] *= 2
+    first, second = np.sort(rng.permuted(np.tile(np.arange(n_types), (600, 1)), axis=1)[:, :2]).T
+    first = np.where(is_made := np.arange(600) < rate * 600, first, rng.integers(n_types, size=600))
+    first[-12:], sample = n_types, np.arange(600) % n_samples
+    rates = np.where(is_made[:, None], 0.8 * (profiles[first] + profiles[second]), profiles[first])
+    sizes = rng.lognormal(np.log(depth), 0.25, 600) * 3**sample
+    counts = rng.poisson(sizes[:, None] * rates * rng.gamma(10, 0.1, rates.shape))
+    cells = AnnData(sparse.csr_matrix(counts))
+    pairs = zip(first, second, is_made, strict=True)
+    cells.obs["label"] = [f"{a}+{b}" if made else str(a) for a, b, made in pairs]
+    cells.obs["sample"] = sample
+    return cells, is_made
+
+
+@pytest.mark.parametrize("kind", [(2, 0.04, 500), (3, 0.25, 3000), (4, 0.15, 1000, 2)])
+def test_clusters_of_doublets_are_flagged_and_a_large_rare_type_is_none(kind):
+    adata, made = mixed_types(*kind)
+    assert doublet_groups(adata, "label") == []
+    hgnb.fit(adata, 8, noise="lognormal")
+    hgnb.doublets(adata)
+    labels, flagged = adata.obs["label"], adata.obs["predicted_doublet"]
+    assert doublet_groups(adata, "label") == sorted(set(labels[made]))
+    assert doublet_groups(adata[::-2], "label") == sorted(set(labels[made]))
+    assert flagged[made].groupby(labels[made]).mean().min() > 0.5
+    assert flagged[~made].mean() < 0.05
+    hgnb.doublets(adata, threshold=0.95)
+    assert adata.obs["predicted_doublet"].equals(adata.obs["doublet_score"] > 0.95)
+    hgnb.doublets(adata, threshold=0)
+    assert doublet_groups(adata, "label") == sorted(set(labels[made]))
+
+
+@pytest.mark.parametrize("size", [1, 2])
+def test_a_rare_state_between_two_types_scores_high_but_is_no_cluster_of_doublets(size):
+    rng, steps = np.random.default_rng(size), np.append(np.arange(570) % 2, np.full(30, 0.5))
+    ends = rng.normal(0, 1, 300) + rng.normal(0, 2, (2, 300)) * (rng.random((2, 300)) < 0.2)
+    rates = softmax(np.column_stack([steps, 1 - steps]) @ ends, axis=1)
+    sizes = rng.lognormal(7.5, 0.25, 600) * np.where(steps == 0.5, size, 1)
+    adata = AnnData(sparse.csr_matrix(rng.poisson(sizes[:, None] * rates)))
+    adata.obs["step"] = steps
+    hgnb.fit(adata, 4, noise="lognormal")
+    hgnb.doublets(adata)
+    assert adata.obs["doublet_score"][steps == 0.5].median() > 0.5
+    assert doublet_groups(adata, "step") == []
+
+
+@pytest.mark.slow
+def test_the_report_names_clusters_and_subclusters_of_doublets_unless_they_are_dropped(tmp_path):
+    adata, made = mixed_types(3, 0.15, 1000)
+    cells = hgnb.analyze(adata, tmp_path)
+    found = doublet_groups(read_result(tmp_path / "cells.h5ad"), "leiden")
+    assert f"Doublets make up most of clusters {', '.join(found)}:" in hgnb.report(cells)
+    assert cells.obs["label"][cells.obs["leiden"].isin(found)].str.contains("+", regex=False).all()
+    cells.obs["leiden_fine"] = cells.obs["label"]
+    cells.obs["leiden"] = cells.obs["label"].astype(str).replace("0+1", "0")
+    texts = " ".join(note.text for note in about_doublets(cells))
+    assert "most of clusters 0+2, 1+2 and subcluster 0+1:" in texts
+    cells = hgnb.analyze(adata, drop_doublets=True)
+    assert cells.obs_names.isin(adata.obs_names[made]).sum() < 0.2 * made.sum()
+    assert "Doublets make up" not in hgnb.report(cells)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["panel/paul15", "panel/segerstolpe", "tissues/marques_oligo"])
+def test_no_real_type_or_stage_is_called_doublets(shared, name):
+    assert doublet_groups(scored(read_result(shared / f"{name}.h5ad"), 0), "label") == []
+
+
+@pytest.mark.slow
+def test_cells_with_the_antibodies_of_two_types_are_doublets(shared):
+    cells = scored(read_result(shared / "tissues/malt_citeseq.h5ad"), 0)
+    assert doublet_groups(cells, "label") == ["T+B"]
 
 
 def test_the_command_and_its_refusals(run):

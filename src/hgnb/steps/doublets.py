@@ -4,6 +4,7 @@ import numpy as np
 from anndata import AnnData
 
 from hgnb.errors import InputError, check_choice
+from hgnb.model.doublets.clusters import SUSPECT
 from hgnb.model.doublets.finding import find_doublets
 from hgnb.model.doublets.pairs import Fitted
 from hgnb.notes import log
@@ -11,7 +12,7 @@ from hgnb.options import EMBEDDING
 from hgnb.prepare.covariates import as_groups
 from hgnb.steps.arguments import in_place, sample_column_of
 from hgnb.steps.fit.storing import fitted_counts, load_model
-from hgnb.steps.slots import store
+from hgnb.steps.slots import is_intact, store
 
 
 @in_place
@@ -28,7 +29,8 @@ def doublets(
 
     Random pairs of cells are summed and projected on the fit, as in Scrublet (Wolock et al. 2019).
     A logistic regression on neighbours and library size gives the score. Homotypic doublets, of
-    two cells of one type, are mostly missed.
+    two cells of one type, are mostly missed. A cluster of cells that have the exclusive markers
+    of two types is flagged too, if they score over 0.3.
 
     Parameters
     ----------
@@ -38,7 +40,7 @@ def doublets(
         The column within whose groups cells can pair; by default, the analysis's samples. If one
         group is named "Doublet" or "Multiplet", all were pooled, and any two cells can pair.
     threshold : float, optional
-        Flag the cells that score above this. At 0.75, simulated doublets are three times as
+        Flag just the cells that score above this. At 0.75, simulated doublets are three times as
         dense there as real cells. By default it is chosen from the estimated doublet rate.
     use
         As for `transform`.
@@ -50,6 +52,7 @@ def doublets(
     obs["doublet_score"] : float, from 0 to 1
     obs["predicted_doublet"] : bool
     uns["doublets"]
+        Its `in_clusters` names the cells of the clusters that consist of doublets.
 
     Examples
     --------
@@ -75,12 +78,31 @@ def doublets(
     fit = Fitted(
         counts, genes, model._cell_design, model._gene_design[genes], *parameters, is_one_draw
     )
-    scores, chosen, n_simulated = find_doublets(
+    scores, chosen, in_clusters, n_simulated = find_doublets(
         fit, samples, model.n_components_in_use_, random_state, n_threads
     )
     record = {"n_simulated": n_simulated, "threshold_was_given": threshold is not None}
+    record["in_clusters"] = adata.obs_names[in_clusters].to_numpy(object)
+    flagged = (scores > chosen) | in_clusters if threshold is None else scores > threshold
     threshold = chosen if threshold is None else threshold
     params = {"use": use, "threshold": threshold, "random_state": random_state}
     params |= {"sample_column": sample_column} if sample_column else {}
-    columns = {"doublet_score": scores, "predicted_doublet": scores > threshold}
+    columns = {"doublet_score": scores, "predicted_doublet": flagged}
     store(adata, "doublets", record | {"params": params}, obs=columns)
+
+
+def doublet_groups(adata: AnnData, column: str) -> list[str]:
+    """The values of a column, such as clusters, that consist of mixtures of two types.
+
+    Flags alone would not do, since most cells of a large or rare type may have them.
+    """
+    if column not in adata.obs or not is_intact(adata, "doublets"):
+        return []
+    is_listed = adata.obs_names.isin(adata.uns["doublets"].get("in_clusters", ()))
+    is_mixture = (adata.obs["doublet_score"] > SUSPECT) & is_listed  # names may repeat
+    groups = as_groups(adata.obs[column]).array
+    mixed, flagged = (
+        marks.groupby(groups, observed=True).mean()
+        for marks in (is_mixture, adata.obs["predicted_doublet"])
+    )
+    return list(mixed.index[(mixed > 1 / 2) | ((mixed > 1 / 3) & (flagged > 2 / 3))])

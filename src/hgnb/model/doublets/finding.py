@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hgnb.model.doublets.clusters import in_doublet_clusters
 from hgnb.model.doublets.pairs import Fitted, simulate_droplets
 from hgnb.model.doublets.scores import doublet_scores
 from hgnb.model.doublets.threshold import choose_threshold, overlap
@@ -13,6 +14,7 @@ from hgnb.threads import Workers
 class Doublets(NamedTuple):
     scores: np.ndarray  # of the cells, from 0 to 1
     threshold: float  # cells that score above it are doublets
+    in_clusters: np.ndarray  # and so are these, whose clusters consist of doublets
     n_simulated: int
 
 
@@ -25,4 +27,5 @@ def find_doublets(
         droplets = simulate_droplets(fit, samples, n_factors, rng, workers)
         of_cells, of_pairs = doublet_scores(droplets, rng, workers)
         threshold = choose_threshold(of_cells, of_pairs, overlap(droplets, rng, workers))
-    return Doublets(of_cells, threshold, droplets.n_pairs)
+        in_clusters = in_doublet_clusters(fit, droplets, of_cells, rng, workers)
+    return Doublets(of_cells, threshold, in_clusters, droplets.n_pairs)

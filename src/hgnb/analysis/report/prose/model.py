@@ -6,6 +6,8 @@ from anndata import AnnData
 
 from hgnb.analysis.report.parts import Note
 from hgnb.errors import counted, listed
+from hgnb.model.doublets.clusters import SUSPECT
+from hgnb.steps.doublets import doublet_groups
 from hgnb.steps.quality.filtering import losses_of
 
 _MANY_DOUBLETS = 0.15
@@ -51,6 +53,23 @@ def about_fit(adata: AnnData) -> Iterator[Note]:
     )
 
 
+def _about_clusters_of_doublets(adata: AnnData) -> Iterator[Note]:
+    cells, whole = adata.obs, doublet_groups(adata, "leiden")
+    others = cells[~cells["leiden"].isin(whole)]
+    parts = [n for n in doublet_groups(adata, "leiden_fine") if others["leiden_fine"].eq(n).any()]
+    found = {"cluster": whole, "subcluster": parts}
+    if named := " and ".join(listed(noun, names) for noun, names in found.items() if names):
+        text = f"Doublets make up most of {named}: the cells have the markers of two types at once."
+        yield Note("attention", "cluster of doublets", text)
+    rates = others.groupby("leiden", observed=True)["predicted_doublet"].mean()
+    if len(doubtful := rates.index[rates > 0.5]):
+        text = (
+            f"Most cells of {listed('cluster', doubtful)} are flagged as doublets. Look for the "
+            "markers of two types there, since large or intermediate cells score high too."
+        )
+        yield Note("attention", "flagged cluster", text)
+
+
 def about_doublets(adata: AnnData) -> Iterator[Note]:
     cells, record = adata.obs, adata.uns["doublets"]
     flagged = cells["predicted_doublet"]
@@ -60,14 +79,13 @@ def about_doublets(adata: AnnData) -> Iterator[Note]:
         outcome = f"flagged and kept ({counted(flagged.sum(), 'cell')})"
         text = f"Flagged as doublets, and kept: {flagged.sum():,} ({flagged.mean():.1%})."
         yield Note("finding", "doublets", text)
-    rates = flagged.groupby(cells["leiden"], observed=True).mean()
-    if len(mixed := rates.index[rates > 0.5]):
-        text = f"Doublets make up most of {listed('cluster', mixed)}, so that is no cell type."
-        yield Note("attention", "cluster of doublets", text)
+    yield from _about_clusters_of_doublets(adata)
     if flagged.mean() > _MANY_DOUBLETS:
         text = f"{flagged.mean():.0%} of cells are flagged as doublets, more than is usual."
         yield Note("attention", "many doublets", text)
     origin = "set by hand" if record.get("threshold_was_given") else "chosen from the data"
+    if "in_clusters" in record and not record["threshold_was_given"]:
+        origin += f", or above {SUSPECT} in a group with the exclusive markers of two types"
     yield Note(
         "method",
         "doublets",
