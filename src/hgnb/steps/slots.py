@@ -14,7 +14,7 @@ from hgnb.notes import note
 
 # Each result's record in `uns`, and its other slots. A result follows those that it comes from.
 RESULTS = {
-    "analysis": ("obs/total_counts", "obs/n_genes_by_counts", "obs/pct_counts_mt"),
+    "analysis": ("obs/total_counts", "obs/n_genes_by_counts", "obs/pct_counts_mt", "obs/shallow"),
     "highly_variable_genes": ("var/highly_variable",),
     "doublets": ("obs/doublet_score", "obs/predicted_doublet"),
     "integration": ("obsm/X_hgnb_integrated",),

@@ -36,8 +36,10 @@ def _reasons_to_leave_out(adata: AnnData, given: dict[str, float]) -> np.ndarray
     reasons = metrics.reasons_to_leave_out(cells, samples, limits)
     lax = limits.assign(**{"min_counts": 0, "min_genes": 0, "max_mito": 100} | given)
     may_stay = metrics.reasons_to_leave_out(cells, samples, lax) == ""
-    cells = cells.assign(sample=samples, reason=reasons)
+    room = metrics.headroom(cells, samples, metrics.sample_limits(cells, samples, {}))
+    cells = cells.assign(sample=samples, reason=reasons, **room)
     rescued, record["failed_groups"] = rescue_types(adata, cells, may_stay)
+    adata.obs[metrics.SHALLOW] = rescued & np.isin(reasons, metrics.TOO_FEW)
     return np.where(rescued, "", reasons)
 
 
@@ -74,7 +76,8 @@ def quality_control(
 
     A cell fails if its log counts or log genes lie 3 MADs below its sample's median, and under a
     third of it, or if its mitochondrial percentage lies 3 MADs above, and over 10 (McCarthy et al.
-    2017). A group of failing cells is rescued if it has marker genes of its own.
+    2017). Failing cells stay if they are a type with marker genes of its own, or a population that
+    is shallow throughout and otherwise sound.
 
     Parameters
     ----------
@@ -108,6 +111,8 @@ def quality_control(
     Writes
     ------
     obs["total_counts"], obs["n_genes_by_counts"], obs["pct_counts_mt"], var["mt"]
+    obs["shallow"]
+        The cells that stay although they have too few counts or genes.
     obs["sample"], obsm["spike_ins"]
         If there is no column of samples, and if there are spike-ins.
     uns["analysis"]

@@ -8,7 +8,10 @@ from scipy.stats import median_abs_deviation
 from hgnb.prepare.genes import library_sizes
 
 COUNTS, GENES, MITO = "total_counts", "n_genes_by_counts", "pct_counts_mt"  # as scanpy has them
+SHALLOW = "shallow"  # marks the cells that stay with too few counts or genes
 REASONS = "no counts", "few counts", "few genes", "high mitochondrial share", "doublet"
+TOO_FEW = REASONS[1:3]
+LIMITS = {"min_counts": COUNTS, "min_genes": GENES, "max_mito": MITO}
 DEVIATIONS = 3
 # In a very even sample, 3 MADs are next to nothing. So a cell must also be this bad to go.
 TIMES_BELOW_MEDIAN = 3
@@ -53,6 +56,15 @@ def sample_limits(metrics: pd.DataFrame, samples: pd.Series, own: dict[str, floa
         }
         rows.append(row | adapted | own)
     return pd.DataFrame(rows)
+
+
+def headroom(metrics: pd.DataFrame, samples: pd.Series, limits: pd.DataFrame) -> pd.DataFrame:
+    """For each limit, how many times better than it each cell is. Under 1, it fails."""
+    own = limits.set_index("sample").loc[samples].set_axis(metrics.index)
+    room = {name: metrics[key] / own[name] for name, key in LIMITS.items() if key in metrics}
+    if MITO in metrics:
+        room["max_mito"] = own["max_mito"] / metrics[MITO]
+    return pd.DataFrame(room).fillna(np.inf)
 
 
 def reasons_to_leave_out(

@@ -15,17 +15,6 @@ def profile_of(counts: sparse.csr_array) -> np.ndarray:
     return (1 / np.maximum(counts.sum(axis=1), 1)) @ counts / counts.shape[0]
 
 
-def empty_droplets(counts: sparse.csr_array, size: float) -> sparse.csr_array:
-    """Simulated droplets of this size that hold only ambient RNA from all these cells."""
-    pool = counts.sum(axis=0, dtype=float) + 1e-9
-    rng, shares, number = np.random.default_rng(0), pool / pool.sum(), _NULL_CELLS // 4
-    if size >= len(pool):
-        return sparse.csr_array(rng.multinomial(int(size), shares, number), dtype=counts.dtype)
-    genes = rng.choice(len(pool), number * int(size), p=shares)  # quicker, for few molecules
-    places = np.array([np.repeat(np.arange(number), int(size)), genes], np.int32)
-    return sparse.csr_array((np.ones(len(genes), counts.dtype), tuple(places)), (number, len(pool)))
-
-
 def _mixture(profile: np.ndarray, parts: np.ndarray) -> np.ndarray:
     """The likeliest weights of the parts, by expectation-maximisation."""
     weights, parts = np.full(len(parts), 1 / len(parts)), parts[:, profile > 0] + 1e-9
@@ -54,11 +43,14 @@ def _null_cells(
     return cells, sum(len(set(rows)) for rows in drawn)
 
 
-def own_markers(members: sparse.csr_array, backgrounds: list[sparse.csr_array]) -> np.ndarray:
+def own_markers(
+    members: sparse.csr_array, backgrounds: list[sparse.csr_array], pool: np.ndarray
+) -> np.ndarray:
     """Columns, the clearest first. Dying cells and empty droplets are such mixtures, with none."""
     n, (others, m) = members.shape[0], _null_cells(members, backgrounds)
     is_common = np.bincount(members.indices, minlength=members.shape[1]) >= _LEAST_SHARE * n
-    genes = np.flatnonzero(is_common & (profile_of(members) > _LEAST_FOLD * profile_of(others)))
+    usual = np.maximum(profile_of(others), pool)
+    genes = np.flatnonzero(is_common & (profile_of(members) > _LEAST_FOLD * usual))
     ours, theirs = members[:, genes].toarray(), others[:, genes].toarray()
     bar = np.quantile(theirs, 0.95, axis=0, method="lower") if len(genes) else 0
     above, by_chance = (ours > bar).sum(axis=0), np.round(m * (theirs > bar).mean(axis=0))

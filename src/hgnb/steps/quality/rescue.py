@@ -1,6 +1,7 @@
 """Rescue cells that fail QC, if they are a type with little RNA or many mitochondria."""
 
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from hgnb.clustering.separation import evenly
 from hgnb.prepare.gene_names import is_ribosomal_or_mitochondrial, is_stress_or_nuclear, symbols_of
 from hgnb.prepare.submatrix import submatrix
+from hgnb.steps.quality.ambient import are_ambient, empty_droplets, is_ambient, pool_of
 from hgnb.steps.quality.groups import expression_groups, likeliest_groups
 from hgnb.steps.quality.metrics import (
     COUNTS,
@@ -20,22 +22,29 @@ from hgnb.steps.quality.metrics import (
     lower_limit,
     upper_limit,
 )
-from hgnb.steps.quality.own_markers import empty_droplets, own_markers, profile_of
+from hgnb.steps.quality.own_markers import own_markers, profile_of
+from hgnb.steps.quality.populations import shallow_populations
 
-TYPE, DAMAGED, UNMARKED = "type", "damaged", "unmarked"
+TYPE, POPULATION, DAMAGED, UNMARKED = "type", "population", "damaged", "unmarked"
 FEWEST_MARKERS = 3
 _FEWEST_CELLS, _MOST_CELLS, _MOST_HEALTHY_CELLS = 5, 300, 5000
-_MOST_IN_BACKGROUND = 10_000
-_SMALL, _ORDINARY = 50, 75  # percent of the sample's median size
+_MOST_SAMPLED = 10_000
+_TINY, _SMALL, _ORDINARY = 3, 50, 75  # percent of the sample's median size
+_NEAR_A_LIMIT = 1.5  # times
 _COLUMNS = "verdict", "failed", "kept", "median_counts", "median_mito", "genes"
 
 
 def _relative(cells: pd.DataFrame) -> pd.DataFrame:
-    """Each cell's size and genes as percentages of its sample's medians, and its mito share."""
+    """Each cell's size and genes as percentages of its sample's medians, and its mito share.
+
+    A cell is shallow if it fails the limit on counts or genes, or nearly does.
+    """
     mito = cells.get(MITO, 0.0 * cells[COUNTS])
     table = pd.DataFrame({"size": cells[COUNTS] * (1 - mito / 100), GENES: cells[GENES]})
     usual = table.groupby(cells["sample"], observed=True).transform("median")
-    return (100 * table / usual.clip(lower=1)).assign(mito=mito)
+    return (100 * table / usual.clip(lower=1)).assign(
+        mito=mito, shallow=cells[["min_counts", "min_genes"]].min(axis=1) < _NEAR_A_LIMIT
+    )
 
 
 def _within_limits(cells: pd.DataFrame, group: pd.DataFrame) -> np.ndarray:
@@ -55,7 +64,8 @@ class _Triage:
     ) -> None:
         self.metrics, self.most_mito = metrics, most_mito
         size = np.median(counts.sum(axis=1)[is_suspect])
-        self.counts = sparse.vstack([counts, empty_droplets(counts, size)], "csr")
+        self.pool = pool_of(counts[metrics["sampled"].to_numpy()])
+        self.counts = sparse.vstack([counts, empty_droplets(self.pool, size, counts.dtype)], "csr")
         self.empty = np.arange(len(metrics), self.counts.shape[0])
         self.suspects = self._groups(np.flatnonzero(is_suspect), whole=True)
         self.healthy = self._groups(evenly(np.flatnonzero(~is_suspect), _MOST_HEALTHY_CELLS), False)
@@ -83,7 +93,7 @@ class _Triage:
         members, *others = (
             self.counts[evenly(rows, _MOST_CELLS)] for rows in (group, *backgrounds)
         )
-        markers = own_markers(members, others)
+        markers = own_markers(members, others, self.pool)
         return TYPE if len(markers) >= FEWEST_MARKERS else UNMARKED, markers
 
     def types_of(self, rows: np.ndarray, types: dict[int, np.ndarray]) -> np.ndarray:
@@ -100,6 +110,26 @@ class _Triage:
                 assigned[(best == place) & passes] = name
         return assigned
 
+    def _are_ambient(self, rows: np.ndarray) -> np.ndarray:
+        small, healthy = (
+            [self.counts[evenly(group, _MOST_CELLS)] for group in groups]
+            for groups in (self.suspects, self.healthy)
+        )
+        cells = [*healthy, *(group for group in small if not is_ambient(group, self.pool))]
+        profiles = np.reshape([profile_of(group) for group in cells], (-1, len(self.pool)))
+        return are_ambient(self.counts[rows], profiles, self.pool)
+
+    def populations(self, is_lost: np.ndarray, is_damaged: np.ndarray) -> Iterator[np.ndarray]:
+        """The lost cells of each shallow population that holds more than ambient RNA."""
+        cells, is_unsound = self.metrics.assign(lost=is_lost), is_damaged.copy()
+        rows = np.flatnonzero(is_lost & ~is_damaged)
+        is_unsound[rows] = self._are_ambient(rows)
+        rows = np.flatnonzero((cells["sampled"] | is_lost) & ~is_unsound)
+        for found in shallow_populations(self.counts[rows], cells.iloc[rows]):
+            own, group = cells.iloc[rows[found]], rows[found]
+            if own["size"].median() >= _TINY and not is_ambient(self.counts[group], self.pool):
+                yield group[_within_limits(own, own)]
+
     def enriched_genes(self, group: np.ndarray) -> np.ndarray:
         own = profile_of(self.counts[group]) + 1e-9
         return np.argsort(-own * np.log(own / self.usual))[:50]
@@ -113,7 +143,10 @@ def _by_content(adata: AnnData, cells: pd.DataFrame) -> np.ndarray:
 def rescue_types(
     adata: AnnData, cells: pd.DataFrame, may_stay: np.ndarray
 ) -> tuple[np.ndarray, pd.DataFrame]:
-    """Which of the failing cells that `may_stay` do, and a row for each group of failing cells."""
+    """Which of the failing cells that `may_stay` do, and a row for each group of failing cells.
+
+    `cells` has their samples, metrics, `headroom` and reasons.
+    """
     fails, symbols = (cells["reason"] != "").to_numpy(), symbols_of(adata.var)
     usable = ~adata.var["mt"].to_numpy() & [not is_stress_or_nuclear(name) for name in symbols]
     if not (fails & may_stay).any() or not usable.any():
@@ -122,17 +155,26 @@ def rescue_types(
     most_mito = upper_limit(metrics["mito"])
     is_suspect = fails | (metrics["size"] < _SMALL).to_numpy()
     order = _by_content(adata, cells)
-    background = evenly(order[~is_suspect[order]], _MOST_IN_BACKGROUND)
+    metrics["sampled"] = np.isin(np.arange(len(cells)), evenly(order, _MOST_SAMPLED))
+    background = order[(metrics["sampled"].to_numpy() & ~is_suspect)[order]]
     seen = np.append(order[is_suspect[order]], background)
     cells, metrics = cells.iloc[seen], metrics.iloc[seen]
     fails, may_stay = fails[seen], may_stay[seen]
     counts, assigned, rows = submatrix(adata.X, seen, usable), np.full(len(cells), -1), []
+    aside = 100 * (1 - counts.sum(axis=1) / cells[COUNTS].clip(lower=1))
+    metrics = metrics.assign(nuclear=aside - metrics["mito"])
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):  # of cells all alike
         triage = _Triage(counts, metrics, is_suspect[seen], most_mito)
         groups = dict(enumerate(triage.suspects))
         verdicts = {name: triage.verdict(group) for name, group in groups.items()}
         types = {name: group for name, group in groups.items() if verdicts[name][0] == TYPE}
         assigned[fails & may_stay] = triage.types_of(np.flatnonzero(fails & may_stay), types)
+        is_damaged = fails & np.less(np.asarray(cells.get("max_mito", 1)), 1)
+        for name, group in groups.items():
+            is_damaged[group] |= verdicts[name][0] == DAMAGED
+        for group in triage.populations(fails & may_stay & (assigned < 0), is_damaged):
+            assigned[group] = name = len(groups)
+            groups[name], verdicts[name] = group, (POPULATION, group[:0])
     for name, (verdict, markers) in verdicts.items():
         gone = groups[name][(fails & (assigned < 0))[groups[name]]]
         if len(own := np.append(gone, kept := np.flatnonzero(assigned == name))):
