@@ -57,4 +57,7 @@ def kept(options: Namespace) -> pd.DataFrame:
                 limits = passed.uns["analysis"]["samples"]
                 reasons = reasons_to_leave_out(cells, cells["sample"], limits), cells["reason"]
                 rows.append((kind, name, case, *((each == "")[own].mean() for each in reasons)))
-    return pd.DataFrame(rows, columns=["kind", "set", "case", "by_limits", "kept"])
+    table = pd.DataFrame(rows, columns=["kind", "set", "case", "by_limits", "kept"])
+    types = table.loc[table["kind"] == "thinned type", "kept"]
+    print(f"QC keeps 80% or more of the type in {(types >= 0.8).sum()} of {len(types)} cases.")
+    return table

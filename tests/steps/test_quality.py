@@ -172,7 +172,14 @@ def test_the_users_own_columns_and_anndata_are_kept():
     before = adata.copy()
     with pytest.warns(hgnb.DataWarning, match="are kept|one sample"):
         own = hgnb.quality_control(adata, layer="estimates", round_counts=True)
-    assert list(own.obs) == ["label", "leiden_in_file", "sample_in_file", "sample", *METRICS]
+    assert list(own.obs) == [
+        "label",
+        "leiden_in_file",
+        "sample_in_file",
+        "sample",
+        *METRICS,
+        "shallow",
+    ]
     assert set(own.obs["sample"]) == {"all"}
     np.testing.assert_array_equal(own.X.toarray(), np.rint(adata.X.toarray() * 100.4))
     pd.testing.assert_frame_equal(adata.obs, before.obs)

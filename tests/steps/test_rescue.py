@@ -1,9 +1,13 @@
 """QC keeps a type that fails its limits, and still removes what is no healthy cell."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from anndata import AnnData, concat
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import sparse
 from support.data import panel
 from support.tissue import tissue
@@ -11,6 +15,7 @@ from support.tissue import tissue
 import hgnb
 from benchmarks.rescue import thinned
 from hgnb.analysis.report.prose.quality import about_quality
+from hgnb.analysis.report.sections.quality import show_quality
 from hgnb.io.results import read_result
 from hgnb.steps.read.cell_calling import cut_between_modes
 
@@ -28,8 +33,8 @@ def with_few_of_c():
     return cells[(cells.obs["label"] != "C") | (np.arange(600) < 90)].copy()
 
 
-def with_empty_droplets(cells, number, size):
-    pool = np.ravel(cells.X.sum(axis=0)).astype(float)
+def with_empty_droplets(cells, number, size, source=slice(None)):
+    pool = np.ravel(cells.X[source].sum(axis=0)).astype(float)
     counts = np.random.default_rng(0).poisson(size * pool / pool.sum(), (number, cells.n_vars))
     empty = AnnData(sparse.csr_matrix(counts), var=cells.var[[]])
     return concat([cells, empty], label="kind", keys=["cell", "empty"], index_unique="-")
@@ -113,7 +118,14 @@ def test_real_empty_droplets_are_noticed_and_no_real_filtered_set(shared):
 
 
 @pytest.mark.parametrize(
-    ("name", "label"), [("kang_ifnb", "B"), ("baron", "gamma"), ("segerstolpe", "ductal")]
+    ("name", "label"),
+    [
+        ("kang_ifnb", "B"),
+        ("kang_ifnb", "CD4 Memory T"),
+        ("paul15", "c6"),
+        ("baron", "gamma"),
+        ("segerstolpe", "ductal"),
+    ],
 )
 def test_a_real_type_thinned_to_a_fifth_keeps_most_of_its_cells(shared, name, label):
     cells = panel(shared, name)
@@ -153,3 +165,120 @@ def test_all_six_red_cells_among_blood_cells_stay_in_any_order(shared):
     for order in np.arange(cells.n_obs), np.argsort(cells.obs["sample"].to_numpy()):
         groups = hgnb.quality_control(cells[order].copy()).uns["analysis"]["failed_groups"]
         assert groups[["failed", "kept"]].to_numpy().tolist() == [[6, 6]]
+
+
+def with_a_subtype(seed=0):
+    """A third of type A has 40 genes a little higher, and so no marker."""
+    cells = tissue(900, seed, depth=6000)
+    own = pd.Series(np.arange(900) % 9 == 0, cells.obs_names)
+    shares = np.full(cells.shape, 0.5)
+    shares[own, 40:80] = 0.8
+    cells.X = sparse.csr_matrix(np.random.default_rng(seed).binomial(cells.X.toarray(), shares))
+    return cells, own
+
+
+@pytest.mark.parametrize(("seed", "share"), [(0, 0.1), (1, 0.15), (2, 0.2)])
+def test_a_shallow_subtype_with_no_markers_stays_and_is_flagged(seed, share):
+    cells, own = with_a_subtype(seed)
+    analysis = hgnb.quality_control(thinned(cells, own, share))
+    flagged, limit = analysis.obs["shallow"], analysis.uns["analysis"]["samples"]["min_counts"][0]
+    assert share_kept(analysis, own) >= 0.8
+    assert flagged.equals(analysis.obs["total_counts"] < limit)  # the limits alone lose them
+    assert flagged.sum() >= 70
+    notes = told(analysis)
+    assert "shallow and otherwise sound" in notes["spared type"]
+    assert f"{flagged.sum()} cells" in notes["shallow"]
+    assert f"{flagged.sum()} were flagged as shallow" in notes["limits"]
+    assert "shallow" in [part.key for part in show_quality(analysis)]
+
+
+@pytest.mark.parametrize("limit", [{"min_counts": 1000}, {"min_genes": 145}, {"max_mito": 0}])
+def test_a_limit_of_the_users_holds_for_a_shallow_subtype(limit):
+    cells, own = with_a_subtype()
+    counts = thinned(cells, own, 0.1).X.toarray()
+    counts[:, -3:] = own.to_numpy()[:, None]
+    cells.X = sparse.csr_matrix(counts)
+    assert share_kept(hgnb.quality_control(cells), own) >= 0.8
+    assert share_kept(hgnb.quality_control(cells, **limit), own) == 0
+
+
+@pytest.mark.parametrize("fault", ["mitochondria", "nucleus", "few molecules"])
+def test_a_shallow_subtype_that_is_not_sound_goes(fault):
+    cells, own = with_a_subtype()
+    cells.var_names = [*cells.var_names[:100], "MALAT1", "NEAT1", *cells.var_names[102:]]
+    counts = thinned(cells, own, 0.015 if fault == "few molecules" else 0.1).X.toarray()
+    genes = {"mitochondria": slice(-3, None), "nucleus": slice(100, 102)}.get(fault, slice(None))
+    counts[own, genes] *= 3 if fault == "mitochondria" else 10
+    cells.X = sparse.csr_matrix(counts)
+    assert share_kept(hgnb.quality_control(cells), own) == 0
+
+
+@settings(max_examples=5)
+@given(seed=st.integers(0, 99), rate=st.floats(0.03, 0.2), share=st.floats(0.05, 0.2))
+def test_cells_that_are_shallow_at_random_go(seed, rate, share):
+    cells, _ = with_a_subtype(seed)
+    is_dying = np.random.default_rng(seed).random(cells.n_obs) < rate
+    assert not hgnb.quality_control(thinned(cells, is_dying, share)).obs["shallow"].any()
+
+
+@pytest.mark.parametrize(("name", "size"), [("kang_ifnb", 200), ("segerstolpe", 20_000)])
+def test_real_ambient_rna_is_no_population_although_one_type_gave_much_of_it(shared, name, size):
+    cells = panel(shared, name)
+    lysed = np.flatnonzero(cells.obs["label"] == cells.obs["label"].value_counts().index[1])
+    for source in slice(None), np.append(np.arange(cells.n_obs), np.tile(lysed, 4)):
+        kept = hgnb.quality_control(with_empty_droplets(cells, cells.n_obs // 6, size, source)).obs
+        assert not kept["shallow"][kept["kind"] == "empty"].any()
+
+
+def test_a_users_column_named_shallow_is_set_aside_or_else_no_flag():
+    cells = tissue()
+    cells.obs["shallow"] = "coast"
+    with pytest.warns(hgnb.DataWarning, match="shallow_in_file"):
+        analysis = hgnb.quality_control(cells)
+    assert set(analysis.obs["shallow_in_file"]) == {"coast"}
+    analysis.obs["shallow"] = "coast"
+    del analysis.uns["analysis"]["n_shallow"]  # as earlier versions stored it
+    assert "shallow" not in told(analysis)
+
+
+def follow(advice, cells, analysis):
+    """The cells that the advice removes, and how many others it said it would."""
+    options = {k.replace("-", "_"): float(v) for k, v in re.findall(r"--(\S+) (\d+\.?\d*)", advice)}
+    gone = analysis.obs_names.difference(hgnb.quality_control(cells, **options).obs_names)
+    return gone, sum(map(int, re.findall(r"removes (\d+) other", advice)))
+
+
+@pytest.mark.parametrize(
+    ("share", "mito_share", "option"), [(0.15, 0.15, "--min-counts"), (0.8, 15, "--max-mito")]
+)
+@pytest.mark.parametrize("depth", [200, 1500])
+def test_advice_removes_the_rescued_and_counts_the_others(share, mito_share, option, depth):
+    cells = with_few_of_c()
+    own = cells.obs_names[cells.obs["label"] == "C"]
+    other = tissue(90, 1, depth)[::3]  # of type A alone
+    parts = thinned(cells, cells.obs_names.isin(own), share, mito_share), other
+    cells = concat(parts, label="sample", keys=["a", "b"])
+    analysis = hgnb.quality_control(cells)
+    advice = told(analysis)["spared type"]
+    gone, others = follow(advice, cells, analysis)
+    assert option in advice
+    assert len(gone) == analysis.obs_names.isin(own).sum() + others
+    assert bool(others) == (depth == 200 and share < 0.5)
+
+
+def test_kangs_red_cells_go_by_the_limit_that_they_failed(shared):
+    cells = read_result(shared / "droplets/types/kang_8donors.h5ad")
+    analysis = hgnb.quality_control(cells)
+    advice = told(analysis)["spared type"]
+    gone, others = follow(advice, cells, analysis)
+    assert "--min-genes" in advice and "--min-counts" not in advice
+    assert (set(gone), others) == (set(analysis.obs_names[analysis.obs["shallow"]]), 0)
+
+
+def test_great_losses_name_the_limit_that_caused_them():
+    cells = tissue()
+    lost = (cells.X.getnnz(axis=1) < 138).sum()
+    text = told(hgnb.quality_control(cells, min_genes=138))["many lost"]
+    assert text.endswith(f": {lost} failed --min-genes 138.")
+    with pytest.raises(hgnb.InputError, match=r"Of these, 240 failed --min-genes 200\.$"):
+        hgnb.quality_control(cells, min_genes=200)

@@ -40,6 +40,7 @@ def _reasons_to_leave_out(adata: AnnData, given: dict[str, float]) -> np.ndarray
     cells = cells.assign(sample=samples, reason=reasons, **room)
     rescued, record["failed_groups"] = rescue_types(adata, cells, may_stay)
     adata.obs[metrics.SHALLOW] = rescued & np.isin(reasons, metrics.TOO_FEW)
+    record["n_shallow"] = int(adata.obs[metrics.SHALLOW].sum())
     return np.where(rescued, "", reasons)
 
 

@@ -7,7 +7,8 @@ from scipy import sparse
 
 from hgnb.errors import InputError
 from hgnb.steps.arguments import samples_of
-from hgnb.steps.quality.metrics import COUNTS, GENES, MITO, REASONS
+from hgnb.steps.quality.advice import limits_failed
+from hgnb.steps.quality.metrics import COUNTS, GENES, MITO, REASONS, SHALLOW
 from hgnb.threads import blocks
 
 _FEWEST_CELLS = 20
@@ -44,7 +45,8 @@ def filter_cells(adata: AnnData, reasons: np.ndarray, owns_counts: bool = True) 
     gone = cells[cells["reason"] != ""]
     if stays.sum() < _FEWEST_CELLS:
         why = "; ".join(f"{n:,} for {why}" for why, n in gone["reason"].value_counts().items())
-        remedy = f" Left out: {why}. See --min-counts, --min-genes and --max-mito." if why else ""
+        failed = limits_failed(gone, record["samples"])
+        remedy = f" Left out: {why}." * bool(why) + f" Of these, {failed}." * bool(failed)
         raise InputError(
             f"An analysis needs {_FEWEST_CELLS} cells, and there are {stays.sum()}.{remedy}"
         )
@@ -63,6 +65,12 @@ def filter_cells(adata: AnnData, reasons: np.ndarray, owns_counts: bool = True) 
 def without_doublets(adata: AnnData) -> AnnData:
     adata.uns["analysis"]["params"]["drop_doublets"] = True
     return filter_cells(adata, np.where(adata.obs["predicted_doublet"], "doublet", ""))
+
+
+def shallow_cells(adata: AnnData) -> pd.Series | None:
+    """The flags, unless QC is from before them: a column of their name is then the user's."""
+    is_ours = "n_shallow" in adata.uns["analysis"] and SHALLOW in adata.obs
+    return adata.obs[SHALLOW].astype(bool) if is_ours else None
 
 
 def losses_of(adata: AnnData) -> dict[str, int]:

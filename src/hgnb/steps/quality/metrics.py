@@ -58,9 +58,13 @@ def sample_limits(metrics: pd.DataFrame, samples: pd.Series, own: dict[str, floa
     return pd.DataFrame(rows)
 
 
+def _limits_of(samples: pd.Series, limits: pd.DataFrame) -> pd.DataFrame:
+    return limits.iloc[pd.Index(limits["sample"]).get_indexer(samples)]
+
+
 def headroom(metrics: pd.DataFrame, samples: pd.Series, limits: pd.DataFrame) -> pd.DataFrame:
     """For each limit, how many times better than it each cell is. Under 1, it fails."""
-    own = limits.set_index("sample").loc[samples].set_axis(metrics.index)
+    own = _limits_of(samples, limits).set_axis(metrics.index)
     room = {name: metrics[key] / own[name] for name, key in LIMITS.items() if key in metrics}
     if MITO in metrics:
         room["max_mito"] = own["max_mito"] / metrics[MITO]
@@ -71,7 +75,7 @@ def reasons_to_leave_out(
     metrics: pd.DataFrame, samples: pd.Series, limits: pd.DataFrame
 ) -> np.ndarray:
     """Each cell's first reason, or "" if it stays."""
-    own = limits.iloc[pd.Index(limits["sample"]).get_indexer(samples)]
+    own = _limits_of(samples, limits)
     failed = [
         metrics[COUNTS].to_numpy() == 0,
         metrics[COUNTS].to_numpy() < own["min_counts"].to_numpy(),

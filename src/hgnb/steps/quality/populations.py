@@ -18,10 +18,11 @@ from sklearn.preprocessing import normalize
 from hgnb.prepare.submatrix import submatrix
 
 _GENES, _FOLDS, _INVERSE_PENALTY = 2000, 5, 2
-_LEAST_SHARE = 0.3  # of the cells in a population's core are shallow
+_LEAST_SHARE = 0.25  # of the cells in a population's core are shallow
 _CORE = 0.25  # the least part of its shallow cells that a core holds
 _FEWEST_CELLS, _MOST_POPULATIONS, _LOOK_ALIKES = 10, 3, 100
-_WORSE = 1.5  # times the signs of damage in its look-alikes, or so many times fewer genes
+_WORSE = 1.5  # times
+_SOME_LOST = 0.04  # of any type
 
 
 def _at_equal_depth(counts: sparse.csr_array, is_shallow: np.ndarray) -> sparse.csr_array:
@@ -60,7 +61,7 @@ def _log_likelihood(hits: np.ndarray, cells: np.ndarray) -> np.ndarray:
     return xlogy(hits, hits / cells) + xlogy(cells - hits, 1 - hits / cells)
 
 
-def population_cut(scores: np.ndarray, is_shallow: np.ndarray) -> float | None:
+def _population_cut(scores: np.ndarray, is_shallow: np.ndarray) -> float | None:
     """The score at which the share of shallow cells steps up, if it then reaches a population's."""
     order = np.argsort(-scores, kind="stable")
     hits, cells = np.cumsum(is_shallow[order])[:-1], np.arange(1, len(order))
@@ -98,12 +99,15 @@ def shallow_populations(counts: sparse.csr_array, cells: pd.DataFrame) -> Iterat
             return
         features = _features(counts, shallow) if features is None else features
         scores = _shallowness(features[rows], shallow)
-        if (cut := population_cut(scores[sampled], shallow[sampled])) is None:
+        if (cut := _population_cut(scores[sampled], shallow[sampled])) is None:
             return
         inside = scores >= cut
         # A small type that passes QC has its share of dying cells too, and they must still go.
-        hits, elsewhere = lost[inside & sampled], lost[~inside & sampled].mean()
-        if hits.sum() >= _FEWEST_CELLS and _least_share(hits.sum(), len(hits)) > 2 * elsewhere:
+        hits, by_chance = (
+            lost[inside & sampled],
+            _WORSE * lost[~inside & sampled].mean() + _SOME_LOST,
+        )
+        if hits.sum() >= _FEWEST_CELLS and _least_share(hits.sum(), len(hits)) > by_chance:
             own, deep = rows[inside & lost], rows[~shallow][np.argsort(-scores[~shallow])]
             if _is_sound(counts, cells[["mito", "nuclear"]], own, deep[:_LOOK_ALIKES]):
                 yield own

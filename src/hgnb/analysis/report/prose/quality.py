@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 
 from hgnb.analysis.report.parts import Note
 from hgnb.errors import counted, first_few
-from hgnb.steps.quality import metrics, rescue
-from hgnb.steps.quality.filtering import losses_of
+from hgnb.steps.quality import advice, metrics, rescue
+from hgnb.steps.quality.filtering import losses_of, qc_table, shallow_cells
 from hgnb.steps.quality.metrics import COUNTS, GENES, MITO
 
 _SOME_LOST, _MANY_LOST = 0.02, 0.2
@@ -34,16 +35,34 @@ def _about_cell_calling(adata: AnnData) -> Iterator[Note]:
         yield Note("method", "empty droplets", text)
 
 
+def _about_rescued(adata: AnnData) -> Iterator[Note]:
+    groups = adata.uns["analysis"]["failed_groups"]
+    kinds = {
+        rescue.TYPE: "a type with markers of its own ({})",
+        rescue.POPULATION: "a population that is shallow and otherwise sound (rich in {})",
+    }
+    parts = [
+        f"{counted(group.kept, 'cell')} as {kinds[group.verdict].format(group.genes)}"
+        for group in groups.itertuples()
+        if group.kept
+    ]
+    if parts:
+        text = f"Beyond its limits, QC kept {', and '.join(parts)}."
+        if options := advice.to_remove_rescued(adata, qc_table(adata)):
+            text += f" To leave them out, set {options}."
+        yield Note("attention", "spared type", text)
+    if (flags := shallow_cells(adata)) is not None and flags.any():
+        yield Note(
+            "finding",
+            "shallow",
+            f"Flagged as shallow: {counted(flags.sum(), 'cell')} that stayed with fewer counts or "
+            "genes than the limits.",
+        )
+
+
 def _about_failed_groups(adata: AnnData) -> Iterator[Note]:
     if (groups := adata.uns["analysis"]["failed_groups"]).empty:
         return  # a file does not keep the types of an empty table
-    for group in groups[groups["kept"] > 0].itertuples():
-        yield Note(
-            "attention",
-            "spared type",
-            f"QC kept {counted(group.kept, 'cell')} beyond its limits, as a type with markers of "
-            f"its own ({group.genes}). To leave them out, set --min-counts or --max-mito.",
-        )
     gone = groups.assign(gone=groups["failed"] - groups["kept"])[groups["verdict"] != rescue.TYPE]
     if gone["gone"].sum() > _SOME_LOST * adata.uns["analysis"]["samples"]["cells"].sum():
         damaged = gone.loc[gone["verdict"] == rescue.DAMAGED, "gone"].sum()
@@ -60,23 +79,33 @@ def _about_failed_groups(adata: AnnData) -> Iterator[Note]:
 
 def _about_modes(adata: AnnData) -> Iterator[Note]:
     for found in adata.uns["analysis"]["bimodal"].itertuples():
+        cells, values = qc_table(adata), {"min_counts": found.cut}
+        effects = advice.side_effects(
+            adata, cells, (cells["sample"] == str(found.sample)).to_numpy(), values
+        )
         yield Note(
             "attention",
             "two modes",
             f"Most barcodes of {found.sample!r} ({found.below:,} of {found.barcodes:,}) have far "
             "fewer counts than the rest. If the matrix is unfiltered, they are empty droplets: "
-            f"run again with --min-counts {found.cut}.",
+            f"run again with {advice.in_words(values, *effects)}.",
         )
+
+
+def _about_losses(adata: AnnData) -> Iterator[Note]:
+    limits = adata.uns["analysis"]["samples"]
+    is_hit = limits["kept"] + limits["doublet"] < (1 - _MANY_LOST) * limits["cells"]
+    if is_hit.any():
+        cells, names = qc_table(adata), limits["sample"][is_hit]
+        failed = advice.limits_failed(cells[cells["sample"].isin(names.astype(str))], limits)
+        text = f"QC left out over {_MANY_LOST:.0%} of the cells of {first_few(pd.Index(names))}"
+        yield Note("attention", "many lost", text + f": {failed}" * bool(failed) + ".")
 
 
 def _warnings(adata: AnnData) -> Iterator[Note]:
     samples = adata.uns["analysis"]["samples"].set_index("sample")
     depth = samples[f"median_{COUNTS}"]
     problems = {
-        "many lost": (
-            f"QC left out over {_MANY_LOST:.0%} of the cells of {{}}. Check the limits.",
-            samples["kept"] + samples["doublet"] < (1 - _MANY_LOST) * samples["cells"],
-        ),
         "few genes": (
             f"The typical cell of {{}} has under {_FEW_GENES} genes, so clusters may be noise.",
             samples[f"median_{GENES}"] < min(_FEW_GENES, adata.n_vars / 4),
@@ -123,13 +152,21 @@ def _method(adata: AnnData) -> str:
             f"mitochondrial percentage was both more than {far} above their sample's median and "
             f"over {metrics.HARMLESS_MITO}%"
         )
-    rescued = sum(adata.uns["analysis"]["failed_groups"]["kept"])
-    exception = f", but for {rescued:,} that formed groups with markers of their own" * bool(
-        rescued
+    groups = adata.uns["analysis"]["failed_groups"]
+    kinds = {
+        rescue.TYPE: "formed groups with markers of their own",
+        rescue.POPULATION: "belonged to populations that were shallow and otherwise sound",
+    }
+    kept = {words: sum(groups["kept"][groups["verdict"] == key]) for key, words in kinds.items()}
+    spared = " and ".join(f"{number:,} that {words}" for words, number in kept.items() if number)
+    exception, shallow = (
+        f", but for {spared}" * bool(spared),
+        adata.uns["analysis"].get("n_shallow"),
     )
     return (
         f"Cells were removed if their {', or if their '.join(rules)}{exception}. This kept "
-        f"{samples['kept'].sum() + samples['doublet'].sum():,} of {samples['cells'].sum():,} cells."
+        f"{samples['kept'].sum() + samples['doublet'].sum():,} of {samples['cells'].sum():,} cells"
+        + (f", of which {shallow:,} were flagged as shallow." if shallow else ".")
     )
 
 
@@ -142,7 +179,9 @@ def about_quality(adata: AnnData) -> Iterator[Note]:
     if (kept := adata.uns["analysis"]["samples"]["kept"].sum()) != adata.n_obs:
         text = f"QC kept {kept:,} cells, and {adata.n_obs:,} are here. Methods does not say why."
         yield Note("attention", "subset", text)
+    yield from _about_rescued(adata)
     yield from _about_failed_groups(adata)
     yield from _about_modes(adata)
+    yield from _about_losses(adata)
     yield from _warnings(adata)
     yield Note("method", "limits", _method(adata))

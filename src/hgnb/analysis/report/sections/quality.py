@@ -8,7 +8,7 @@ from anndata import AnnData
 from hgnb.analysis.report.parts import Colouring, Section
 from hgnb.plots.steps import barcode_figure, doublet_figure, quality_figure
 from hgnb.prepare.gene_names import symbols_of
-from hgnb.steps.quality.filtering import losses_of, qc_table
+from hgnb.steps.quality.filtering import losses_of, qc_table, shallow_cells
 from hgnb.steps.quality.metrics import COUNTS, GENES, MITO, REASONS
 
 # Each metric's title and limit.
@@ -19,12 +19,19 @@ _METRICS = {
 }
 
 
+def _flags(key: str, label: str, flags: pd.Series) -> Colouring:
+    words = pd.Categorical.from_codes(flags.astype(int), ["no", "yes"])
+    return Colouring(key, "Quality", label, pd.Series(words))
+
+
 def show_quality(adata: AnnData) -> Iterator[Section | Colouring]:
     record, cells = adata.uns["analysis"], qc_table(adata)
     panels = {metric: panel for metric, panel in _METRICS.items() if metric in cells}
     for metric, (title, _) in panels.items():
         values = adata.obs[metric].to_numpy(float)
         yield Colouring(metric, "Quality", title, values, "linear" if metric == MITO else "log")
+    if (flags := shallow_cells(adata)) is not None and flags.any():
+        yield _flags("shallow", "Flagged as shallow", flags)
     cells["failed"] = ~cells["reason"].isin(["", "doublet"])
     unfiltered = list(record["unfiltered"].values())
     values = {
@@ -41,8 +48,7 @@ def show_quality(adata: AnnData) -> Iterator[Section | Colouring]:
 def show_doublets(adata: AnnData) -> Iterator[Section | Colouring]:
     cells, threshold = adata.obs, adata.uns["doublets"]["params"]["threshold"]
     yield Colouring("doublet_score", "Quality", "Doublet score", cells["doublet_score"].to_numpy())
-    flags = pd.Categorical.from_codes(cells["predicted_doublet"].astype(int), ["no", "yes"])
-    yield Colouring("doublet", "Quality", "Flagged as a doublet", pd.Series(flags))
+    yield _flags("doublet", "Flagged as a doublet", cells["predicted_doublet"])
     scores = doublet_figure(qc_table(adata)["doublet_score"].dropna(), threshold)
     kept = not adata.uns["analysis"]["params"]["drop_doublets"]
     yield Section("doublets", "Doublets", {"scores": scores, "kept": kept}, 70)
