@@ -121,3 +121,44 @@ COVERED = {
 }
 # The table lacks most of these types, so they can only show wrong names.
 NOT_COVERED = {"droplets/types/tal1_chimera.h5ad": _EMBRYO, "panel/small/oe.h5ad": _NOSE}
+
+# Pegasus's list for each set's tissue. It has none for the pancreas or the gut.
+PEGASUS_LISTS = dict.fromkeys(
+    ("pbmc3k", "kang_8donors", "kang_ifnb", "malt_citeseq", "bal_macrophages_null"), "human_immune"
+)
+PEGASUS_LISTS |= {"jaitin_facs": "mouse_immune"}
+PEGASUS_LISTS |= dict.fromkeys(("marques_oligo", "s1ca1"), "mouse_brain")
+# Its names, by the first pattern that is found in them. A bare number is no name.
+PEGASUS_NAMES = {
+    r"^CD4 |regulatory|Treg|follicular helper": "0000624",
+    r"^CD8 |MAIT": "0000625",
+    "Gamma-delta": "0000798",
+    "T cell|^(Inhibitory|Cytokines|Memory)$": "0000084",
+    "NK|Natural killer": "0000623",
+    "B cell": "0000236",
+    "Plasma cell": "0000786",
+    r"^CD14\+|Classical mono": "0000860",
+    r"^CD16\+|Patrolling": "0000875",
+    "onocyte": "0000576",
+    "Plasmacytoid": "0000784",
+    "Follicular dendritic": "0000442",
+    "dendritic": "0000990",
+    "acrophage": "0000235",
+    "eutrophil": "0000775",
+    "Basophil": "0000767",
+    "Eosinophil": "0000771",
+    "Mast": "0000097",
+    "Hematopoietic stem": "0000037",
+    "Erythroid|Red blood": "0000764",
+    "Platelet": "0000233",
+    "Glutamatergic": "0000679",
+    "GABAergic": "0000617",
+    "Oligodendrocyte": "0000128",
+    "OPC": "0002453",
+    "Astrocyte": "0000127",
+    "Microglia": "0000129",
+    "Endothelial": "0000115",
+    "leptomeningeal": "4023051",
+    "Smooth muscle": "0000359",
+    "Pericyte": "0000669",
+}

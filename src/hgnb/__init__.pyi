@@ -5,6 +5,7 @@ from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataWarning as DataWarning
 from .errors import InputError as InputError
 from .model.estimator import HGNB as HGNB
+from .steps.annotate import annotate as annotate
 from .steps.baseline import baseline as baseline
 from .steps.clusters.clustering import cluster as cluster
 from .steps.doublets import doublets as doublets

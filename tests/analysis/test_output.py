@@ -20,7 +20,7 @@ import hgnb
 from hgnb.analysis.report import files
 from hgnb.io.formats.folders import find_counts
 from hgnb.io.results import read_result, write_result
-from hgnb.steps.names import blank_form
+from hgnb.steps.names_form import blank_form
 
 slow = pytest.mark.slow
 ODD = {"A0": "SEPT2", "B0": "=2+2", "G0": "@SUM(1)", "G1": "2310009E13"}

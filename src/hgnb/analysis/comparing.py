@@ -26,6 +26,7 @@ from hgnb.steps.comparison.gene_sets import gene_sets_for
 from hgnb.steps.comparison.planning import Plan, plans_of
 from hgnb.steps.comparison.questions import Question, columns_of, questions_of
 from hgnb.steps.comparison.results import Comparison, comparison_of
+from hgnb.steps.names import has_names, own_names
 from hgnb.steps.read.loading import load_counts
 from hgnb.steps.selection import chosen_cells
 from hgnb.steps.slots import record_of
@@ -33,12 +34,7 @@ from hgnb.threads import Workers
 
 
 def default_groups(adata: AnnData) -> str:
-    """The user's names, unless the clusters have since been cut across them."""
-    table, cells = record_of(adata, "cluster_names").get("table", {"name": ()}), adata.obs
-    if not (any(table["name"]) and {"leiden", "cluster_name"} <= {*cells}):
-        return "leiden"
-    has_one_name = cells.groupby("leiden", observed=True)["cluster_name"].nunique() == 1
-    return "cluster_name" if has_one_name.all() else "leiden"
+    return "cluster_name" if has_names(adata) else "leiden"
 
 
 def _refuse_split_types(plan: Plan) -> Plan:
@@ -107,7 +103,7 @@ def compare(
     gene_sets : path, optional
         A GMT file of pathways to test in each group.
     by : str, optional
-        The column of the groups. By default "leiden", under any names that you gave the clusters.
+        The column of the groups. By default "cluster_name", or if no type has a name, "leiden".
     sample_column : str, optional
         The column whose values are the replicates; by default the analysis's, or else found.
     keep, drop
@@ -160,7 +156,7 @@ def compare(
                 counts = as_sparse(layer_of(adata, layer))
                 plans = plans_of(adata, counts, questions, sample_column, workers, by, is_chosen)
                 may_split = unmatched(adata.obs, columns_of(questions), integrated_columns(adata))
-                if is_by_default and by == "leiden" and may_split:
+                if is_by_default and may_split and not own_names(adata):
                     plans = map(_refuse_split_types, plans)
                 planned, genes, are_true = [*plans], adata.var, were_counted(adata)
                 del adata, counts  # to make room for the tests

@@ -19,13 +19,14 @@ from hgnb.io.files.output_folder import OutputFolder, claimed, manifest_of
 from hgnb.io.results import PathLike, write_result, write_table
 from hgnb.io.samples.sheets import read_sheet
 from hgnb.notes import log
-from hgnb.steps import names
-from hgnb.steps.markers.tables import marker_table
+from hgnb.steps import names_form as names
+from hgnb.steps.labels import with_names
+from hgnb.steps.markers.tables import marker_table, subcluster_table
 from hgnb.steps.read.inputs import check_source
 
 RESULT = "cells.h5ad"
 ORIGIN = "analysis"
-OF_ANALYSIS = RESULT, saved_fit.FILE, "left_out.tsv", "markers.tsv"
+OF_ANALYSIS = RESULT, saved_fit.FILE, "left_out.tsv", "markers.tsv", "subcluster_markers.tsv"
 # How each table starts. By that it is known in a folder that has lost, or never had, its manifest.
 OF_COMPARISON = {
     "genes.tsv": rb"group\tgene\tsymbol\t",
@@ -105,7 +106,10 @@ def write_files(
             write_table(table, new / name)
         if cells is not None:
             write_table(cells.uns["analysis"]["left_out"], new / "left_out.tsv")
-            write_table(marker_table(cells), new / "markers.tsv")
+            for name, table in ("markers", marker_table), ("subcluster_markers", subcluster_table):
+                named = with_names(cells, table(cells))
+                # Last, so that the other columns keep their places.
+                write_table(named.assign(name=named.pop("name")), new / f"{name}.tsv")
             write_result(cells, new / RESULT)
             if has_filled_form(cells, folder):  # perhaps only since the report was drawn
                 folder.spared.append(folder.path / names.FILE)

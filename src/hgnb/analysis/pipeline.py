@@ -22,10 +22,11 @@ from hgnb.options import GENE_SELECTION, TOP_GENES, Contrasts, Selection
 from hgnb.prepare.genes import expressed
 from hgnb.progress import progress_display
 from hgnb.signatures import checked
+from hgnb.steps.annotate import own_types
 from hgnb.steps.comparison.gene_sets import gene_sets_for
 from hgnb.steps.comparison.planning import plans_of
 from hgnb.steps.comparison.questions import columns_of, questions_of
-from hgnb.steps.names import names_fit, read_names
+from hgnb.steps.names_form import names_fit, read_names
 from hgnb.steps.quality.filtering import without_doublets
 from hgnb.steps.slots import remove
 from hgnb.threads import Workers
@@ -63,6 +64,7 @@ def analyze(
     drop_doublets: bool = False,
     integrate: Sequence[str] | None = None,
     resolution: float | None = None,
+    markers: PathLike | None = None,
     names: PathLike | None = None,
     contrast: Contrasts | None = None,
     test: Sequence[str] | None = None,
@@ -72,7 +74,7 @@ def analyze(
     n_threads: int | None = None,
     verbose: bool = False,
 ) -> AnnData:
-    """From raw counts to named clusters: QC, a fit, doublets, clusters, a UMAP and markers.
+    """From raw counts to named cell types: QC, a fit, doublets, clusters, a UMAP and markers.
 
     Parameters
     ----------
@@ -96,8 +98,10 @@ def analyze(
         that are compared are added, unless this is "none".
     resolution : float, optional
         Use plain Leiden clusters at this resolution. By default, density valleys part the clusters.
+    markers
+        As for `annotate`.
     names : path, optional
-        Your names for the clusters: an earlier run's names.tsv, filled in.
+        Your names for clusters or subclusters: an earlier run's names.tsv, filled in.
     contrast, test, design, gene_sets
         As for `compare`.
     random_state, n_threads, verbose
@@ -122,7 +126,7 @@ def analyze(
     if names is not None:
         read_names(names)
     counts, inputs = files.listed_inputs(counts, samples)
-    paths = [*inputs, cell_metadata, names, gene_sets]
+    paths = [*inputs, cell_metadata, markers, names, gene_sets]
     written = [*files.OF_ANALYSIS, *(files.OF_COMPARISON if is_comparing else ())]
     seeded: dict[str, Any] = {"random_state": random_state, "n_threads": n_threads}
 
@@ -156,6 +160,8 @@ def analyze(
             list(plans_of(cells, sparse.csr_array(cells.X), questions, sample_column, workers))
         if gene_sets is not None:
             gene_sets_for(gene_sets, cells.var)
+        if markers is not None:
+            own_types(markers, cells.var)
 
         hgnb.highly_variable_genes(
             cells,
@@ -191,6 +197,7 @@ def analyze(
                 break
         hgnb.umap(cells, **seeded)
         hgnb.markers(cells, n_threads=n_threads)
+        hgnb.annotate(cells, markers=markers)
         if names is not None:
             hgnb.name_clusters(cells, names)
         if folder and files.has_filled_form(cells, folder):

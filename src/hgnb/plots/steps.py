@@ -87,7 +87,7 @@ def doublet_figure(scores: pd.Series, threshold: float) -> Figure:
 
 
 @styled
-def composition_figure(cells: pd.DataFrame) -> Figure:
+def composition_figure(cells: pd.DataFrame, title: str) -> Figure:
     """`cells` counts those of each cluster (rows) in each sample (columns)."""
     footnote = f"The first {_MOST_SAMPLES} samples." if cells.shape[1] > _MOST_SAMPLES else ""
     shares = (cells / cells.sum()).T.iloc[:_MOST_SAMPLES]
@@ -100,7 +100,7 @@ def composition_figure(cells: pd.DataFrame) -> Figure:
     panel.set(xlabel="Proportion of the sample's cells", xlim=(0, 1))
     panel.xaxis.set_major_formatter(ticker.PercentFormatter(1))
     entries = [Patch(color=c, label=name) for name, c in zip(shares, colours, strict=True)]
-    add_legend(figure, entries, "Cluster")
+    add_legend(figure, entries, title)
     return figure
 
 
@@ -108,7 +108,8 @@ def composition_figure(cells: pd.DataFrame) -> Figure:
 def marker_figure(means: pd.DataFrame, shares: pd.DataFrame) -> Figure:
     """A dot plot. Both are clusters x genes: the mean log expression, and the fraction detected."""
     n_clusters, n_genes = means.shape
-    size = max(4, 1.5 + 0.17 * n_genes), max(2.4, 1.4 + 0.2 * n_clusters)
+    width = 1.5 + 0.17 * n_genes + 0.06 * max(len(str(name)) for name in means.index)
+    size = max(4, width), max(2.4, 1.4 + 0.2 * n_clusters)
     figure, axes = new_figure(1, 1, size)
     panel, (y, x) = axes[0, 0], np.indices(means.shape)
     relative = (means / means.max().clip(lower=1e-9)).to_numpy()

@@ -1,135 +1,111 @@
-"""The user's names for the clusters. A fingerprint of its cells ties each name to its cluster."""
+"""Each cell's name: the user's for its subcluster or cluster, or else its predicted type."""
 
-import hashlib
 import os
-import re
 from collections.abc import Mapping
 
 import pandas as pd
 from anndata import AnnData
 
 from hgnb.errors import InputError, check_choice, first_few, listed
-from hgnb.io.metadata.tables import as_text, headed, interpreted
 from hgnb.io.results import PathLike
-from hgnb.io.text.splitting import Table
 from hgnb.notes import note
-from hgnb.prepare.covariates import as_groups
 from hgnb.steps.arguments import in_place
-from hgnb.steps.slots import record_of, store
-
-FILE = "names.tsv"
-NO_MARKER = "no clear marker"
-_LETTERS = str.maketrans("0123456789", "ghijklmnop")  # so that no spreadsheet sees a number
-_NOT_TEXT = re.compile(
-    r"^(?=[\s=+@-]|[\d.,e+\s-]+$|(true|false)$"
-    r"|[\d\s,-]*(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[\d\s,-]*$)",
-    re.IGNORECASE,
+from hgnb.steps.labels import DOUBLETS, UNKNOWN, clusters_of, finest_groups, predicted_types
+from hgnb.steps.names_form import (
+    FILE,
+    forms_of,
+    misfits,
+    read_names,
+    renumbered,
+    stored_form,
+    todays_form,
 )
-_EVIDENCE = "fingerprint", "cells"
-
-
-def _form(clusters: pd.Series, markers: Mapping[str, str]) -> pd.DataFrame:
-    rows = []
-    for cluster, own in clusters.groupby(clusters, observed=True):
-        digest = hashlib.sha256("\n".join(sorted(own.index)).encode()).hexdigest()
-        genes = markers.get(cluster, NO_MARKER)
-        rows.append((cluster, "", len(own), genes, digest[:10].translate(_LETTERS)))
-    return pd.DataFrame(rows, columns=["cluster", "name", "cells", "markers", "fingerprint"])
+from hgnb.steps.slots import record_of, store
 
 
 def store_names(
     adata: AnnData, markers: Mapping[str, str], names: Mapping[str, str], alike: object
 ) -> None:
-    """A cluster is called by its name, or else by its markers. Both go by cluster."""
-    table = _form(clusters := as_groups(adata.obs["leiden"]), markers)
-    table["name"] = [names.get(cluster, "") for cluster in table["cluster"]]
-    labels = table["name"].where(table["name"] != "", table["cluster"] + ": " + table["markers"])
-    codes, distinct = pd.factorize(labels)
-    column = pd.Categorical.from_codes(codes[clusters.cat.codes], distinct)
+    """Both go by cluster or subcluster. A cluster with no name at all is called by its markers."""
+    table, subclusters = forms = forms_of(adata, markers)
+    for form in forms:
+        form["name"] = pd.Series([names.get(group, "") for group in form["cluster"]], dtype=object)
+    predicted = {group: name for group, name in predicted_types(adata).items() if name != UNKNOWN}
+    parents = clusters_of(groups := finest_groups(adata), adata)
+    labels = {g: names.get(g) or names.get(c) or predicted.get(g) for g, c in parents.items()}
+    with_names = {parents[group] for group, label in labels.items() if label}
+    best = dict(zip(table["cluster"], table["markers"], strict=True))
+    for group, cluster in parents.items():
+        unnamed = f"{group}: {UNKNOWN}" if cluster in with_names else f"{cluster}: {best[cluster]}"
+        labels[group] = labels[group] or unnamed
+    codes, distinct = pd.factorize(pd.Series(labels)[groups.cat.categories])
+    column = pd.Categorical.from_codes(codes[groups.cat.codes], distinct)
     record = {"params": {"clusters": "leiden"}, "table": table, "alike": alike}
-    record["has_own_names"] = any(table["name"])
+    record |= {"subclusters": subclusters} if len(subclusters) else {}
+    record["has_own_names"] = any(any(form["name"]) for form in forms)
     store(adata, "cluster_names", record, obs={"cluster_name": column})
 
 
 def own_names(adata: AnnData) -> dict[str, str]:
-    """By cluster, for those that the user named, and whose cells all still bear that name."""
+    """By cluster or subcluster, for those that the user named, and whose cells still bear that."""
     record = record_of(adata, "cluster_names")
     if not (record and {"leiden", "cluster_name"} <= {*adata.obs}):
         return {}
-    clusters = as_groups(adata.obs["leiden"])
-    borne = adata.obs["cluster_name"].groupby(clusters, observed=True).unique()
-    named = (row for row in record["table"].itertuples() if row.name and row.cluster in borne)
-    return {row.cluster: row.name for row in named if list(borne[row.cluster]) == [row.name]}
+    given = {row.cluster: row.name for row in stored_form(record).itertuples() if row.name}
+    parents = clusters_of(groups := finest_groups(adata), adata)
+    kept = {*parents, *parents.values()}
+    for group, borne in adata.obs["cluster_name"].groupby(groups, observed=True).unique().items():
+        if list(borne) != [given.get(source := group if group in given else parents[group])]:
+            kept.discard(source)
+    return {group: name for group, name in given.items() if group in kept}
+
+
+def has_names(adata: AnnData) -> bool:
+    """Whether `cluster_name` holds any names of types, and the clusters were not cut across it."""
+    record = record_of(adata, "cluster_names")
+    if not (record and {"leiden", "cluster_name"} <= {*adata.obs}):
+        return False
+    is_named = any(stored_form(record)["name"]) or any(
+        name not in (UNKNOWN, DOUBLETS) for name in predicted_types(adata).values()
+    )
+    names = adata.obs["cluster_name"].groupby(finest_groups(adata), observed=True)
+    return is_named and bool((names.nunique() == 1).all())
+
+
+def _is_current(adata: AnnData) -> bool:
+    record = record_of(adata, "cluster_names")
+    table = record["table"].astype(str).set_index("cluster")
+    return not misfits(table, forms_of(adata, {})[0])
 
 
 def markers_of(adata: AnnData) -> dict[str, str]:
-    """Each cluster's best, as `markers` found them for these very clusters."""
+    """Each cluster's and subcluster's best, as `markers` found them for these very clusters."""
     if not (record := record_of(adata, "cluster_names")) or "leiden" not in adata.obs:
         raise InputError("These cells have no markers of clusters yet. Run `hgnb.markers` first.")
-    table = record["table"].astype(str).set_index("cluster")
-    if misfits(table, _form(as_groups(adata.obs["leiden"]), {})):
+    if not _is_current(adata):
         raise InputError("The cells or the clusters have changed. Run `hgnb.markers` again.")
-    return table["markers"].to_dict()
+    return stored_form(record).set_index("cluster")["markers"].to_dict()
 
 
-def _names_in(table: Table, place: object) -> pd.DataFrame:
-    text = as_text(table, place)
-    columns = {
-        "cluster": headed(text, "cluster", "leiden"),
-        "name": headed(text, "name", "celltype", "type", "label"),
-    }
-    if None in columns.values():
-        raise InputError(
-            f"{place} needs the columns 'cluster' and 'name', and has {first_few(text.columns)}. "
-            f"Start from the {FILE} that an analysis writes."
-        )
-    columns |= {key: headed(text, key) for key in _EVIDENCE}
-    rows = pd.DataFrame({key: text[column] for key, column in columns.items() if column})
-    rows = rows.assign(cluster=rows["cluster"].str.removesuffix(".0"))
-    rows = rows[rows["name"] != ""].set_index("cluster")
-    if rows.index.has_duplicates:
-        twice = first_few(rows.index[rows.index.duplicated()].unique())
-        raise InputError(f"{place} names the clusters {twice} twice. Keep one row for each.")
-    return rows
-
-
-def blank_form(adata: AnnData) -> pd.DataFrame:
-    """An apostrophe keeps a spreadsheet from taking the markers for a formula, date or number."""
-    form = adata.uns["cluster_names"]["table"].assign(name="")
-    return form.assign(markers=form["markers"].str.replace(_NOT_TEXT, "'", regex=True))
-
-
-def read_names(path: PathLike) -> pd.DataFrame:
-    """The rows that have a name, by cluster."""
-    if (rows := interpreted(path, _names_in)).empty:
-        raise InputError(f"{path} names no cluster. Fill in its column 'name'.")
-    return rows
-
-
-def misfits(rows: pd.DataFrame, form: pd.DataFrame) -> list[str]:
-    """The named clusters that are not today's."""
-    today = form.astype(str).set_index("cluster").reindex(rows.index)
-    fits = today["name"].notna()
-    for key in [key for key in _EVIDENCE if key in rows][:1]:
-        fits &= rows[key] == today[key]
-    return list(rows.index[~fits])
-
-
-def names_fit(adata: AnnData, path: PathLike) -> bool:
-    """Whether the file was made for these very clusters."""
-    return not misfits(read_names(path), _form(as_groups(adata.obs["leiden"]), {}))
+def renew_names(adata: AnnData, names: Mapping[str, str]) -> None:
+    """With these of the user's, if `markers` has run on these very clusters."""
+    if (record := record_of(adata, "cluster_names")) and _is_current(adata):
+        store_names(adata, markers_of(adata), names, record.get("alike", {}))
 
 
 @in_place
 def name_clusters(adata: AnnData, names: PathLike | Mapping[object, str]) -> None:
-    """Give the clusters your own names, in place. Clusters with one name are compared as one.
+    """Give clusters or subclusters your own names, in place. Those with one name are one type.
+
+    A subcluster's name wins over its cluster's, and both over the predicted type.
 
     Parameters
     ----------
     adata : AnnData
         The result of `markers`.
     names : dict or path
-        Names by cluster, to add to those given before, or an analysis's names.tsv, filled in.
+        Names by cluster or subcluster, to add to those given before, or an analysis's names.tsv,
+        filled in.
 
     Writes
     ------
@@ -141,15 +117,22 @@ def name_clusters(adata: AnnData, names: PathLike | Mapping[object, str]) -> Non
     >>> hgnb.markers(adata)
     >>> hgnb.name_clusters(adata, {"0": "T cells"})
     """
-    markers = markers_of(adata)
+    markers_of(adata)
+    form = todays_form(adata)
     if isinstance(names, Mapping):
         given = own_names(adata) | {str(key): str(name or "") for key, name in names.items()}
         for cluster in given:
-            check_choice("cluster", cluster, markers)
+            check_choice("cluster", cluster, form["cluster"])
     elif not isinstance(names, str | os.PathLike):
         raise InputError(f"names must be a dict or a path, not a {type(names).__name__}.")
     else:
-        if others := misfits(rows := read_names(names), adata.uns["cluster_names"]["table"]):
+        rows = renumbered(read_names(names), form)
+        if "fingerprint" not in rows and len(lacking := rows.index.difference(form["cluster"])):
+            raise InputError(
+                f"{names} names {listed('cluster', lacking)}, which this run lacks. Its clusters "
+                f"and subclusters are {first_few(form['cluster'], 100)}."
+            )
+        if others := misfits(rows, form):
             raise InputError(
                 f"{names} was made for other clusters: this run differs in "
                 f"{listed('cluster', others)}. The counts, the settings or the version of hgnb "
@@ -158,4 +141,4 @@ def name_clusters(adata: AnnData, names: PathLike | Mapping[object, str]) -> Non
         if "fingerprint" not in rows:
             note(f"{names} has no column 'fingerprint', so check that its names suit the clusters.")
         given = rows["name"].to_dict()
-    store_names(adata, markers, given, adata.uns["cluster_names"].get("alike", {}))
+    renew_names(adata, given)

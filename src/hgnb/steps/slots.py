@@ -23,6 +23,7 @@ RESULTS = {
     "umap": ("obsm/X_umap",),
     "rank_genes_groups": (),
     "subcluster_markers": (),
+    "cell_types": ("obs/predicted_type", "obs/predicted_type_id"),
     "cluster_names": ("obs/cluster_name",),
     "comparison": (),
     "rsec": ("obs/rsec", "obs/rsec_unmerged", "obs/rsec_sampled", "obsm/rsec_sequences"),

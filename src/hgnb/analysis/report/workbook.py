@@ -8,16 +8,30 @@ from anndata import AnnData
 
 from hgnb.analysis.report.parts import Note
 from hgnb.analysis.report.prose.comparison import meaning_of_sign
+from hgnb.analysis.report.sections.cell_types import evidence_table
 from hgnb.steps.arguments import samples_of
 from hgnb.steps.comparison.results import each_contrast
-from hgnb.steps.markers.tables import marker_table
-from hgnb.steps.names import own_names
+from hgnb.steps.labels import predicted_types, with_names
+from hgnb.steps.markers.tables import marker_table, subcluster_table
 from hgnb.steps.quality.metrics import COUNTS, GENES, MITO
 from hgnb.steps.slots import record_of
 
 Sheets = dict[str, pd.DataFrame]
 
 _LEVELS = {"overview": "Finding", "finding": "Finding", "attention": "Needs attention"}
+_OF_TYPES = {
+    "group": "subcluster",
+    "cluster_name": "name",
+    "cells": "cells",
+    "name": "predicted_type",
+    "ontology_id": "predicted_type_id",
+    "score": "score",
+    "seen": "markers_shown",
+    "unseen": "markers_missing",
+    "against": "markers_against",
+    "runner_up": "runner_up",
+    "runner_up_score": "runner_up_score",
+}
 _OF_COMPARISON = {
     "genes": "Differential expression",
     "gene_sets": "Gene sets",
@@ -50,11 +64,18 @@ def comparison_sheets(record: dict[str, Any]) -> Sheets:
     return {"Comparisons": pd.DataFrame(rows, columns=columns)} | sheets
 
 
+def _types_sheet(adata: AnnData) -> pd.DataFrame:
+    table = evidence_table(adata)
+    for kind in "seen", "unseen", "against":
+        table[kind] = [", ".join(gene["symbol"] for gene in own) for own in table[kind]]
+    return table[list(_OF_TYPES)].rename(columns=_OF_TYPES)
+
+
 def analysis_sheets(adata: AnnData) -> Sheets:
-    cells, names = adata.obs, own_names(adata)
+    cells = adata.obs
     groups = cells.groupby("leiden", observed=True)
     medians = groups[[name for name in (COUNTS, GENES, MITO) if name in cells]].median()
-    clusters = adata.uns["cluster_names"]["table"][["cluster", "name", "cells", "markers"]]
+    clusters = adata.uns["cluster_names"]["table"][["cluster", "cells", "markers"]]
     clusters = clusters.astype({"cluster": str}).join(medians.add_prefix("median_"), on="cluster")
     if record_of(adata, "doublets"):
         clusters["doublets"] = groups["predicted_doublet"].sum().to_numpy()
@@ -64,13 +85,12 @@ def analysis_sheets(adata: AnnData) -> Sheets:
     by_sample["share"] = by_sample["cells"] / by_sample.groupby("sample", observed=True)[
         "cells"
     ].transform("sum")
-    sheets = {
-        "Clusters": clusters.drop(columns="name"),
-        "Markers": marker_table(adata),
-        "Cells by sample": by_sample,
-    }
-    for table in sheets.values():
-        table.insert(1, "name", [names.get(cluster) for cluster in table["cluster"]])
+    sheets = {"Cell types": _types_sheet(adata)} if predicted_types(adata) else {}
+    tables = {"Clusters": clusters, "Markers": marker_table(adata)}
+    if len(of_subclusters := subcluster_table(adata)):
+        tables["Subcluster markers"] = of_subclusters
+    tables["Cells by sample"] = by_sample
+    sheets |= {title: with_names(adata, table) for title, table in tables.items()}
     sheets["Quality control"] = adata.uns["analysis"]["samples"]
     found = record_of(adata, "comparison")
     return sheets | (comparison_sheets(found) if found else {})

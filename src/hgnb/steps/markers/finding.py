@@ -13,7 +13,7 @@ from hgnb.steps.markers import ranking
 from hgnb.steps.markers.columns import store_column_markers
 from hgnb.steps.markers.continuum import in_continuum
 from hgnb.steps.markers.subclusters import subcluster_markers
-from hgnb.steps.markers.tables import marker_labels, marker_table
+from hgnb.steps.markers.tables import marker_labels, marker_table, subcluster_table
 from hgnb.steps.names import own_names, store_names
 from hgnb.steps.slots import store
 
@@ -56,7 +56,7 @@ def markers(
         As scanpy stores it, with every gene, if there are clusters to compare. Only the genes that
         `common` marks, which a tenth of some cluster has, rank first or last.
     obs["cluster_name"] : categorical
-        Such as "3: CD79A, MS4A1, CD74", unless `name_clusters` gave the cluster a name.
+        Such as "3: CD79A, MS4A1, CD74", unless `annotate` or `name_clusters` gave a name.
     uns["cluster_names"]
         Its `table` has each cluster's best markers. Those that no gene tells apart are `alike`.
     uns["subcluster_markers"]
@@ -87,5 +87,6 @@ def markers(
         ranked["continuum"] = in_continuum(adata, cells.obs["leiden"])
     store(adata, "rank_genes_groups", ranked)
     store(adata, "subcluster_markers", subcluster_markers(adata, cells, n_threads))
-    labels, alike = marker_labels(marker_table(cells)), ranking.alike_clusters(cells, "leiden")
+    labels = marker_labels(marker_table(cells)) | marker_labels(subcluster_table(adata))
+    alike = ranking.alike_clusters(cells, "leiden")
     store_names(adata, labels, own_names(adata), {str(n): each for n, each in enumerate(alike)})

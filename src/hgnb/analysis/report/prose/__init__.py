@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from hgnb.analysis.report.parts import Note
-from hgnb.analysis.report.prose import clusters, comparison, markers, model, quality
+from hgnb.analysis.report.prose import cell_types, clusters, comparison, markers, model, quality
 from hgnb.steps.slots import record_of
 
 # For each record in `uns`, what speaks of it, in the order of the report.
@@ -18,6 +18,7 @@ NOTES = {
     "integration": clusters.about_integration,
     "leiden": clusters.about_clusters,
     "umap": clusters.about_umap,
+    "cell_types": cell_types.about_cell_types,
     "cluster_names": markers.about_markers,
     "comparison": lambda adata: comparison.about_comparison(adata.uns["comparison"]),
 }

@@ -5,14 +5,16 @@ from collections.abc import Iterator
 from anndata import AnnData
 
 from hgnb.analysis.report.parts import Note
-from hgnb.errors import counted, listed, quote
+from hgnb.errors import counted, quote
 from hgnb.prepare.covariates import is_numeric
 from hgnb.prepare.terms import as_term, mentions
-from hgnb.steps import names
 from hgnb.steps.arguments import sample_column_of, samples_of
 from hgnb.steps.clusters.mixing import uneven_clusters
+from hgnb.steps.labels import listed_clusters
 from hgnb.steps.markers.ranking import SHARE_TO_TEST
 from hgnb.steps.markers.tables import LEAST_LOG2_FOLD, LEAST_SHARE, SIGNIFICANCE
+from hgnb.steps.names import own_names
+from hgnb.steps.names_form import FILE, NO_MARKER
 from hgnb.steps.slots import record_of
 
 _MANY_UNEVEN = 0.2
@@ -47,7 +49,7 @@ def _about_samples(adata: AnnData) -> Iterator[Note]:
     yield Note(
         "attention",
         "clusters follow samples",
-        f"{opening}: some are nearly absent from {listed('cluster', uneven)} "
+        f"{opening}: some are nearly absent from {listed_clusters(adata, uneven)} "
         f"({share:.0%} of cells). {advice}",
     )
 
@@ -68,11 +70,11 @@ def _overview(adata: AnnData) -> Iterator[Note]:
 def about_markers(adata: AnnData) -> Iterator[Note]:
     yield from _overview(adata)
     record = adata.uns["cluster_names"]
-    table, named = record["table"], names.own_names(adata)
-    if len(table) > 1 and len(unmarked := table["cluster"][table["markers"] == names.NO_MARKER]):
-        text = f"No gene clearly marks {listed('cluster', unmarked)}."
+    table, named = record["table"], own_names(adata)
+    if len(table) > 1 and len(unmarked := table["cluster"][table["markers"] == NO_MARKER]):
+        text = f"No gene clearly marks {listed_clusters(adata, unmarked)}."
         yield Note("attention", "no marker", text)
-    if alike := [listed("cluster", group) for group in record["alike"].values()]:
+    if alike := [listed_clusters(adata, group) for group in record["alike"].values()]:
         text = f"No gene clearly tells apart {', nor '.join(alike)}."
         if record_of(adata, "leiden") and "separations" not in adata.uns["leiden"]:
             text += (
@@ -87,13 +89,16 @@ def about_markers(adata: AnnData) -> Iterator[Note]:
             " by tie-corrected Wilcoxon tests of each cluster against the rest, on "
             "log(1 + counts scaled to the median total), and ranked by the rise in its mean times "
             "the rise in the fraction of cells with the gene. "
-            "Clusters were named by their best genes with a Benjamini-Hochberg p under "
+            "Clusters were labelled by their best genes with a Benjamini-Hochberg p under "
             f"{SIGNIFICANCE}, a fold change of at least {2**LEAST_LOG2_FOLD}, and "
             f"counts in at least {LEAST_SHARE:.0%} of their cells; ribosomal and "
             "mitochondrial genes came last.",
         )
     if named:
-        yield Note("finding", "names", f"You named {len(named)} of the {len(table)} clusters.")
+        n_whole = int(table["cluster"].isin(list(named)).sum())
+        text = f"You named {n_whole} of the {len(table)} clusters"
+        more = f", and {counted(len(named) - n_whole, 'subcluster')}" * (len(named) > n_whole)
+        yield Note("finding", "names", f"{text}{more}.")
     elif record.get("has_filled_form"):
-        text = f"{names.FILE} has your names for these clusters. To use them, give it as --names."
+        text = f"{FILE} has your names for these clusters. To use them, give it as --names."
         yield Note("finding", "unused names", text)

@@ -8,6 +8,7 @@ from hgnb.analysis.report.parts import Note
 from hgnb.errors import counted, listed
 from hgnb.model.doublets.clusters import SUSPECT
 from hgnb.steps.doublets import doublet_groups
+from hgnb.steps.labels import listed_clusters
 from hgnb.steps.quality.filtering import losses_of
 
 _MANY_DOUBLETS = 0.15
@@ -64,8 +65,8 @@ def _about_clusters_of_doublets(adata: AnnData) -> Iterator[Note]:
     rates = others.groupby("leiden", observed=True)["predicted_doublet"].mean()
     if len(doubtful := rates.index[rates > 0.5]):
         text = (
-            f"Most cells of {listed('cluster', doubtful)} are flagged as doublets. Look for the "
-            "markers of two types there, since large or intermediate cells score high too."
+            f"Most cells of {listed_clusters(adata, doubtful)} are flagged as doublets. Look for "
+            "the markers of two types there, since large or intermediate cells score high too."
         )
         yield Note("attention", "flagged cluster", text)
 

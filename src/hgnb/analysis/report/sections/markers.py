@@ -10,12 +10,13 @@ from matplotlib.figure import Figure
 
 from hgnb.analysis.report.parts import Colouring, Section
 from hgnb.plots.steps import composition_figure, marker_figure
-from hgnb.plots.style import distinct_colours
+from hgnb.plots.style import distinct_colours, shortened
 from hgnb.prepare.covariates import as_groups, is_numeric
 from hgnb.steps.arguments import sample_column_of, samples_of
-from hgnb.steps.expression import normalised, sample_by_cluster
-from hgnb.steps.markers.tables import best_markers, marker_table
-from hgnb.steps.names import own_names
+from hgnb.steps.expression import dot_values
+from hgnb.steps.labels import group_names, with_names
+from hgnb.steps.markers.tables import best_markers, marker_table, subcluster_table
+from hgnb.steps.names import has_names, markers_of
 from hgnb.steps.quality.metrics import COUNTS
 from hgnb.steps.slots import RESULTS
 
@@ -23,7 +24,7 @@ _MOST_COLUMNS, _MOST_LEVELS, _FEW_NUMBERS = 15, 100, 12
 _MARKERS_SHOWN = 8
 _MARKER_COLUMNS = ["cluster", "rank", "symbol", "gene", "log2_fold_change", "adjusted_p_value"]
 _MARKER_COLUMNS += ["share_in", "share_out", "clear"]
-_MOST_GENES_IN_DOT_PLOT, _CELLS_IN_DOT_PLOT = 60, 20_000
+_MOST_GENES_IN_DOT_PLOT = 60
 
 
 def _own_columns(adata: AnnData) -> Iterator[Colouring]:
@@ -42,40 +43,39 @@ def _own_columns(adata: AnnData) -> Iterator[Colouring]:
 
 def _show_samples(adata: AnnData) -> Iterator[Section | Colouring]:
     if (samples := samples_of(adata)).nunique() > 1:
-        composition = composition_figure(pd.crosstab(adata.obs["leiden"], samples))
+        by, title = ("cluster_name", "Cell type") if has_names(adata) else ("leiden", "Cluster")
+        composition = composition_figure(pd.crosstab(adata.obs[by], samples), title)
         yield Section("samples", "Samples", {"composition": composition}, 30)
     yield Colouring("sample", "Cells", "Sample", samples)
     yield from islice(_own_columns(adata), _MOST_COLUMNS)
 
 
-def _dot_plot(adata: AnnData, markers: pd.DataFrame) -> Figure:
+def _dot_plot(adata: AnnData, markers: pd.DataFrame, labels: dict[str, str]) -> Figure:
     each = np.clip(_MOST_GENES_IN_DOT_PLOT // adata.obs["leiden"].nunique(), 1, 5)
-    genes = markers[markers["place"] < each].drop_duplicates("gene")
-    rows = sample_by_cluster(adata.obs["leiden"], _CELLS_IN_DOT_PLOT, seed=0)
-    logs = normalised(adata, rows, adata.var_names.get_indexer(genes["gene"])).toarray()
-    table, clusters = pd.DataFrame(logs, columns=genes["symbol"]), adata.obs["leiden"].array[rows]
-    means, rates = (t.groupby(clusters, observed=True).mean() for t in (table, table > 0))
-    return marker_figure(means, rates)
+    means, rates = dot_values(adata, markers[markers["place"] < each])
+    return marker_figure(means.set_axis(shortened([labels[c] for c in means.index], 45)), rates)
+
+
+def _to_search(adata: AnnData, markers: pd.DataFrame) -> pd.DataFrame:
+    table = with_names(adata, markers[_MARKER_COLUMNS])
+    return table if any(table["name"]) else table.drop(columns="name")
 
 
 def show_markers(adata: AnnData) -> Iterator[Section | Colouring]:
     yield from _show_samples(adata)
-    ranked, named = marker_table(adata), own_names(adata)
-    markers = best_markers(ranked, _MARKERS_SHOWN)
-    table = adata.uns["cluster_names"]["table"]
-    labels = {
-        row.cluster: f"{row.cluster}: {row.name or row.markers}" for row in table.itertuples()
-    }
-    clusters = adata.obs["leiden"].cat.rename_categories(labels)
-    yield Colouring("cluster", "Cells", "Cluster", clusters, place=-1)
-    if named:
-        yield Colouring("name", "Cells", "Your names", adata.obs["cluster_name"], place=-1)
+    ranked, names, best = marker_table(adata), group_names(adata), markers_of(adata)
+    markers, clusters = best_markers(ranked, _MARKERS_SHOWN), adata.obs["leiden"]
+    legend = clusters.cat.rename_categories(lambda c: f"{c}: {names.get(c) or best[c]}")
+    yield Colouring("cluster", "Cells", "Cluster", legend, place=-1)
+    if has_names(adata):
+        yield Colouring("name", "Cells", "Cell type", adata.obs["cluster_name"], place=-1)
     for gene in markers.itertuples():
         yield Colouring(f"gene:{gene.gene}", "Genes", gene.symbol, gene.gene)
     groups = adata.obs.groupby("leiden", observed=True)
+    labels = {c: f"{c}: {names[c]}" if c in names else c for c in clusters.cat.categories}
     rows = [
         {
-            "name": labels[name] if name in named else name,
+            "name": labels[name],
             "colour": colour,
             "cells": len(cells),
             "counts": cells[COUNTS].median(),
@@ -85,5 +85,9 @@ def show_markers(adata: AnnData) -> Iterator[Section | Colouring]:
         for (name, cells), colour in zip(groups, distinct_colours(len(groups)), strict=True)
     ]
     yield Section("clusters", "Clusters", {"clusters": rows}, 1)
-    dots = _dot_plot(adata, markers) if len(markers) else None
-    yield Section("markers", "Markers", {"dots": dots, "table": ranked[_MARKER_COLUMNS]}, 20)
+    values = {
+        "dots": _dot_plot(adata, markers, labels) if len(markers) else None,
+        "table": _to_search(adata, ranked),
+        "of_subclusters": _to_search(adata, subcluster_table(adata)),
+    }
+    yield Section("markers", "Markers", values, 20)

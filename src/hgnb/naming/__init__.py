@@ -1,0 +1,1 @@
+"""Name groups of cells by their markers, along a hierarchy of cell types."""

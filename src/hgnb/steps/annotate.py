@@ -1,0 +1,179 @@
+"""`hgnb.annotate`: a cell type's name for each subcluster, from its markers."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy import sparse
+
+from hgnb.clustering.separation import evenly
+from hgnb.errors import InputError, first_few
+from hgnb.io.gene_lists import counted_in_all
+from hgnb.io.results import PathLike
+from hgnb.naming.choice import Choice, choose_names
+from hgnb.naming.evidence import (
+    LENIENT,
+    OF_PLAIN_LISTS,
+    STRICT,
+    Expression,
+    columns_by_name,
+    columns_of,
+)
+from hgnb.naming.hierarchy import Hierarchy, ancestors
+from hgnb.naming.profiles import profile_of
+from hgnb.naming.reading import read_types
+from hgnb.naming.species import OTHER, species_of
+from hgnb.notes import log, note
+from hgnb.prepare.gene_names import mitochondrial, spellings_of, symbols_of
+from hgnb.prepare.layers import counts_of
+from hgnb.prepare.submatrix import submatrix
+from hgnb.steps.arguments import in_place
+from hgnb.steps.doublets import doublet_groups
+from hgnb.steps.fit.storing import fitted_counts
+from hgnb.steps.labels import DOUBLETS, UNKNOWN, clusters_of, finest_groups
+from hgnb.steps.names import own_names, renew_names
+from hgnb.steps.slots import store
+
+_MOST_CELLS = 1000  # of a subcluster
+_FEWEST_SYMBOLS = 20
+_SHOWN = 0.5
+_MARKER_COLUMNS = ["group", "type", "gene", "symbol", "expected", "per_10k", "is_there"]
+
+
+class _Source(NamedTuple):
+    types: Hierarchy
+    is_plain: bool  # lists of the user's, with no hierarchy
+
+
+def _genes_known(types: Hierarchy, genes: pd.DataFrame) -> dict[str, bool]:
+    columns = columns_by_name(spellings_of(genes))
+    markers = (marker for kind in types.values() for marker in kind.markers)
+    return {marker.genes[0]: bool(columns_of(marker, columns)) for marker in markers}
+
+
+def own_types(path: PathLike, genes: pd.DataFrame) -> _Source:
+    """The user's file, unless none of its genes is in the counts."""
+    types = read_types(path)
+    if not any((known := _genes_known(types, genes)).values()):
+        raise InputError(
+            f"The counts have no marker of {path}. Its genes are {first_few(known, 3)}, and theirs "
+            f"{first_few(symbols_of(genes), 3)}."
+        )
+    if reserved := [name for name in types if name in (UNKNOWN, DOUBLETS)]:
+        raise InputError(f"{path} has a type {reserved[0]!r}, a name that hgnb gives. Rename it.")
+    is_plain = not any(kind.parent for kind in types.values())
+    if is_plain and (lacking := [name for name, is_known in known.items() if not is_known]):
+        note(f"The counts lack these markers of {path}: {first_few(lacking)}.")
+    return _Source(types, is_plain)
+
+
+def _why_not_ours(types: Hierarchy, genes: pd.DataFrame, species: str) -> str:
+    if species == OTHER:
+        return "species"
+    return "" if sum(_genes_known(types, genes).values()) >= _FEWEST_SYMBOLS else "symbols"
+
+
+def _evidence(
+    name: str, group: int, types: Hierarchy, expression: Expression
+) -> Iterator[tuple[str, int, bool, float, bool]]:
+    """For each marker of a type and its parent: the type, gene, expectation, level and verdict."""
+    for kind in (types[each] for each in [name, *ancestors(types, name)][:2]):
+        for markers, is_expected in (kind.markers, True), (kind.absent, False):
+            found = expression.measured(markers)
+            standard = expression.standard if is_expected else STRICT
+            shown = expression.shown(found, slice(None), standard)[group]
+            for gene, level, each in zip(found.genes, found.values[group], shown, strict=True):
+                yield kind.name, gene, is_expected, level, each >= _SHOWN
+
+
+@in_place
+def annotate(adata: AnnData, *, markers: PathLike | None = None, layer: str | None = None) -> None:
+    """Name the cell type of each subcluster by its markers, in place.
+
+    The names come from a model-written hierarchy of human and mouse types. Each is as specific as
+    its evidence allows, so that it may be "T cell", "immune cell" or "unknown". A marker must be
+    near its usual level, and not far below that of the subcluster which has most of it.
+
+    Parameters
+    ----------
+    adata : AnnData, cells x genes
+        Raw counts, and the clusters in `obs["leiden"]`. Symbols may be in a column of `var`.
+    markers : path, optional
+        Your own lists of markers, which are tried before ours: a table with the columns type and
+        markers, or a GMT file. An edited copy of our hierarchy replaces it.
+    layer
+        As for `markers`.
+
+    Writes
+    ------
+    obs["predicted_type"], obs["predicted_type_id"] : categorical
+        A type's name, "doublets" or "unknown", and its Cell Ontology id, if it has one.
+    obs["cluster_name"]
+        After `markers`: that name, unless it is "unknown", or `name_clusters` gave another.
+    uns["cell_types"]
+        Its `table` has each subcluster's name and runner-up, and `markers` the evidence.
+
+    Examples
+    --------
+    >>> hgnb.cluster(adata, method="auto")
+    >>> hgnb.annotate(adata)
+    >>> sizes = adata.obs["predicted_type"].value_counts()
+    """
+    log.info("Naming the cell types")
+    if "leiden" not in adata.obs or adata.obs["leiden"].isna().any():
+        raise InputError('Names need a cluster for each cell. Run cluster(method="auto") first.')
+    groups, spellings = finest_groups(adata), spellings_of(adata.var)
+    species, reason = species_of(spellings), ""
+    sources = [] if markers is None else [own_types(markers, adata.var)]
+    if all(source.is_plain for source in sources):
+        reason = _why_not_ours(ours := read_types(), adata.var, species)
+        sources += [] if reason else [_Source(ours, False)]
+
+    rows = {name: np.flatnonzero(groups == name) for name in groups.cat.categories}
+    clusters = np.array([*clusters_of(groups, adata).values()], object)
+    sizes = np.array([len(own) for own in rows.values()])
+    table = pd.DataFrame({"group": list(rows), "cluster": clusters, "cells": sizes})
+    choices = [Choice("", np.nan, "", np.nan)] * len(table)
+    ids, evidence, is_own = [""] * len(table), [], np.zeros(len(table), bool)
+    if sources:
+        counts = sparse.csr_array(
+            fitted_counts(adata) if layer is None else counts_of(adata, layer)
+        )
+        usable = counted_in_all(adata) & ~mitochondrial(adata.var)
+        samples = (submatrix(counts, evenly(own, _MOST_CELLS), usable) for own in rows.values())
+        profiles = np.array([profile_of(sample) for sample in samples])
+        spellings, genes = [names[usable] for names in spellings], adata.var[usable]
+        symbols, species = symbols_of(genes), species.removeprefix(OTHER)
+    doubled = table["group"].isin(doublet_groups(adata, str(groups.name))).to_numpy()
+    for types, is_plain in sources:
+        standard = OF_PLAIN_LISTS if is_plain else LENIENT
+        expression = Expression(profiles, sizes, spellings, species, standard)
+        for place, choice in enumerate(choose_names(types, expression, clusters, not is_plain)):
+            if not choices[place].name and (choice.name or not choices[place].runner_up):
+                choices[place] = choice
+                if choice.name and not doubled[place]:
+                    ids[place], is_own[place] = types[choice.name].ontology_id, is_plain
+                    evidence += [
+                        (table["group"][place], kind, genes.index[gene], symbols[gene], *rest)
+                        for kind, gene, *rest in _evidence(choice.name, place, types, expression)
+                    ]
+    table = table.join(pd.DataFrame(choices)).assign(ontology_id=ids, from_own_lists=is_own)
+    table["name"] = np.where(doubled, DOUBLETS, table["name"].replace("", UNKNOWN))
+    table.loc[doubled, ["score", "runner_up", "runner_up_score"]] = np.nan, "", np.nan
+
+    places = pd.Index(table["group"]).get_indexer(groups)
+    by_size = table.groupby("name")["cells"].sum().sort_values(ascending=False, kind="stable")
+    columns = {
+        "predicted_type": pd.Categorical(table["name"], by_size.index)[places],
+        "predicted_type_id": pd.Categorical(table["ontology_id"])[places],
+    }
+    params = {"clusters": "leiden", "groups": groups.name, "species": species}
+    params["markers"] = "" if markers is None else Path(markers).name
+    params["is_plain"] = any(source.is_plain for source in sources)
+    record = {"params": params, "table": table, "reason": reason}
+    record["markers"] = pd.DataFrame(evidence, columns=_MARKER_COLUMNS)
+    store(adata, "cell_types", record, obs=columns)
+    renew_names(adata, own_names(adata))

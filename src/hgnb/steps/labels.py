@@ -1,0 +1,92 @@
+"""What the clusters and subclusters are called, wherever a number alone would stand."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+from anndata import AnnData
+
+from hgnb.errors import listed
+from hgnb.prepare.covariates import as_groups
+from hgnb.steps.slots import is_intact, record_of
+
+UNKNOWN, DOUBLETS = "unknown", "doublets"
+_SHARE_IN_LABEL = 0.1
+
+
+def finest_groups(adata: AnnData) -> pd.Series:
+    """The subclusters, if they are of these very clusters, and else the clusters."""
+    clusters = as_groups(adata.obs["leiden"])
+    if "leiden_fine" not in adata.obs or not is_intact(adata, "leiden"):
+        return clusters
+    subclusters = as_groups(adata.obs["leiden_fine"])
+    pairs = pd.concat([subclusters, clusters], axis=1).drop_duplicates().to_numpy()
+    # The checksums cannot tell this of a subset.
+    are_nested = all(own.partition(".")[0] == cluster for own, cluster in pairs)
+    return subclusters if are_nested else clusters
+
+
+def clusters_of(groups: pd.Series, adata: AnnData) -> dict[str, str]:
+    """The cluster of each of the finest groups."""
+    return as_groups(adata.obs["leiden"]).groupby(groups, observed=True).first().to_dict()
+
+
+def predicted_types(adata: AnnData) -> dict[str, str]:
+    """By the finest groups, unless those or their names have changed since `annotate`."""
+    if not (record := record_of(adata, "cell_types")) or "predicted_type" not in adata.obs:
+        return {}
+    groups, table = finest_groups(adata), record["table"].astype({"group": str, "name": str})
+    names = dict(zip(table["group"], table["name"], strict=True))
+    borne = adata.obs["predicted_type"].groupby(groups, observed=True).unique()
+    is_current = groups.name == record["params"]["groups"] and all(
+        list(own) == [names.get(group)] for group, own in borne.items()
+    )
+    return {group: names[group] for group in borne.index} if is_current else {}
+
+
+def _commonest(adata: AnnData, names: pd.Series) -> dict[str, str]:
+    """For each cluster and subcluster that has any: such as "CD4 T cell + CD8 T cell"."""
+    found = {}
+    for groups in as_groups(adata.obs["leiden"]), finest_groups(adata):
+        for group, own in names.groupby(groups, observed=True):
+            shares = own.value_counts(normalize=True)
+            if {*(main := shares.index[shares >= min(_SHARE_IN_LABEL, shares.max())])} != {UNKNOWN}:
+                found[group] = " + ".join(main)
+    return found
+
+
+def predicted_names(adata: AnnData) -> dict[str, str]:
+    return _commonest(adata, adata.obs["predicted_type"]) if predicted_types(adata) else {}
+
+
+def group_names(adata: AnnData) -> dict[str, str]:
+    """The user's names, or else the predicted ones, by cluster and subcluster."""
+    if not (record := record_of(adata, "cluster_names")) or "cluster_name" not in adata.obs:
+        return predicted_names(adata)
+    known = {
+        name for key in ("table", "subclusters") if key in record for name in record[key]["name"]
+    }
+    known |= {*predicted_types(adata).values()}
+    names = adata.obs["cluster_name"].astype("category")
+    codes, distinct = pd.factorize(names.cat.categories.map(lambda n: n if n in known else UNKNOWN))
+    named = pd.Categorical.from_codes(codes[names.cat.codes], distinct)
+    return _commonest(adata, pd.Series(named, names.index))
+
+
+def numbered_names(adata: AnnData, groups: pd.Series) -> pd.Series:
+    """Clusters or subclusters as "3: B cell", or as "3" if they have no name."""
+    names = group_names(adata)
+    return groups.cat.rename_categories(lambda g: f"{g}: {names[g]}" if g in names else g)
+
+
+def with_names(adata: AnnData, table: pd.DataFrame) -> pd.DataFrame:
+    """With the name of each row's cluster or subcluster beside its number."""
+    names, table = group_names(adata), table.copy()
+    own = [names.get(group, "") for group in table["cluster"]]
+    table.insert(table.columns.get_loc("cluster") + 1, "name", pd.Series(own, table.index, object))
+    return table
+
+
+def listed_clusters(adata: AnnData, groups: Iterable[str], noun: str = "cluster") -> str:
+    """Such as "clusters 3 (B cell), 7"."""
+    names = group_names(adata)
+    return listed(noun, [f"{each} ({names[each]})" if each in names else each for each in groups])
