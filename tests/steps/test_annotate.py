@@ -49,6 +49,13 @@ def test_the_default_analysis_names_real_cells_far_better_than_the_commonest_typ
     assert cells.obs["cluster_name"].astype(str).eq(cells.obs["predicted_type"]).mean() > 0.95
 
 
+def test_names_do_not_make_types_that_a_condition_has_split_fit_to_compare(shared):
+    """Here the treated dendritic cells would be "dendritic cell", and the others "cDC2"."""
+    cells = hgnb.analyze(read_result(shared / "droplets/types/kang_8donors.h5ad"))
+    with pytest.raises(hgnb.InputError, match="The clusters follow 'condition'"):
+        hgnb.compare(cells, contrast=("condition", "stim", "ctrl"))
+
+
 def test_the_pancreas_gets_its_types_and_their_ids(by_label):
     names = names_of(cells := by_label(PANCREAS))
     wanted = {name: f"pancreatic {name} cell" for name in ("alpha", "beta", "delta", "ductal")}

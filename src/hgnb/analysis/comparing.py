@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 
 from anndata import AnnData
 
@@ -37,7 +38,8 @@ def default_groups(adata: AnnData) -> str:
     return "cluster_name" if has_names(adata) else "leiden"
 
 
-def _refuse_split_types(plan: Plan) -> Plan:
+def _refuse_split_types(plan: Plan) -> None:
+    """The plan is of the clusters. Predicted names may not join them: "T cell", "CD4 T cell"."""
     if is_split(plan.sums.cells[:-1], plan.experiment.conditions):
         raise InputError(
             f"The clusters follow {first_few(plan.experiment.question.columns)}: each condition "
@@ -45,7 +47,6 @@ def _refuse_split_types(plan: Plan) -> Plan:
             "`hgnb analyze`, which matches the types, or give --by leiden to compare them as they "
             "are."
         )
-    return plan
 
 
 def _asked(
@@ -154,12 +155,14 @@ def compare(
                 check_choice("column of groups (--by) named", by, adata.obs)
                 sets = None if gene_sets is None else gene_sets_for(gene_sets, adata.var)
                 counts = as_sparse(layer_of(adata, layer))
-                plans = plans_of(adata, counts, questions, sample_column, workers, by, is_chosen)
+                plans_by = partial(plans_of, adata, counts, questions, sample_column, workers)
+                planned = [*plans_by(by, is_chosen)]
                 may_split = unmatched(adata.obs, columns_of(questions), integrated_columns(adata))
                 if is_by_default and may_split and not own_names(adata):
-                    plans = map(_refuse_split_types, plans)
-                planned, genes, are_true = [*plans], adata.var, were_counted(adata)
-                del adata, counts  # to make room for the tests
+                    for plan in planned if by == "leiden" else plans_by("leiden", is_chosen):
+                        _refuse_split_types(plan)
+                genes, are_true = adata.var, were_counted(adata)
+                del adata, counts, plans_by  # to make room for the tests
                 found = comparison_of(planned, genes, sets, are_true, workers)
         params = {"by": by, "clusters": "leiden", "design": design}
         found.record["params"] = params | {"columns": columns_of(questions)}

@@ -99,6 +99,11 @@ def choose_names(
             own = pd.DataFrame({kind.name: expression.scores(kind, kin) for kind in below})
             own = own.fillna(0).mul(among, axis=0)
             for group, name in enumerate(decided(own, _winner)):
-                if name:
-                    choices[group] = _choice(name, own.iloc[group], own.iloc[group])
+                if among[group]:
+                    was = choices[group]
+                    known = pd.Series({was.name: was.score, was.runner_up: was.runner_up_score})
+                    rivals = pd.concat([own.iloc[group], known.drop(parent)])
+                    choices[group] = _choice(
+                        name or parent, own.iloc[group] if name else known, rivals
+                    )
     return choices

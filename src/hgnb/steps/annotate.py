@@ -22,7 +22,7 @@ from hgnb.naming.evidence import (
     columns_by_name,
     columns_of,
 )
-from hgnb.naming.hierarchy import Hierarchy, ancestors
+from hgnb.naming.hierarchy import LINEAGE, Hierarchy, ancestors
 from hgnb.naming.profiles import profile_of
 from hgnb.naming.reading import read_types
 from hgnb.naming.species import OTHER, species_of
@@ -79,8 +79,9 @@ def _why_not_ours(types: Hierarchy, genes: pd.DataFrame, species: str) -> str:
 def _evidence(
     name: str, group: int, types: Hierarchy, expression: Expression
 ) -> Iterator[tuple[str, int, bool, float, bool]]:
-    """For each marker of a type and its parent: the type, gene, expectation, level and verdict."""
-    for kind in (types[each] for each in [name, *ancestors(types, name)][:2]):
+    """For each marker of a name and of the types above it: the type, gene, expectation, level and verdict."""
+    above = (types[each] for each in ancestors(types, name))
+    for kind in types[name], *(each for each in above if each.rank != LINEAGE):
         for markers, is_expected in (kind.markers, True), (kind.absent, False):
             found = expression.measured(markers)
             standard = expression.standard if is_expected else STRICT

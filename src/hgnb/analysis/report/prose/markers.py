@@ -49,8 +49,8 @@ def _about_samples(adata: AnnData) -> Iterator[Note]:
     yield Note(
         "attention",
         "clusters follow samples",
-        f"{opening}: some are nearly absent from {listed_clusters(adata, uneven)} "
-        f"({share:.0%} of cells). {advice}",
+        f"{opening}: some are nearly absent from {listed_clusters(adata, uneven)}, "
+        f"with {share:.0%} of the cells. {advice}",
     )
 
 

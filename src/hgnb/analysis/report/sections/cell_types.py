@@ -15,7 +15,7 @@ _MARKERS_SHOWN, _MARKERS_BESIDE_UMAP = 10, 6
 
 
 def evidence_table(adata: AnnData) -> pd.DataFrame:
-    """A row for each subcluster. Its markers are lists of records, in three kinds."""
+    """A row for each subcluster, with lists of markers by whether they are expected and seen."""
     record, groups = adata.uns["cell_types"], finest_groups(adata)
     text = dict.fromkeys(("group", "cluster", "name", "ontology_id", "runner_up"), str)
     table = record["table"].astype(text).set_index("group").loc[list(predicted_types(adata))]
@@ -29,7 +29,8 @@ def evidence_table(adata: AnnData) -> pd.DataFrame:
     markers = markers[markers["gene"].isin(adata.var_names)].drop_duplicates(["group", "gene"])
     expected, is_there = markers["expected"].astype(bool), markers["is_there"].astype(bool)
     kinds = {"seen": expected & is_there, "unseen": expected & ~is_there}
-    for kind, is_chosen in (kinds | {"against": ~expected & is_there}).items():
+    kinds |= {"against": ~expected & is_there, "absent": ~expected & ~is_there}
+    for kind, is_chosen in kinds.items():
         found: dict[str, list[dict[str, Any]]] = {group: [] for group in table.index}
         for row in markers[is_chosen].to_dict("records"):
             found.get(row["group"], []).append(row)
