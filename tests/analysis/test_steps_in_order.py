@@ -29,6 +29,7 @@ def steps(batch=None, resolution=None):
         (hgnb.cluster, {"method": "leiden" if resolution else "auto", "resolution": resolution}),
         (hgnb.umap, {}),
         (hgnb.markers, {}),
+        (hgnb.annotate, {}),
     ]
 
 

@@ -26,18 +26,6 @@ def follow(page, folder, languages="sh|python", blocks=slice(None)):
     subprocess.run(["bash", "-euc", "".join(steps[blocks])], cwd=folder, check=True)
 
 
-def fill_in_names(file):
-    """As the tutorial's table says, from its top."""
-    text = (ROOT / "docs/tutorial.md").read_text().partition("| Write the name |\n|---|---|\n")[2]
-    rules = re.findall(r"^\| (.*) \| (.*) \|$", text, re.MULTILINE)
-    form = pd.read_csv(file, sep="\t")
-    form["name"] = [
-        next((name for genes, name in rules if set(genes.split(" or ")) & set(markers)), "")
-        for markers in form["markers"].str.split(", ")
-    ]
-    form.to_csv(file, sep="\t", index=False)
-
-
 def take_pictures(folder, **parts):
     """If asked to. Each part is a selector, and the most pixels of its height to show."""
     if not (pictures := os.environ.get("HGNB_PICTURES")):
@@ -59,10 +47,8 @@ def folder(shared, tmp_path_factory):
     shutil.copytree(shared / "droplets/sources/kang_8donors", folder / "blood/downloads")
     assert code_blocks("docs/start.md", "sh")[0] == code_blocks("docs/tutorial.md", "sh")[0]
     follow("start", folder)
-    follow("tutorial", folder, blocks=slice(1, 2))
-    take_pictures(folder, summary=("#summary", 600), markers=("#markers", 440))
-    fill_in_names(folder / "analysis/names.tsv")
-    follow("tutorial", folder, blocks=slice(2, None))
+    follow("tutorial", folder, blocks=slice(1, None))
+    take_pictures(folder, summary=("#summary", 600), evidence=("#evidence", 640))
     take_pictures(folder, umap=(".explorer", 690), changes=("#changes", 1410))
     return folder
 
@@ -71,16 +57,13 @@ def check_the_tutorials_answer(folder, shared):
     assert "Clusters follow the samples" in (folder / "first/report.html").read_text()
     names = read_result(folder / "analysis/cells.h5ad").obs["cluster_name"].astype(str)
     labels = read_result(shared / "droplets/types/kang_8donors.h5ad").obs["label"].astype(str)
-    theirs = {
-        "CD14 monocytes": "CD14+ Monocytes",
-        "CD16 monocytes": "FCGR3A+ Monocytes",
-        "Platelets": "Megakaryocytes",
-    }
-    assert (names.replace(theirs) == labels[names.index]).mean() > 0.9
+    theirs = {"CD14 monocyte": "CD14+ Monocytes", "CD16 monocyte": "FCGR3A+ Monocytes"}
+    theirs |= {name: f"{name}s" for name in ("CD4 T cell", "CD8 T cell", "NK cell", "B cell")}
+    assert (names.replace(theirs) == labels[names.index]).mean() > 0.85
+    best = pd.read_csv(folder / "markers/markers.tsv", sep="\t").groupby("cluster").head(5)
+    assert {"CD3D", "GNLY"} <= {*best["gene"]}
     genes = pd.read_csv(folder / "analysis/genes.tsv", sep="\t")
-    isg15 = (
-        genes[genes["gene"] == "ISG15"].set_index("group").loc[["CD4 T cells", "CD14 monocytes"]]
-    )
+    isg15 = genes[genes["gene"] == "ISG15"].set_index("group").loc[["CD4 T cell", "CD14 monocyte"]]
     assert (isg15["log2_fold_change"] > 3).all() and (isg15["adjusted_p_value"] < 0.05).all()
 
 

@@ -57,7 +57,7 @@ def sources(dataset):
 def analysis_files(wildcards):
     """The user's names for the clusters, and gene sets."""
     options = plan.analysis(wildcards.dataset)
-    return [options[key] for key in ("names", "gene_sets") if options.get(key)]
+    return [options[key] for key in ("markers", "names", "gene_sets") if options.get(key)]
 
 
 def fit_behind(wildcards):

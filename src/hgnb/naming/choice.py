@@ -66,10 +66,16 @@ def _type_or_lineage(types: Hierarchy, scores: pd.Series) -> str:
     return name
 
 
-def _choice(name: str, scores: pd.Series, rivals: pd.Series) -> Choice:
+def _choice(name: str, score: float, rivals: pd.Series) -> Choice:
     rivals = rivals[(rivals.index != name) & (rivals > 0)]
     best = (rivals.idxmax(), rivals.max()) if len(rivals) else ("", np.nan)
-    return Choice(name, scores.get(name, np.nan), *best)
+    return Choice(name, score, *best)
+
+
+def _refined(choice: Choice, name: str, subtypes: pd.Series) -> Choice:
+    """With this subtype's name, if any. The runner-up may be a subtype, or the earlier one."""
+    rivals = pd.concat([subtypes, pd.Series({choice.runner_up: choice.runner_up_score})])
+    return _choice(name or choice.name, subtypes[name] if name else choice.score, rivals)
 
 
 def choose_names(
@@ -91,7 +97,10 @@ def choose_names(
     scores = _scores(types, expression, tests_chance)
     of_types = scores[[name for name in scores if types[name].rank == TYPE]]
     names = decided(scores, partial(_type_or_lineage, types))
-    choices = [_choice(name, scores.iloc[g], of_types.iloc[g]) for g, name in enumerate(names)]
+    choices = [
+        _choice(name, scores.iloc[group].get(name, np.nan), of_types.iloc[group])
+        for group, name in enumerate(names)
+    ]
     for parent in sorted(types, key=lambda name: len([*ancestors(types, name)])):
         below = [kind for kind in types.values() if kind.parent == parent and kind.rank == SUBTYPE]
         if below and (among := np.array([each.name == parent for each in choices])).any():
@@ -100,10 +109,5 @@ def choose_names(
             own = own.fillna(0).mul(among, axis=0)
             for group, name in enumerate(decided(own, _winner)):
                 if among[group]:
-                    was = choices[group]
-                    known = pd.Series({was.name: was.score, was.runner_up: was.runner_up_score})
-                    rivals = pd.concat([own.iloc[group], known.drop(parent)])
-                    choices[group] = _choice(
-                        name or parent, own.iloc[group] if name else known, rivals
-                    )
+                    choices[group] = _refined(choices[group], name, own.iloc[group])
     return choices

@@ -40,7 +40,7 @@ from hgnb.steps.slots import store
 _MOST_CELLS = 1000  # of a subcluster
 _FEWEST_SYMBOLS = 20
 _SHOWN = 0.5
-_MARKER_COLUMNS = ["group", "type", "gene", "symbol", "expected", "per_10k", "is_there"]
+_MARKER_COLUMNS = ["group", "gene", "symbol", "expected", "per_10k", "is_there"]
 
 
 class _Source(NamedTuple):
@@ -70,16 +70,34 @@ def own_types(path: PathLike, genes: pd.DataFrame) -> _Source:
     return _Source(types, is_plain)
 
 
-def _why_not_ours(types: Hierarchy, genes: pd.DataFrame, species: str) -> str:
+def _sources(
+    markers: PathLike | None, genes: pd.DataFrame, species: str
+) -> tuple[list[_Source], str]:
+    """In the order to try them. Also why our hierarchy cannot be used, if it cannot."""
+    own = [] if markers is None else [own_types(markers, genes)]
+    if own and not own[0].is_plain:
+        return own, ""
     if species == OTHER:
-        return "species"
-    return "" if sum(_genes_known(types, genes).values()) >= _FEWEST_SYMBOLS else "symbols"
+        return own, "species"
+    if sum(_genes_known(ours := read_types(), genes).values()) < _FEWEST_SYMBOLS:
+        return own, "symbols"
+    return [*own, _Source(ours, False)], ""
+
+
+def _profiles(
+    adata: AnnData, groups: pd.Series, layer: str | None
+) -> tuple[np.ndarray, pd.DataFrame]:
+    """Groups x genes, and those genes."""
+    counts = sparse.csr_array(fitted_counts(adata) if layer is None else counts_of(adata, layer))
+    usable = counted_in_all(adata) & ~mitochondrial(adata.var)
+    rows = (evenly(np.flatnonzero(groups == name), _MOST_CELLS) for name in groups.cat.categories)
+    return np.array([profile_of(submatrix(counts, own, usable)) for own in rows]), adata.var[usable]
 
 
 def _evidence(
     name: str, group: int, types: Hierarchy, expression: Expression
-) -> Iterator[tuple[str, int, bool, float, bool]]:
-    """For each marker of a name and of the types above it: the type, gene, expectation, level and verdict."""
+) -> Iterator[tuple[int, bool, float, bool]]:
+    """For each marker of a name and its parents: the gene, the expectation, level and verdict."""
     above = (types[each] for each in ancestors(types, name))
     for kind in types[name], *(each for each in above if each.rank != LINEAGE):
         for markers, is_expected in (kind.markers, True), (kind.absent, False):
@@ -87,7 +105,34 @@ def _evidence(
             standard = expression.standard if is_expected else STRICT
             shown = expression.shown(found, slice(None), standard)[group]
             for gene, level, each in zip(found.genes, found.values[group], shown, strict=True):
-                yield kind.name, gene, is_expected, level, each >= _SHOWN
+                yield gene, is_expected, level, each >= _SHOWN
+
+
+def _named(
+    table: pd.DataFrame,
+    sources: list[_Source],
+    profiles: np.ndarray,
+    genes: pd.DataFrame,
+    species: str,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The `table` of groups, with a name for those that have none yet. Also the evidence."""
+    rows, evidence, symbols = table.to_dict("records"), [], symbols_of(genes)
+    sizes, clusters = table["cells"].to_numpy(), table["cluster"].to_numpy(object)
+    for types, is_plain in sources:
+        standard = OF_PLAIN_LISTS if is_plain else LENIENT
+        expression = Expression(profiles, sizes, spellings_of(genes), species, standard)
+        for place, choice in enumerate(choose_names(types, expression, clusters, not is_plain)):
+            if (row := rows[place])["name"] != UNKNOWN:
+                continue
+            if choice.name:
+                row |= choice._asdict() | {"ontology_id": types[choice.name].ontology_id}
+                evidence += [
+                    (row["group"], genes.index[gene], symbols[gene], *rest)
+                    for gene, *rest in _evidence(choice.name, place, types, expression)
+                ]
+            elif not row["runner_up"]:
+                row |= choice._asdict() | {"name": UNKNOWN}
+    return pd.DataFrame(rows), pd.DataFrame(evidence, columns=_MARKER_COLUMNS)
 
 
 @in_place
@@ -126,44 +171,18 @@ def annotate(adata: AnnData, *, markers: PathLike | None = None, layer: str | No
     log.info("Naming the cell types")
     if "leiden" not in adata.obs or adata.obs["leiden"].isna().any():
         raise InputError('Names need a cluster for each cell. Run cluster(method="auto") first.')
-    groups, spellings = finest_groups(adata), spellings_of(adata.var)
-    species, reason = species_of(spellings), ""
-    sources = [] if markers is None else [own_types(markers, adata.var)]
-    if all(source.is_plain for source in sources):
-        reason = _why_not_ours(ours := read_types(), adata.var, species)
-        sources += [] if reason else [_Source(ours, False)]
-
-    rows = {name: np.flatnonzero(groups == name) for name in groups.cat.categories}
-    clusters = np.array([*clusters_of(groups, adata).values()], object)
-    sizes = np.array([len(own) for own in rows.values()])
-    table = pd.DataFrame({"group": list(rows), "cluster": clusters, "cells": sizes})
-    choices = [Choice("", np.nan, "", np.nan)] * len(table)
-    ids, evidence, is_own = [""] * len(table), [], np.zeros(len(table), bool)
+    groups, species = finest_groups(adata), species_of(spellings_of(adata.var))
+    sources, reason = _sources(markers, adata.var, species)
+    table = groups.value_counts(sort=False).rename_axis("group").reset_index(name="cells")
+    table["group"] = table["group"].astype(str)
+    table["cluster"] = table["group"].map(clusters_of(groups, adata))
+    are_doublets = table["group"].isin(doublet_groups(adata, str(groups.name)))
+    table = table.assign(**Choice("", np.nan, "", np.nan)._asdict(), ontology_id="")
+    table["name"] = np.where(are_doublets, DOUBLETS, UNKNOWN)
+    evidence = pd.DataFrame(columns=_MARKER_COLUMNS)
     if sources:
-        counts = sparse.csr_array(
-            fitted_counts(adata) if layer is None else counts_of(adata, layer)
-        )
-        usable = counted_in_all(adata) & ~mitochondrial(adata.var)
-        samples = (submatrix(counts, evenly(own, _MOST_CELLS), usable) for own in rows.values())
-        profiles = np.array([profile_of(sample) for sample in samples])
-        spellings, genes = [names[usable] for names in spellings], adata.var[usable]
-        symbols, species = symbols_of(genes), species.removeprefix(OTHER)
-    doubled = table["group"].isin(doublet_groups(adata, str(groups.name))).to_numpy()
-    for types, is_plain in sources:
-        standard = OF_PLAIN_LISTS if is_plain else LENIENT
-        expression = Expression(profiles, sizes, spellings, species, standard)
-        for place, choice in enumerate(choose_names(types, expression, clusters, not is_plain)):
-            if not choices[place].name and (choice.name or not choices[place].runner_up):
-                choices[place] = choice
-                if choice.name and not doubled[place]:
-                    ids[place], is_own[place] = types[choice.name].ontology_id, is_plain
-                    evidence += [
-                        (table["group"][place], kind, genes.index[gene], symbols[gene], *rest)
-                        for kind, gene, *rest in _evidence(choice.name, place, types, expression)
-                    ]
-    table = table.join(pd.DataFrame(choices)).assign(ontology_id=ids, from_own_lists=is_own)
-    table["name"] = np.where(doubled, DOUBLETS, table["name"].replace("", UNKNOWN))
-    table.loc[doubled, ["score", "runner_up", "runner_up_score"]] = np.nan, "", np.nan
+        known = species.removeprefix(OTHER)
+        table, evidence = _named(table, sources, *_profiles(adata, groups, layer), known)
 
     places = pd.Index(table["group"]).get_indexer(groups)
     by_size = table.groupby("name")["cells"].sum().sort_values(ascending=False, kind="stable")
@@ -174,7 +193,6 @@ def annotate(adata: AnnData, *, markers: PathLike | None = None, layer: str | No
     params = {"clusters": "leiden", "groups": groups.name, "species": species}
     params["markers"] = "" if markers is None else Path(markers).name
     params["is_plain"] = any(source.is_plain for source in sources)
-    record = {"params": params, "table": table, "reason": reason}
-    record["markers"] = pd.DataFrame(evidence, columns=_MARKER_COLUMNS)
+    record = {"params": params, "table": table, "markers": evidence, "reason": reason}
     store(adata, "cell_types", record, obs=columns)
     renew_names(adata, own_names(adata))
