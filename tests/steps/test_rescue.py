@@ -282,3 +282,8 @@ def test_great_losses_name_the_limit_that_caused_them():
     assert text.endswith(f": {lost} failed --min-genes 138.")
     with pytest.raises(hgnb.InputError, match=r"Of these, 240 failed --min-genes 200\.$"):
         hgnb.quality_control(cells, min_genes=200)
+
+
+def test_many_cells_with_no_counts_go_beside_a_shallow_one():
+    cells = thinned(thinned(tissue(), np.arange(240) < 60, 0), np.arange(240) == 60, 0.002)
+    assert hgnb.quality_control(cells).n_obs == 179

@@ -93,7 +93,7 @@ class _Triage:
         members, *others = (
             self.counts[evenly(rows, _MOST_CELLS)] for rows in (group, *backgrounds)
         )
-        markers = own_markers(members, others, self.pool)
+        markers = own_markers(members, others, self.pool) if members.nnz else group[:0]
         return TYPE if len(markers) >= FEWEST_MARKERS else UNMARKED, markers
 
     def types_of(self, rows: np.ndarray, types: dict[int, np.ndarray]) -> np.ndarray:
