@@ -284,6 +284,6 @@ def test_great_losses_name_the_limit_that_caused_them():
         hgnb.quality_control(cells, min_genes=200)
 
 
-def test_many_cells_with_no_counts_go_beside_a_shallow_one():
-    cells = thinned(thinned(tissue(), np.arange(240) < 60, 0), np.arange(240) == 60, 0.002)
+def test_many_cells_with_no_counts_go_beside_one_with_only_mitochondrial_ones():
+    cells = thinned(thinned(tissue(), np.arange(240) < 60, 0), np.arange(240) == 60, 0, 1)
     assert hgnb.quality_control(cells).n_obs == 179
