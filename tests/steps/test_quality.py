@@ -9,6 +9,7 @@ from support.data import panel
 from support.tissue import tissue, with_faults, write_tenx
 
 import hgnb
+from benchmarks.rescue import thinned
 from hgnb.prepare.covariates import as_groups
 from hgnb.prepare.gene_names import (
     is_ribosomal_or_mitochondrial,
@@ -208,3 +209,11 @@ def test_clusters_follow_samples_only_beyond_their_sizes(cells, uneven):
         pd.Series(np.repeat(i, np.ravel(cells))) for i in np.indices(np.shape(cells)).reshape(2, -1)
     )
     assert uneven_clusters(clusters, samples) == uneven
+
+
+def test_shallow_cells_in_a_selection_of_genes_are_not_taken_for_empty_droplets(shared):
+    """A third of these cells have under 100 counts, and a few have twenty times as many."""
+    cells = read_result(shared / "droplets/types/cbmc_citeseq.h5ad")
+    passed = hgnb.quality_control(thinned(cells, cells.obs["label"] == "2", 0.2))
+    assert not passed.uns["analysis"]["unfiltered"]
+    assert (passed.obs["label"] == "2").sum() > 0.8 * (cells.obs["label"] == "2").sum()

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.ndimage import gaussian_filter1d
 
+from hgnb.clustering.separation import evenly
 from hgnb.errors import InputError
 from hgnb.io.gene_lists import DETECTIONS, detections
 from hgnb.prepare.genes import library_sizes
@@ -16,7 +17,7 @@ _SURELY_EMPTY = 100  # counts; emptyDrops' default (Lun et al. 2019)
 _EMPTY_SHARE = 1 / 3
 _FEWEST_CELLS = 20
 _FAR_BELOW = 6  # times
-_MOST_DISPERSION = 3
+_MOST_DISPERSION, _BARCODES_COMPARED, _NEXT_TO_NOTHING = 3, 2000, 10
 _BIN, _SMOOTHING = 0.02, 0.1  # in decades
 
 
@@ -75,8 +76,16 @@ def cut_between_modes(counts: sparse.csr_array, rows: np.ndarray, totals: np.nda
     if not (is_far and len(low) > len(high) >= _FEWEST_CELLS):
         return None
     cut = np.exp((low[-1] + high[0]) / 2)
-    is_ambient = _dispersion(counts[rows[(totals > 0) & (totals < cut)][:2000]]) < _MOST_DISPERSION
+    small = rows[(totals > 0) & (totals < cut)][:_BARCODES_COMPARED]
+    is_ambient = _dispersion(counts[small]) < _MOST_DISPERSION
     return int(float(f"{cut:.2g}")) if is_ambient else None
+
+
+def _are_shallow_cells(counts: sparse.csr_array, rows: np.ndarray, totals: np.ndarray) -> bool:
+    """Whether these small barcodes differ as cells do. In a selection of genes, all are small."""
+    least, middle, high = np.quantile(totals, [0.1, 0.5, 0.9]) if len(rows) else (0, 0, 0)
+    typical = evenly(rows[(totals >= middle) & (totals <= high)], _BARCODES_COMPARED)
+    return least >= _NEXT_TO_NOTHING and _dispersion(counts[typical]) >= _MOST_DISPERSION
 
 
 def _barcode_ranks(totals: np.ndarray, n_points: int = 200) -> tuple[np.ndarray, np.ndarray]:
@@ -93,18 +102,22 @@ def call_cells(inputs: Inputs, min_counts: float | None) -> list[dict[str, Any]]
     """
     unfiltered = []
     for part in inputs.parts:
-        sizes, samples = library_sizes(sparse.csr_array(part.adata.X)), part.samples
+        counts = sparse.csr_array(part.adata.X)
+        sizes, samples = library_sizes(counts), part.samples
         is_cell, groups = np.ones(len(sizes), bool), {part.name: np.arange(len(sizes))}
         if samples is not None:
             groups = samples.groupby(samples, observed=True).indices
         for name, rows in groups.items():
             if (limit := fewest_counts_in_a_cell(sizes[rows])) is None:
                 continue
+            if _are_shallow_cells(counts, small := rows[sizes[rows] < limit], sizes[small]):
+                continue
             least = limit if min_counts is None else max(min_counts, 1)
             is_cell[rows] = sizes[rows] >= least
             if not (n_cells := int(is_cell[rows].sum())):
                 raise InputError(
-                    f"No barcode of {name} has {least:,.10g} counts. Lower --min-counts."
+                    f"No barcode of {name} has {least:,.10g} counts. Lower --min-counts, to about "
+                    f"{limit:,}."
                 )
             ranks, totals = _barcode_ranks(sizes[rows])
             found = {"input": str(name), "barcodes": len(rows), "cells": n_cells}
@@ -112,6 +125,7 @@ def call_cells(inputs: Inputs, min_counts: float | None) -> list[dict[str, Any]]
         if not is_cell.all():
             if inputs.are_joined:  # a gene may be listed for its counts in the empty droplets
                 part.adata.varm[DETECTIONS] = detections(part.adata.X)[:, None]
+            del counts  # so that its memory is freed
             part.adata = part.adata[is_cell].copy()
             part.samples = None if samples is None else samples[is_cell]
     return unfiltered
