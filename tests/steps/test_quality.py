@@ -10,6 +10,7 @@ from support.tissue import tissue, with_faults, write_tenx
 
 import hgnb
 from benchmarks.rescue import thinned
+from hgnb.io.results import read_result
 from hgnb.prepare.covariates import as_groups
 from hgnb.prepare.gene_names import (
     is_ribosomal_or_mitochondrial,
