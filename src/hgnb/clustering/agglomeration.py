@@ -1,9 +1,9 @@
 """Merge subclusters until a density valley lies between every pair of clusters."""
 
 from itertools import combinations
-from math import comb
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from hgnb.clustering.distance import balanced, directions
 from hgnb.clustering.separation import LEAST_SEPARATION, measure_separation
@@ -12,6 +12,7 @@ from hgnb.progress import tracked
 SURROUNDING_CELLS = 400
 FEWEST_DEVIATIONS = 4  # 1 cell in 30,000 of a Gaussian lies so far out
 LARGEST_SMALL_GROUP = 50  # a larger one has enough cells to show a valley
+_CLOSEST_CLUSTERS = 5
 
 
 class ScaledScores:
@@ -34,12 +35,12 @@ class ScaledScores:
 
 
 def merge_subclusters(
-    scaled: ScaledScores, labels: np.ndarray
+    scaled: ScaledScores, labels: np.ndarray, only: list[tuple[int, int]] | None = None
 ) -> tuple[np.ndarray, dict[tuple[int, int], float]]:
     """The new labels, and each pair's separation. The least separated pair is merged first.
 
     Two groups are apart if they are well separated, and either a density valley lies between them,
-    or one is too small to show a valley and is outlying.
+    or one is too small to show a valley and is outlying. `only` names the pairs to try, lower first.
     """
     groups = {int(name): np.flatnonzero(labels == name) for name in np.unique(labels)}
     is_outlying = {name: scaled.is_outlying(rows) for name, rows in groups.items()}
@@ -52,12 +53,30 @@ def merge_subclusters(
         is_clear = boundary.valley > least_valley or is_outlying[small]
         return is_clear and boundary.separation >= LEAST_SEPARATION, boundary.separation
 
-    every_pair = tracked("Merging subclusters", combinations(groups, 2), comb(len(groups), 2))
+    tried = list(combinations(groups, 2)) if only is None else only
+    every_pair = tracked("Merging subclusters", tried, len(tried))
     pairs, labels = {pair: judge(pair) for pair in every_pair}, labels.copy()
     while not all(is_apart for is_apart, _ in pairs.values()):
         kept, gone = min(pairs, key=pairs.__getitem__)
         labels[groups[gone]] = kept
         groups[kept] = np.union1d(groups[kept], groups.pop(gone))
         is_outlying[kept] = scaled.is_outlying(groups[kept])
-        pairs = {p: judge(p) if kept in p else known for p, known in pairs.items() if gone not in p}
+        beside = {name for pair in pairs if {kept, gone} & {*pair} for name in pair} - {kept, gone}
+        pairs = {pair: known for pair, known in pairs.items() if gone not in pair}
+        changed = ((min(name, kept), max(name, kept)) for name in sorted(beside))
+        pairs |= {pair: judge(pair) for pair in changed}
     return labels, {pair: separation for pair, (_, separation) in pairs.items()}
+
+
+def continua_among(scores: np.ndarray, labels: np.ndarray, nearest: np.ndarray) -> np.ndarray:
+    """New labels, which the clusters share that no density valley parts.
+
+    There may be hundreds, so each is tried only with those that hold most of its cells' neighbours.
+    """
+    only = set()
+    for name in np.unique(labels).tolist():
+        links = np.bincount(labels[nearest[labels == name]].ravel())
+        closest = np.argsort(-links, kind="stable")[: _CLOSEST_CLUSTERS + 1].tolist()
+        only |= {(min(name, n), max(name, n)) for n in closest if links[n] and n != name}
+    with threadpool_limits(1):  # so that no sum depends on the number of threads
+        return merge_subclusters(ScaledScores(scores), labels, sorted(only))[0]

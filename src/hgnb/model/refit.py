@@ -20,7 +20,7 @@ from hgnb.prepare.submatrix import submatrix
 from hgnb.threads import Workers
 
 GENES, FACTORS = 1000, 12
-_ROUNDS = 6  # more would move few cells to another subcluster
+_ROUNDS = 5  # more would move few cells to another subcluster
 _FEWEST_DETECTED, _LEAST_SHARE = 5, 0.02  # the residuals of rarer genes are mostly noise
 _MOST_COVARIATES = 8  # the time grows with their square
 
@@ -48,7 +48,7 @@ def refit(
     levels = counts.toarray() * (np.median(sizes) / sizes).astype(np.float32)[:, None]
 
     # Within one cluster, covariates may be constant or aliased.
-    basis = fitted = linalg.orth(np.column_stack([np.ones(len(design)), design]))
+    basis = linalg.orth(np.column_stack([np.ones(len(design)), design]))
     left, values, _ = np.linalg.svd(basis - basis.mean(axis=0), full_matrices=False)
     basis = fitted = left[:, values > 0.5]
     if basis.shape[1] > _MOST_COVARIATES:  # the directions in which the batches differ most
@@ -69,7 +69,7 @@ def refit(
 
 
 def sketch(counts: sparse.csr_array, fit: Refit) -> np.ndarray:
-    """What predicts any cell's scores linearly, at a hundredth of the cost of projecting it."""
+    """What predicts any cell's scores linearly, and costs far less than projecting it."""
     sizes = library_sizes(counts).clip(1)
     logs = log_counts(counts, np.median(fit.levels.sum(axis=1)) / sizes)
     return np.column_stack([logs @ fit.loadings, logs.sum(axis=1), np.log(sizes)])

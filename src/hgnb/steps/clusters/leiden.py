@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from threadpoolctl import threadpool_limits
 
 from hgnb.clustering import overclustering
-from hgnb.clustering.agglomeration import ScaledScores, merge_subclusters
+from hgnb.clustering.agglomeration import continua_among
 from hgnb.clustering.leiden import knn_leiden
 from hgnb.notes import log
 from hgnb.steps.arguments import INTEGRATED, embedding_of
@@ -46,9 +45,9 @@ def leiden_clusters(adata: AnnData, of_graph: dict[str, Any], resolution: float,
     by_size = np.argsort(np.argsort(-np.bincount(labels), kind="stable"))
     clusters = pd.Categorical(by_size[labels]).rename_categories(str)
     params = of_graph | {"resolution": resolution, "random_state": seed}
-    with threadpool_limits(1):  # so that no sum depends on the number of threads
-        merged = merge_subclusters(ScaledScores(embedding_of(adata, of_graph["use"])), labels)[0]
-    _store(adata, {"leiden": clusters}, params, continua=continua_table("leiden", clusters, merged))
+    merged = continua_among(embedding_of(adata, of_graph["use"]), labels, nearest_in_graph(adata))
+    continua = continua_table("leiden", clusters, merged)
+    _store(adata, {"leiden": clusters}, params, continua=continua)
 
 
 def merged_clusters(

@@ -23,11 +23,12 @@ from hgnb.prepare.submatrix import submatrix
 from hgnb.steps.arguments import INTEGRATED
 from hgnb.steps.clusters.mixing import integrated_columns
 from hgnb.steps.fit.storing import fit_name, fitted_counts, holds_fit
-from hgnb.threads import Workers, blocks
+from hgnb.threads import Workers, blocks, thread_count
 
 _SMALLEST_CLUSTER, _SMALLEST_SUBCLUSTER = 30, 200  # that are fitted
 _CELLS_IN_A_ROUND, _SMALLEST_SAMPLE, _LARGEST_SAMPLE = 12_000, 1000, 4000
 _CELLS_AT_A_TIME = 5000
+_MOST_THREADS = 8  # in fits so small, waking more costs more than it saves
 
 
 class _Division(NamedTuple):
@@ -118,7 +119,7 @@ def refitted_subclusters(
     if (cells := _cells_of(adata, use, embedding)) is None:
         return None
     labels, continua, divided = clusters.copy(), clusters.copy(), []
-    with Workers(threads) as workers:
+    with Workers(min(thread_count(threads), _MOST_THREADS)) as workers:
         divide = partial(cells.divide, seed=seed, workers=workers)
         groups = _groups(clusters, _SMALLEST_CLUSTER)
         most = max(_sample_size(groups), _SMALLEST_SAMPLE)
