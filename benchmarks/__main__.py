@@ -37,6 +37,7 @@ SECTIONS = {
     "rsec": peers.clusterings,
     "merge": merging.compare,
     "leiden": clusters.against_peers,
+    "subclusters": clusters.subclusters,
     "rare": clusters.rare_types,
     "no-types": clusters.no_types,
     "names": naming.against_labels,

@@ -17,7 +17,7 @@ from sklearn.metrics import adjusted_rand_score
 import hgnb
 from benchmarks.measure import one_thread
 from benchmarks.pipelines import installed_pipelines
-from benchmarks.quality import best_f_scores, class_purities, labelled, leads
+from benchmarks.quality import best_f_scores, class_purities, labelled, leads, named_f
 from benchmarks.steps import fitted
 from hgnb.io.results import read_result, write_table
 from hgnb.steps.neighbors import DIRECTIONS
@@ -84,12 +84,14 @@ def _scores(path: Path, seed: int) -> list[dict]:
     return rows
 
 
+def _labelled_sets(options: Namespace, *folders: str) -> list[Path]:
+    paths = sorted(path for name in folders for path in options.shared.glob(f"{name}/*.h5ad"))
+    return [p for p in paths if read_result(p, with_counts=False).obs["label"].nunique() > 1]
+
+
 def against_peers(options: Namespace) -> pd.DataFrame:
     """Writes each set's scores, and our leads with their intervals. Returns the means."""
-    paths = [*options.shared.glob("droplets/types/*.h5ad"), *options.shared.glob("panel/*.h5ad")]
-    paths = [
-        p for p in sorted(paths) if read_result(p, with_counts=False).obs["label"].nunique() > 1
-    ]
+    paths = _labelled_sets(options, "droplets/types", "panel")
     runs = _on_all_cores(_scores, product(paths, SEEDS))
     sets = runs.groupby(["folder", "set", "method"]).mean().reset_index()
     write_table(sets, options.folder / "leiden_sets.tsv")
@@ -101,6 +103,25 @@ def against_peers(options: Namespace) -> pd.DataFrame:
     ]
     write_table(pd.concat(intervals), options.folder / "leiden_leads.tsv")
     return sets.groupby(["folder", "method"])[_MEASURES].mean().reset_index()
+
+
+def _subcluster_scores(path: Path, seed: int) -> list[dict]:
+    cells, row = _clustered(read_result(path), seed).obs, {}
+    known, labels = labelled(cells, _FEWEST_IN_A_CLASS)
+    for name, column in ("clusters", "leiden"), ("subclusters", "leiden_fine"):
+        row[name] = cells[column].nunique()
+        row[f"named_f_of_{name}"] = named_f(cells[column].to_numpy(str)[known], labels)
+    collection = "panel" if path.parent.name == "panel" else "droplets and tissues"
+    return [{"collection": collection, "set": path.stem} | row]
+
+
+def subclusters(options: Namespace) -> pd.DataFrame:
+    """Writes each set's named F, and its numbers of groups. Returns the means."""
+    paths = _labelled_sets(options, "droplets/types", "tissues", "panel")
+    runs = _on_all_cores(_subcluster_scores, product(paths, SEEDS))
+    sets = runs.groupby(["collection", "set"]).mean().reset_index()
+    write_table(sets, options.folder / "subcluster_sets.tsv")
+    return sets.drop(columns="set").groupby("collection").mean().reset_index()
 
 
 def _types_to_cut(path: Path) -> list[dict]:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 from sklearn.cluster import AgglomerativeClustering, KMeans
-from sklearn.metrics import adjusted_rand_score, silhouette_score
+from sklearn.metrics import adjusted_rand_score, f1_score, silhouette_score
 from sklearn.neighbors import NearestNeighbors
 
 NEIGHBOURS = 10
@@ -34,6 +34,12 @@ def best_f_scores(clusters: np.ndarray, labels: np.ndarray) -> pd.Series:
     return (2 * table / np.add.outer(table.sum(axis=1).to_numpy(), table.sum().to_numpy())).max(
         axis=1
     )
+
+
+def named_f(clusters: np.ndarray, labels: np.ndarray) -> float:
+    """The classes' mean F score, once each cluster is named after its commonest class."""
+    names = pd.crosstab(clusters, labels).idxmax(axis=1)
+    return f1_score(labels, names[clusters], average="macro")
 
 
 def leads(scores: pd.DataFrame, ours: str) -> pd.DataFrame:

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 from sklearn.metrics import f1_score
 
-from benchmarks.quality import best_f_scores, labelled, leads
+from benchmarks.quality import best_f_scores, labelled, leads, named_f
 
 
 def test_a_class_gets_the_f_score_of_its_best_cluster():
@@ -13,6 +13,12 @@ def test_a_class_gets_the_f_score_of_its_best_cluster():
         assert score == pytest.approx(
             max(f1_score(labels == label, clusters == c) for c in range(4))
         )
+
+
+def test_named_f_forgives_a_split_class_but_not_a_merged_one():
+    labels = np.repeat(["a", "b"], [6, 2])
+    assert named_f(np.array([0, 0, 0, 1, 1, 1, 2, 2]), labels) == 1
+    assert named_f(np.zeros(8, int), labels) == pytest.approx((12 / 14 + 0) / 2)
 
 
 def test_the_interval_of_a_lead_is_the_paired_t_tests():

@@ -40,7 +40,7 @@ def merge_subclusters(
     """The new labels, and each pair's separation. The least separated pair is merged first.
 
     Two groups are apart if they are well separated, and either a density valley lies between them,
-    or one is too small to show a valley and is outlying. `only` names the pairs to try, lower first.
+    or one is too small to show a valley and is outlying. `only` has the pairs to try, lower first.
     """
     groups = {int(name): np.flatnonzero(labels == name) for name in np.unique(labels)}
     is_outlying = {name: scaled.is_outlying(rows) for name, rows in groups.items()}

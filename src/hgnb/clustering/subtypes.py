@@ -18,18 +18,28 @@ _PSEUDOCOUNT, _LEAST_VARIANCE = 0.02, 1e-3
 
 
 def _evidence(first: np.ndarray, second: np.ndarray) -> float:
-    """The t statistic of two parts' best markers. Each part has its sums of 1, n, log and log^2."""
-    parts = np.array([first, second])
-    sizes = parts[:, 0]
-    levels, logs, squares = (parts[:, moment] / sizes for moment in (1, 2, 3))
-    variances = (squares - logs**2).clip(0) + _LEAST_VARIANCE
+    """The t statistic of two parts' best markers, among cells that have the same covariates.
+
+    Each part is the design's transpose times [design, levels, logs, squared logs] of its cells.
+    """
+    width, both = len(first), first + second
+    sizes = np.array([first[:1, 0], second[:1, 0]])
+    # Regress on the part, net of the design. Parts in different batches cannot be compared.
+    confounded = np.linalg.lstsq(both[:, :width], first[:, 0], rcond=1e-9)[0]
+    products = first[0] - confounded @ both
+    if sizes.min() < FEWEST_CELLS or (weight := first[0, 0] - confounded @ first[:, 0]) < 1:
+        return 0.0
+    rises, log_rises, _ = np.split(products[width:] / weight, 3)
+    means = np.array([first[0, width:], second[0, width:]]) / sizes
+    levels, logs, squares = np.split(means, 3, axis=1)
+    variances, shares = (squares - logs**2).clip(0) + _LEAST_VARIANCE, sizes / sizes.sum()
     # The larger of Student's and Welch's: either alone overrates some genes of a small part.
-    errors = np.maximum((variances / sizes[::-1]).sum(axis=0), (variances / sizes).sum(axis=0))
-    t = np.ptp(logs, axis=0) / np.sqrt(errors)
-    folds = (levels.max(axis=0) + _PSEUDOCOUNT) / (levels.min(axis=0) + _PSEUDOCOUNT)
-    of_many = np.sort(t * (folds >= FOLD_OF_MANY))[-MANY_GENES:].mean()
-    best = max(of_many, t[folds >= FOLD_OF_ONE].max(initial=0))
-    return best if sizes.min() >= FEWEST_CELLS else best / (1 + best)  # under 1, in the same order
+    variance = np.maximum((shares * variances).sum(axis=0), ((1 - shares) * variances).sum(axis=0))
+    t = np.abs(log_rises) * np.sqrt(weight / variance)
+    adjusted = (shares * levels).sum(axis=0) + np.array([shares[1], -shares[0]]) * rises
+    low, high = np.sort(adjusted.clip(0), axis=0) + _PSEUDOCOUNT
+    of_many = np.sort(t * (high >= FOLD_OF_MANY * low))[-MANY_GENES:].mean()
+    return max(of_many, t[high >= FOLD_OF_ONE * low].max(initial=0))
 
 
 def merge_without_markers(labels: np.ndarray, levels: np.ndarray, basis: np.ndarray) -> np.ndarray:
@@ -38,14 +48,16 @@ def merge_without_markers(labels: np.ndarray, levels: np.ndarray, basis: np.ndar
     `levels` are normalised counts (cells x genes), and `basis` spans the covariates, orthonormally.
     """
     logs, labels, sums = np.log1p(levels), labels.copy(), {}
-    logs -= basis @ (basis.T @ logs)
+    design = np.column_stack([np.ones(len(labels)), basis * np.sqrt(len(labels))])
+    residuals = logs - basis @ (basis.T @ logs)
     for name in np.unique(labels):
-        own, own_logs = levels[labels == name], logs[labels == name]
-        moments = np.ones_like(own), own, own_logs, own_logs**2
-        sums[name] = np.array([values.sum(axis=0, dtype=float) for values in moments])
+        own = labels == name
+        columns = design[own], levels[own], residuals[own], residuals[own] ** 2
+        sums[name] = design[own].T @ np.hstack(columns)
     pairs = {(a, b): _evidence(sums[a], sums[b]) for a, b in combinations(sums, 2)}
-    while pairs and min(pairs.values()) < LEAST_T:
-        kept, gone = min(pairs, key=pairs.__getitem__)
+    while alike := [pair for pair, evidence in pairs.items() if evidence < LEAST_T]:
+        means = {name: logs[labels == name].mean(axis=0) for name in sums}
+        kept, gone = min(alike, key=lambda pair: np.square(means[pair[0]] - means[pair[1]]).sum())
         sums[kept] += sums.pop(gone)
         labels[labels == gone] = kept
         pairs = {
@@ -69,6 +81,10 @@ def subtypes(
     labels = merge_without_markers(parts, levels, basis)
     if not np.ptp(labels):
         return labels
+    # Batches of unlike composition should not share a centre, so align them within the parts.
+    terms = np.hstack([basis, labels[:, None] == np.unique(labels)])
+    shifts = basis @ np.linalg.lstsq(terms, scores, rcond=None)[0][: basis.shape[1]]
+    points = directions(balanced(scores - shifts))
     # Leiden's borders are ragged, but a discriminant must not wear a small part away.
     redrawn = discriminant(points, labels).predict(points)
     is_sound = np.bincount(redrawn, minlength=labels.max() + 1)[labels].min() >= FEWEST_CELLS

@@ -65,7 +65,7 @@ def refit(
     if not (used := np.ptp(scores := fit.cells.scores, axis=0) > 0).any():
         return None
     scores = scores[:, used] - basis @ (basis.T @ scores[:, used])
-    return Refit(genes, scores, fit.genes.loadings[:, used], levels, basis.astype(np.float32))
+    return Refit(genes, scores, fit.genes.loadings[:, used], levels, basis)
 
 
 def sketch(counts: sparse.csr_array, fit: Refit) -> np.ndarray:

@@ -10,7 +10,6 @@ from anndata import AnnData
 from scipy import sparse
 
 from hgnb.clustering.agglomeration import ScaledScores, merge_subclusters
-from hgnb.clustering.harmony import harmonised
 from hgnb.clustering.subtypes import discriminant, subtypes
 from hgnb.errors import InputError
 from hgnb.io.gene_lists import counted_in_all
@@ -46,6 +45,7 @@ class _Cells:
     batches: np.ndarray  # cells x integrated columns
 
     def covariates(self, rows: np.ndarray, levels_of: np.ndarray) -> np.ndarray:
+        """With the integrated columns: Harmony would erase a subtype that one batch lacks."""
         indicators = [own[rows, None] == np.unique(own[levels_of]) for own in self.batches.T]
         return np.hstack([self.design[rows], *indicators])
 
@@ -58,10 +58,7 @@ class _Cells:
         fit = refit(self.counts[drawn], self.covariates(drawn, drawn), self.genes, workers)
         if fit is None:
             return None
-        scores = fit.scores
-        if self.batches.size:  # each subtype may respond to a treatment in its own way
-            scores = harmonised(scores, self.batches[drawn], seed)
-        parts = subtypes(scores, fit.levels, fit.basis, seed, workers)
+        parts = subtypes(fit.scores, fit.levels, fit.basis, seed, workers)
         if not np.ptp(parts):
             return None
 
@@ -75,7 +72,7 @@ class _Cells:
             some = blocks(len(rows), _CELLS_AT_A_TIME)
             labels = np.hstack(workers.map(lambda own: model.predict(features(rows[own])), some))
         labels[sample] = parts
-        return _Division(labels, sample, scores)
+        return _Division(labels, sample, fit.scores)
 
 
 def _cells_of(adata: AnnData, use: str, embedding: np.ndarray) -> _Cells | None:

@@ -6,10 +6,13 @@ from typing import Any
 from anndata import AnnData
 
 from hgnb.analysis.report.parts import Note
-from hgnb.clustering import agglomeration, overclustering
+from hgnb.clustering import agglomeration, overclustering, subtypes
 from hgnb.clustering.separation import LEAST_SEPARATION
 from hgnb.errors import counted, listed
 from hgnb.graph.neighbours import MOST_FOR_EXACT_SEARCH
+from hgnb.model import refit
+from hgnb.steps.arguments import INTEGRATED
+from hgnb.steps.clusters.continua import continua_of
 from hgnb.steps.clusters.leiden import SUBCLUSTERS
 from hgnb.steps.clusters.mixing import kept_apart, mixing_tables
 from hgnb.steps.neighbors import DIRECTIONS, all_alike
@@ -72,14 +75,36 @@ def _about_graph(params: dict[str, Any], n_cells: int) -> Note:
     return Note("method", "graph", text)
 
 
+def subclusters_by_continuum(adata: AnnData) -> dict[str, list[list[str]]]:
+    """Each divided cluster's subclusters, in sets with no gap inside them."""
+    continua, found = continua_of(adata, SUBCLUSTERS), {}
+    for cluster, own in adata.obs.groupby("leiden", observed=True)[SUBCLUSTERS]:
+        if len(names := list(own.drop_duplicates().sort_values())) > 1:
+            # Earlier versions stored no continua, since no gap ever parted their subclusters.
+            sets = continua if "continua" in adata.uns["leiden"] else [names]
+            homes = (next((each for each in sets if name in each), [name]) for name in names)
+            found[str(cluster)] = list({home[0]: home for home in homes}.values())
+    return found
+
+
 def _about_subclusters(adata: AnnData) -> Iterator[Note]:
-    numbers = adata.obs.groupby("leiden", observed=True)[SUBCLUSTERS].nunique()
-    if len(continua := numbers.index[numbers > 1]):
+    divided = subclusters_by_continuum(adata)
+    if whole := [cluster for cluster, sets in divided.items() if len(sets) == 1]:
         yield Note(
             "finding",
             "continua",
-            f"No density valley divides {listed('cluster', continua)} any further. The "
-            f"subclusters, such as {continua[0]}.1, are parts of a continuum.",
+            f"No density valley divides {listed('cluster', whole)} any further. The "
+            f"subclusters, such as {divided[whole[0]][0][0]}, are parts of a continuum.",
+        )
+    if parted := [cluster for cluster, sets in divided.items() if len(sets) > 1]:
+        rest = any(len(names) > 1 for cluster in parted for names in divided[cluster])
+        yield Note(
+            "finding",
+            "distinct subclusters",
+            f"A gap parts subclusters of {listed('cluster', parted)}, such as "
+            f"{divided[parted[0]][0][0]} and {divided[parted[0]][1][0]}."
+            + " Others there are parts of a continuum."
+            * rest,
         )
     yield Note(
         "method",
@@ -88,11 +113,46 @@ def _about_subclusters(adata: AnnData) -> Iterator[Note]:
         f"(Traag et al. 2019) at resolution {overclustering.RESOLUTION}. Tight groups of up to "
         f"{agglomeration.LARGEST_SMALL_GROUP} cells that lay "
         f"{agglomeration.FEWEST_DEVIATIONS} standard deviations beyond the cells around them "
-        "became subclusters too. Subclusters were merged "
+        "were set apart too. These groups were merged "
         f"until every pair had a cross-validated separation of at least {LEAST_SEPARATION} on "
         "Fisher's discriminant, and either a density valley between them or such a group on one "
         "side. Cells on borders were then placed by linear discriminant analysis.",
     )
+    yield Note("method", "subclusters", _subcluster_method(adata))
+
+
+def _subcluster_method(adata: AnnData) -> str:
+    if not adata.uns["leiden"].get("were_refitted"):
+        return "The groups from before the merging are the subclusters."
+    is_integrated = adata.uns["leiden"]["params"]["use"] == INTEGRATED
+    return (
+        "For the subclusters, each cluster, or a sample of a large one, was fitted again with "
+        f"{refit.FACTORS} factors on its own {refit.GENES:,} highly variable genes, without "
+        "ribosomal and mitochondrial ones. "
+        + "Those fits were adjusted for the integrated columns. "
+        * is_integrated
+        + f"Leiden cut it at resolution {subtypes.RESOLUTION}, and parts were merged until every "
+        f"pair had a t statistic of {subtypes.LEAST_T}, in one gene that differed "
+        f"{subtypes.FOLD_OF_ONE}-fold or on average in {subtypes.MANY_GENES} that differed "
+        f"{subtypes.FOLD_OF_MANY}-fold. In smaller data sets, large parts were divided once more."
+    )
+
+
+def _about_plain_leiden(adata: AnnData) -> Iterator[Note]:
+    if continua := continua_of(adata, "leiden"):
+        where = "; nor ".join(listed("cluster", names) for names in continua)
+        if len(continua[0]) == adata.obs["leiden"].nunique() > 2:
+            where = f"any of the {len(continua[0])} clusters"
+        yield Note(
+            "attention",
+            "continua",
+            f"No density valley parts {where}. They are parts of a continuum, which Leiden cuts at "
+            "arbitrary places, and need not be cell types. Leave out --resolution to merge them.",
+        )
+    elif "continua" in adata.uns["leiden"] and adata.obs["leiden"].nunique() > 1:
+        yield Note("finding", "distinct clusters", "A gap parts each cluster from its neighbours.")
+    text = "The kNN graph was clustered by the Leiden algorithm (Traag et al. 2019) at resolution"
+    yield Note("method", "clusters", f"{text} {adata.uns['leiden']['params']['resolution']:g}.")
 
 
 def about_clusters(adata: AnnData) -> Iterator[Note]:
@@ -104,8 +164,7 @@ def about_clusters(adata: AnnData) -> Iterator[Note]:
     if "separations" in adata.uns["leiden"]:
         yield from _about_subclusters(adata)
     else:
-        text = "The kNN graph was clustered by the Leiden algorithm (Traag et al. 2019)"
-        yield Note("method", "clusters", f"{text} at resolution {params['resolution']:g}.")
+        yield from _about_plain_leiden(adata)
 
 
 def about_umap(adata: AnnData) -> Iterator[Note]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from anndata import AnnData
 
 from hgnb.analysis.report.parts import Colouring, Section
+from hgnb.analysis.report.prose.clusters import subclusters_by_continuum
 from hgnb.clustering.separation import LEAST_SEPARATION
 from hgnb.plots.conditions import mixing_figure
 from hgnb.steps.clusters.leiden import SUBCLUSTERS
@@ -25,12 +26,13 @@ def show_separation(adata: AnnData) -> Iterator[Section | Colouring]:
     sizes = adata.obs[SUBCLUSTERS].value_counts(sort=False)
     if len(sizes) > len(table):
         yield Colouring("subcluster", "Cells", "Subcluster", adata.obs[SUBCLUSTERS])
+    divided = subclusters_by_continuum(adata)
     rows = [
         {
             "name": name,
             "nearest": others.idxmin() if others.notna().any() else None,
             "separation": others.min(),
-            "subclusters": sizes[sizes.index.str.startswith(f"{name}.")].to_dict(),
+            "continua": [sizes[names].to_dict() for names in divided.get(name, [])],
         }
         for name, others in table.iterrows()
     ]
