@@ -202,12 +202,10 @@ def test_cells_that_are_all_alike_make_one_cluster(tmp_path, shape):
 
 
 @slow
-def test_subclusters_that_no_valley_parts_are_one_cluster_and_stay_in_the_result(run, tmp_path):
+def test_types_that_vary_only_by_noise_are_undivided_clusters_far_apart(run, tmp_path):
     cells = hgnb.analyze(tissue(600), tmp_path)
     assert adjusted_rand_score(cells.obs["label"], cells.obs["leiden"]) == 1
-    subclusters = cells.obs["leiden_fine"]
-    assert subclusters.nunique() > 3
-    assert (subclusters.str.split(".").str[0] == cells.obs["leiden"]).all()
+    assert list(cells.obs["leiden_fine"]) == list(cells.obs["leiden"])
     separations = read_result("cells.h5ad").uns["leiden"]["separations"]
     assert separations.min().min() > 3
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
