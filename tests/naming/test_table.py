@@ -75,6 +75,8 @@ def test_a_copy_of_the_table_that_a_spreadsheet_saved_is_the_same(tmp_path):
         ("wide.tsv", "type\tmarkers\nT, naive\tCD3D, CD3E\nB\tMS4A1\n"),
         ("long.csv", 'Gene,Cell Type\nCD3D,"T, naive"\nCD3E,"T, naive"\n,\nMS4A1,B\n'),
         ("first_row.csv", "My markers\n\ncell_type;gene\nT, naive;CD3D\n;CD3E\nB;MS4A1\n"),
+        ("titled.csv", 'My markers,\n,\ntype,genes\n"T, naive",CD3D CD3E\nB,MS4A1\n'),
+        ("excel.csv", "sep=;\ntype;genes\nT, naive;CD3D CD3E\nB;MS4A1\n"),
         ("columns.tsv", "T, naive\tB\nCD3D\tMS4A1\nCD3E\t\n"),
         ("seurat.tsv", "p_val\tcluster\tgene\n0\tT, naive\tCD3D\n0\tT, naive\tCD3E\n0\tB\tMS4A1\n"),
         ("sets.GMT", "T, naive\t\tCD3D\tCD3E\nB\tnone\tMS4A1\n"),

@@ -97,6 +97,8 @@ def _without_comments(comments: list[str], body: list[str], separator: str) -> l
         return blank + body
     for start in reversed(range(len(comments))[-_SAMPLE_LINES:]):
         fields = _fields(re.sub("^# +", "#", comments[start]), separator)
+        if comments[start].lstrip('"').startswith("sep="):
+            break
         if not fields or (start and len(fields) == len(first) and _is_hashed_row(fields)):
             continue
         is_series = are_a_series([fields[0].lstrip("#"), *fields[1:]])
@@ -117,6 +119,8 @@ def _is_title(fields: list[str], following: list[str], width: int, separator: st
     """A line of `width` - 1 fields may be R's header, so the next line must speak against it."""
     filled = sum(bool(field.strip()) for field in fields)
     if width > 2 and filled < max(2, width // 2):
+        return True
+    if width == len(fields) == 2 and not fields[1].strip() and all(map(str.strip, following)):
         return True
     if len(fields) >= width - 1 and are_a_series(fields):
         return False

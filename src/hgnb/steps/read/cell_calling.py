@@ -83,9 +83,9 @@ def cut_between_modes(counts: sparse.csr_array, rows: np.ndarray, totals: np.nda
 
 def _are_shallow_cells(counts: sparse.csr_array, rows: np.ndarray, totals: np.ndarray) -> bool:
     """Whether these small barcodes differ as cells do. In a selection of genes, all are small."""
-    least, middle, high = np.quantile(totals, [0.1, 0.5, 0.9]) if len(rows) else (0, 0, 0)
-    typical = evenly(rows[(totals >= middle) & (totals <= high)], _BARCODES_COMPARED)
-    return least >= _NEXT_TO_NOTHING and _dispersion(counts[typical]) >= _MOST_DISPERSION
+    least, middle = np.quantile(totals, [0.1, 0.5]) if len(rows) else (0, 0)
+    larger = evenly(rows[totals >= middle], _BARCODES_COMPARED)
+    return least >= _NEXT_TO_NOTHING and _dispersion(counts[larger]) >= _MOST_DISPERSION
 
 
 def _barcode_ranks(totals: np.ndarray, n_points: int = 200) -> tuple[np.ndarray, np.ndarray]:
