@@ -13,7 +13,7 @@ from hgnb.threads import Workers
 
 RESOLUTION, FEWEST_CELLS = 0.8, 10
 # Many genes may tell two parts apart, or a single one that is on or off, as CD8B is in T cells.
-MANY_GENES, FOLD_OF_MANY, FOLD_OF_ONE, LEAST_T = 10, 2, 5, 8.5
+MANY_GENES, FOLD_OF_MANY, FOLD_OF_ONE, LEAST_T = 10, 2.5, 5, 9
 _PSEUDOCOUNT, _LEAST_VARIANCE = 0.02, 1e-3
 
 

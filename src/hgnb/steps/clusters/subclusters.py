@@ -25,7 +25,7 @@ from hgnb.steps.fit.storing import fit_name, fitted_counts, holds_fit
 from hgnb.threads import Workers, blocks, thread_count
 
 _SMALLEST_CLUSTER, _SMALLEST_SUBCLUSTER = 30, 200  # that are fitted
-_CELLS_IN_A_ROUND, _SMALLEST_SAMPLE, _LARGEST_SAMPLE = 12_000, 1000, 4000
+_CELLS_IN_A_ROUND, _SMALLEST_SAMPLE, _LARGEST_SAMPLE = 12_000, 500, 4000
 _CELLS_AT_A_TIME = 5000
 _MOST_THREADS = 8  # in fits so small, waking more costs more than it saves
 
@@ -131,7 +131,7 @@ def refitted_subclusters(
             if labels[rows[0]] > clusters.max()
         ]
         most = _sample_size(groups)
-        for rows in groups if most >= _SMALLEST_SAMPLE else ():
+        for rows in groups if most >= 2 * _SMALLEST_SAMPLE else ():
             if found := divide(rows, most=most):
                 labels[rows] = labels.max() + 1 + found.labels
         for rows, found in divided:
