@@ -94,19 +94,36 @@ def test_plain_lists_are_read_in_any_layout(tmp_path, name, text):
     [
         ("type,colour\nT,red\n", "needs the columns 'type' and 'markers'"),
         ("T,CD3D\nT,CD3E\nB,MS4A1\n", "needs the columns"),
+        ("T,CD3D,CD3E\nB,MS4A1,CD19\n", "needs the columns"),
         ("T,CD3D CD3E\nB,MS4A1 CD19\n", "needs the columns"),
         ("type,markers\nT,CD3D\nB,\n", "no markers for 'B'"),
         ("type,parent,markers\nT,lymphocyte,CD3D\n", "no row for 'lymphocyte'"),
         ("type,parent,markers\nT,B,CD3D\nB,T,MS4A1\n", "its own ancestor"),
-        ("type,rank,markers\nT,genus,CD3D\n", "the rank of 'T'"),
-        ("type,rank,markers\nT,subtype,CD3D\n", "no parent for the subtype"),
+        ("type,parent,rank,markers\nT,,genus,CD3D\n", "the rank of 'T'"),
+        ("type,parent,rank,markers\nT,,subtype,CD3D\n", "no parent for the subtype"),
         ("type,parent,rank,markers\nT,,type,CD3D\nCD4,T,type,CD4\n", "must be 'subtype'"),
     ],
 )
 def test_a_broken_list_is_refused_with_its_cause(tmp_path, text, cause):
     (tmp_path / "types.csv").write_text(text, "utf-8")
     with pytest.raises(InputError, match=cause):
-        read_types(tmp_path / "types.csv")
+        read_types(tmp_path / "types.csv", lambda marker: len(marker.genes[0]) > 2)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "type,markers\nDN,CD3D+ CD4\N{MINUS SIGN}\n",
+        "type,gene,direction\nDN,CD3D,+\nDN,CD4,negative\n",
+        "cellName,geneSymbolmore1,geneSymbolmore2\nDN,CD3D,CD4\n",
+        "group,names,logfoldchanges,rank\nDN,CD3D,2,1\nDN,LYZ,-3,2\nDN,CD4-,1,3\n",
+    ],
+)
+def test_genes_that_should_be_absent_are_not_taken_for_markers(tmp_path, text):
+    (tmp_path / "types.csv").write_text(text, "utf-8")
+    kind = read_types(tmp_path / "types.csv")["DN"]
+    assert [m[:2] for m in kind.markers + kind.absent] == [(("CD3D",), 1), (("CD4",), 1)]
+    assert len(kind.absent) == 1
 
 
 @pytest.mark.parametrize(
@@ -123,3 +140,5 @@ def test_a_broken_list_is_refused_with_its_cause(tmp_path, text, cause):
 def test_the_species_is_told_in_any_letter_case(genes, species):
     for spelt in genes, genes.upper(), genes.lower():
         assert species_of([pd.Index(spelt.split())]) == species
+    orthologues = pd.Index([f"ENSSSCG{number:011}" for number in range(99)])
+    assert species_of([pd.Index(genes.split()), orthologues]) == (species or OTHER)

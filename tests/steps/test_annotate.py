@@ -10,7 +10,7 @@ from anndata import AnnData
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.data import SHARED
-from support.tissue import tissue
+from support.tissue import experiment, tissue
 
 import hgnb
 from benchmarks import naming
@@ -53,6 +53,9 @@ def test_names_do_not_make_types_that_a_condition_has_split_fit_to_compare(share
     """Here the treated dendritic cells would be "dendritic cell", and the others "cDC2"."""
     cells = hgnb.analyze(read_result(shared / "droplets/types/kang_8donors.h5ad"))
     with pytest.raises(hgnb.InputError, match="The clusters follow 'condition'"):
+        hgnb.compare(cells, contrast=("condition", "stim", "ctrl"))
+    hgnb.name_clusters(cells, {"11": "one of mine"})
+    with pytest.raises(hgnb.InputError, match="Name them all"):
         hgnb.compare(cells, contrast=("condition", "stim", "ctrl"))
 
 
@@ -129,7 +132,7 @@ def test_a_mammal_with_human_symbols_gets_no_name(by_label):
     assert cells.uns["cell_types"]["reason"] == "species"
 
 
-@pytest.mark.parametrize("spelling", ["lower", "column", "genome", "dots"])
+@pytest.mark.parametrize("spelling", ["lower", "column", "genome", "seurat", "dots"])
 def test_symbols_are_found_however_they_are_written(by_label, spelling):
     plain, cells = names_of(by_label(BLOOD)), by_label(BLOOD)
     genes = cells.var_names
@@ -139,6 +142,7 @@ def test_symbols_are_found_however_they_are_written(by_label, spelling):
         "lower": genes.str.lower(),
         "column": [f"ENSG{number:011}" for number in range(len(genes))],
         "genome": "GRCh38_" + genes,
+        "seurat": genes + "-ENSG00000000001",
         "dots": genes.str.replace("-", "."),
     }[spelling]
     assert names_of(cells) == plain
@@ -152,6 +156,59 @@ def test_the_users_lists_win_and_ours_name_the_rest(by_label, tmp_path):
     file.write_text("type,markers\nB,NOPE\n", "utf-8")
     with pytest.raises(hgnb.InputError, match=r"no marker of .*'NOPE'"):
         hgnb.annotate(cells, markers=file)
+
+
+@pytest.mark.parametrize(
+    ("lists", "wanted"),
+    [
+        ("naive,CCR7 SELL LEF1", {"Naive CD4 T": "naive"}),
+        ("Treg,CD3D CD3E CD4 FOXP3\nNKT,CD3D CD3E NCAM1\ndividing,MS4A1 CD79A MKI67", {}),
+        ("helper,CD3D+ IL7R+ CD8A-", {"Naive CD4 T": "helper", "Memory CD4 T": "helper"}),
+        (
+            "1,CD3D CD3E\nkiller,CD3D CD8A",
+            {"Naive CD4 T": "type 1", "Memory CD4 T": "type 1", "CD8 T": "killer"},
+        ),
+    ],
+)
+def test_a_short_list_needs_all_its_genes_and_the_most_specific_wins(
+    by_label, tmp_path, lists, wanted
+):
+    (file := tmp_path / "mine.csv").write_text(f"type,markers\n{lists}\n")
+    cells = by_label(BLOOD)
+    cells = cells[cells.obs["label"] != "unassigned"].copy()
+    assert names_of(cells.copy(), markers=file) == names_of(cells) | wanted
+
+
+def test_a_table_of_a_hundred_markers_for_each_type_names_other_cells(by_label, tmp_path):
+    cells = by_label(BLOOD)
+    cells = cells[cells.obs["label"] != "unassigned"]
+    first, second = cells[::2].copy(), cells[1::2].copy()
+    hgnb.markers(first, by="label")
+    first.uns["markers_label"]["table"].to_csv(tmp_path / "markers.csv", index=False)
+    names = names_of(second, markers=tmp_path / "markers.csv")
+    assert names == {label: label for label in names}
+
+
+def test_a_small_hierarchy_of_the_users_replaces_ours(by_label, tmp_path):
+    (file := tmp_path / "mine.csv").write_text("type,parent,genes\nT,,CD3D CD3E\nCD8,T,CD8A CD8B\n")
+    names = names_of(by_label(BLOOD), markers=file)
+    assert [names[label] for label in ("Memory CD4 T", "CD8 T", "B")] == ["T", "CD8", "unknown"]
+
+
+def test_new_names_reach_a_subset_and_outdate_a_comparison(tmp_path):
+    (file := tmp_path / "mine.csv").write_text("type,genes\nfirst,A0 A1\n")
+    contrast = "condition", "treated", "control"
+    cells = hgnb.analyze(experiment(), markers=file, contrast=contrast)
+    assert "first" in {*cells.uns["comparison"]["abundance"]["group"]}
+    part = cells[::2].copy()
+    file.write_text("type,genes\nrenamed,A0 A1\n")
+    for each in cells, part:
+        with pytest.warns(hgnb.DataWarning) as caught:
+            hgnb.annotate(each, markers=file)
+        assert any(
+            "comparison result came from the earlier names" in str(w.message) for w in caught
+        )
+        assert "renamed" in {*hgnb.compare(each, contrast=contrast).abundance["group"]}
 
 
 @settings(max_examples=8)

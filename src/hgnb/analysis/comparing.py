@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 
+import pandas as pd
 from anndata import AnnData
 
 from hgnb.analysis.matching import is_split, unmatched
@@ -27,25 +28,38 @@ from hgnb.steps.comparison.gene_sets import gene_sets_for
 from hgnb.steps.comparison.planning import Plan, plans_of
 from hgnb.steps.comparison.questions import Question, columns_of, questions_of
 from hgnb.steps.comparison.results import Comparison, comparison_of
+from hgnb.steps.labels import has_predicted_names, predicted_types
 from hgnb.steps.names import has_names, own_names
 from hgnb.steps.read.loading import load_counts
 from hgnb.steps.selection import chosen_cells
 from hgnb.steps.slots import record_of
 from hgnb.threads import Workers
 
+_UNJOINED = "own name or cluster"
+
 
 def default_groups(adata: AnnData) -> str:
-    return "cluster_name" if has_names(adata) else "leiden"
+    if has_names(adata):
+        return "cluster_name"
+    return "predicted_type" if has_predicted_names(adata) and predicted_types(adata) else "leiden"
+
+
+def _own_names_or_clusters(adata: AnnData) -> pd.Series:
+    """Predicted names may not join a type that is split: one half may get a broader name."""
+    cells, names = adata.obs, set(own_names(adata).values())
+    if not names:
+        return cells["leiden"]
+    own = cells["cluster_name"].astype(str)
+    return own.where(own.isin(names), cells["leiden"].astype(str))
 
 
 def _refuse_split_types(plan: Plan) -> None:
-    """The plan is of the clusters. Predicted names may not join them: "T cell", "CD4 T cell"."""
     if is_split(plan.sums.cells[:-1], plan.experiment.conditions):
         raise InputError(
             f"The clusters follow {first_few(plan.experiment.question.columns)}: each condition "
-            "has some to itself, so they may be the same types, split. Give the comparison to "
-            "`hgnb analyze`, which matches the types, or give --by leiden to compare them as they "
-            "are."
+            "has some to itself, so they may be the same types, split. Name them all, or give the "
+            "comparison to `hgnb analyze` without --names, which matches the types. With --by "
+            "leiden, `hgnb compare` takes them as they are."
         )
 
 
@@ -158,8 +172,9 @@ def compare(
                 plans_by = partial(plans_of, adata, counts, questions, sample_column, workers)
                 planned = [*plans_by(by, is_chosen)]
                 may_split = unmatched(adata.obs, columns_of(questions), integrated_columns(adata))
-                if is_by_default and may_split and not own_names(adata):
-                    for plan in planned if by == "leiden" else plans_by("leiden", is_chosen):
+                if is_by_default and may_split:
+                    adata.obs = adata.obs.assign(**{_UNJOINED: _own_names_or_clusters(adata)})
+                    for plan in planned if by == "leiden" else plans_by(_UNJOINED, is_chosen):
                         _refuse_split_types(plan)
                 genes, are_true = adata.var, were_counted(adata)
                 del adata, counts, plans_by  # to make room for the tests

@@ -204,7 +204,8 @@ def analyze(
             cells.uns["cluster_names"]["has_filled_form"] = True
         tables = {}
         if is_comparing:
-            by = default_groups(cells)
+            # If the user's names ruled out the integration, `compare` checks for split types.
+            by = default_groups(cells) if columns == batches[0] else None
             found = hgnb.compare(
                 cells,
                 contrast=contrast,

@@ -13,6 +13,7 @@ from hgnb.naming.hierarchy import LINEAGE, SUBTYPE, TYPE, Hierarchy, ancestors
 
 LEAST_SCORE, LEAST_LEAD = 0.55, 0.1
 _SIBLINGS_BONUS = 0.15
+_MANY_TYPES = 30  # of which one may fit by chance
 _CHANCE_OF_A_NAME = 0.01
 _CHANCE_OF_ANY = 1e-5  # of the surest, after Bonferroni; it is low since markers are correlated
 
@@ -31,13 +32,13 @@ def _chance(types: Hierarchy, expression: Expression) -> pd.DataFrame:
     return pd.DataFrame({n: gammaincc(s.shape[1], s.sum(axis=1)) for n, s in lines.items()})
 
 
-def _scores(types: Hierarchy, expression: Expression, tests_chance: bool) -> pd.DataFrame:
+def _scores(types: Hierarchy, expression: Expression) -> pd.DataFrame:
     """Groups x lineages and types. One whose lineages do not show keeps half of its score."""
     upper = {name: kind for name, kind in types.items() if kind.rank != SUBTYPE}
     own = pd.DataFrame({name: expression.scores(kind) for name, kind in upper.items()})
     support = pd.DataFrame({name: own[[*ancestors(types, name)]].mean(axis=1) for name in upper})
     scores = own.fillna(0) * (1 + (support / LEAST_SCORE).fillna(1).clip(upper=1)) / 2
-    if tests_chance:
+    if len(types) >= _MANY_TYPES:
         chance = _chance(upper, expression)
         is_sure = (chance * chance.size < _CHANCE_OF_ANY) & (scores >= LEAST_SCORE)
         scores *= (chance < _CHANCE_OF_A_NAME) & is_sure.to_numpy().any()
@@ -66,7 +67,8 @@ def _type_or_lineage(types: Hierarchy, scores: pd.Series) -> str:
     return name
 
 
-def _choice(name: str, score: float, rivals: pd.Series) -> Choice:
+def choice_among(name: str, score: float, rivals: pd.Series) -> Choice:
+    """The best of the other `rivals` is the runner-up."""
     rivals = rivals[(rivals.index != name) & (rivals > 0)]
     best = (rivals.idxmax(), rivals.max()) if len(rivals) else ("", np.nan)
     return Choice(name, score, *best)
@@ -75,13 +77,11 @@ def _choice(name: str, score: float, rivals: pd.Series) -> Choice:
 def _refined(choice: Choice, name: str, subtypes: pd.Series) -> Choice:
     """With this subtype's name, if any. The runner-up may be a subtype, or the earlier one."""
     rivals = pd.concat([subtypes, pd.Series({choice.runner_up: choice.runner_up_score})])
-    return _choice(name or choice.name, subtypes[name] if name else choice.score, rivals)
+    return choice_among(name or choice.name, subtypes[name] if name else choice.score, rivals)
 
 
-def choose_names(
-    types: Hierarchy, expression: Expression, clusters: np.ndarray, tests_chance: bool
-) -> list[Choice]:
-    """`clusters` has each group's. With `tests_chance`, markers must beat genes drawn at random."""
+def choose_names(types: Hierarchy, expression: Expression, clusters: np.ndarray) -> list[Choice]:
+    """`clusters` has each group's."""
 
     def decided(scores: pd.DataFrame, decide: Callable[[pd.Series], str]) -> list[str]:
         """An open case leans to the name of most of its cluster, lest noise split a type."""
@@ -94,11 +94,11 @@ def choose_names(
                 names[group] = usual if decide(row) == usual else name
         return names
 
-    scores = _scores(types, expression, tests_chance)
+    scores = _scores(types, expression)
     of_types = scores[[name for name in scores if types[name].rank == TYPE]]
     names = decided(scores, partial(_type_or_lineage, types))
     choices = [
-        _choice(name, scores.iloc[group].get(name, np.nan), of_types.iloc[group])
+        choice_among(name, scores.iloc[group].get(name, np.nan), of_types.iloc[group])
         for group, name in enumerate(names)
     ]
     for parent in sorted(types, key=lambda name: len([*ancestors(types, name)])):

@@ -16,6 +16,8 @@ _PENALTY, _WITHOUT_KEYS = 0.8, 0.75
 _FEWEST_MARKERS, _FEWEST_WITHOUT_KEYS = 2, 5
 _GENES_OF_A_GENOME = 30_000
 
+_JOINT = re.compile(r"[_|:\s]+|-(?=ENS[A-Z]*G\d)|(?<=ENSG\d{11})-|^(?:GRC[hm]|hg|mm)\d+-+")
+
 Groups = np.ndarray | slice
 
 
@@ -32,7 +34,7 @@ LENIENT = Standard(((0.1, 0.7), (0, 1)), ((0.05, 0.35, 1), (0, 0.85, 1)), 20)
 # Related cells share genes, and mix in a group.
 STRICT = Standard(((0.25, 1), (0, 1)), ((0.25, 0.7, 1), (0, 0.85, 1)), 5)
 # A plain list gives no levels, and its genes may be only somewhat higher in their type.
-OF_PLAIN_LISTS = Standard(LENIENT.of_usual, STRICT.of_highest, np.inf)
+OF_PLAIN_LISTS = Standard(LENIENT.of_usual, ((0.1, 1), (0, 1)), np.inf)
 
 
 class Measured(NamedTuple):
@@ -46,8 +48,8 @@ class Measured(NamedTuple):
 
 
 def _plain(name: str) -> str:
-    """R writes NKX6-1 as NKX6.1, and Seurat writes HLA_DRA as HLA-DRA."""
-    return re.sub("[._]", "-", name.upper())
+    """Without an id's version. R writes NKX6-1 as NKX6.1, and Seurat turns _ into -."""
+    return re.sub(r"^(ENS[A-Z]*\d+)-\d+$", r"\1", re.sub("[._]", "-", name.upper()))
 
 
 def columns_by_name(spellings: list[pd.Index]) -> dict[str, list[int]]:
@@ -55,7 +57,7 @@ def columns_by_name(spellings: list[pd.Index]) -> dict[str, list[int]]:
     columns: dict[str, list[int]] = {}
     for names in spellings:
         for column, name in enumerate(names):
-            for part in {name, *re.split(r"[_|:\s]+", name)}:
+            for part in {name, *_JOINT.split(name)}:
                 columns.setdefault(_plain(part), []).append(column)
     return columns
 
@@ -69,18 +71,13 @@ def _ramp(shares: np.ndarray, curve: tuple[tuple[float, ...], ...]) -> np.ndarra
 
 
 class Expression:
-    """`profiles` are groups x genes. `standard` is that of the types' own markers."""
+    """`profiles` are groups x genes. `spellings` has each way to name the genes."""
 
     def __init__(
-        self,
-        profiles: np.ndarray,
-        sizes: np.ndarray,
-        spellings: list[pd.Index],
-        species: str,
-        standard: Standard,
+        self, profiles: np.ndarray, sizes: np.ndarray, spellings: list[pd.Index], species: str
     ) -> None:
         self.profiles, self.sizes, self.in_order = profiles, sizes, np.sort(profiles, axis=1)
-        self.columns, self.species, self.standard = columns_by_name(spellings), species, standard
+        self.columns, self.species = columns_by_name(spellings), species
 
     def measured(self, markers: Iterable[Marker]) -> Measured:
         kept, genes, values = [], [], []
@@ -114,10 +111,16 @@ class Expression:
         n_seen = (found.values.max(axis=0) >= found.levels).sum()
         return n_seen >= min(_FEWEST_MARKERS, len(kind.tissue_genes))
 
+    def unopposed(self, kind: CellType, among: Groups = slice(None)) -> np.ndarray:
+        """For each group, the share of its score that the genes which should be absent leave."""
+        if not (wrong := self.shown(self.measured(kind.absent), among, STRICT)).size:
+            return np.ones(len(wrong))
+        return 1 - _PENALTY * (wrong.mean(axis=1) + wrong.max(axis=1)) / 2
+
     def scores(self, kind: CellType, among: Groups = slice(None)) -> np.ndarray:
         """For each group, from 0 to 1. They are NaN if the counts lack the type's markers."""
         found = self.measured(kind.markers)
-        shown = self.shown(found, among, self.standard)
+        shown = self.shown(found, among, LENIENT)
         is_key = [marker.is_key for marker in found.markers]
         fewest = min(_FEWEST_MARKERS, len(is_key) + found.n_lacking)
         if lacks_keys := any(marker.is_key for marker in kind.markers) and not any(is_key):
@@ -134,6 +137,5 @@ class Expression:
             of_keys = self.shown(found, among, STRICT) if kind.rank == SUBTYPE else shown
             best = of_keys[:, is_key].max(axis=1)
             scores = (2 * scores + best) / 3 * np.minimum(best / _CLEAR, 1)
-        if (wrong := self.shown(self.measured(kind.absent), among, STRICT)).size:
-            scores *= 1 - _PENALTY * (wrong.mean(axis=1) + wrong.max(axis=1)) / 2
+        scores *= self.unopposed(kind, among)
         return scores * self._shows_tissue(kind) * (_WITHOUT_KEYS if lacks_keys else 1)

@@ -17,11 +17,15 @@ _OWN_NAMES = {
 _FEWEST_OF_OTHERS, _SHARE_OF_OTHERS = 3, 0.05
 
 
-def species_of(spellings: Iterable[pd.Index]) -> str:
-    """One of `SPECIES`, `OTHER`, or nothing if no name tells."""
-    names = pd.Index([name.upper() for each in spellings for name in each], dtype=object)
+def _species_of(genes: pd.Index) -> str:
+    names = pd.Index([name.upper() for name in genes], dtype=object)
     seen = {species: names.str.match(pattern).sum() for species, pattern in _OWN_NAMES.items()}
     if seen.pop(OTHER) >= max(_FEWEST_OF_OTHERS, _SHARE_OF_OTHERS * max(seen.values())):
         return OTHER
     fewer, more = sorted(seen, key=seen.__getitem__)
     return more if seen[more] > 3 * seen[fewer] else ""
+
+
+def species_of(spellings: Iterable[pd.Index]) -> str:
+    """One of `SPECIES`, `OTHER`, or nothing. The first to tell decides, before any orthologues."""
+    return next(filter(None, map(_species_of, spellings)), "")

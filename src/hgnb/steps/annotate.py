@@ -1,8 +1,8 @@
 """`hgnb.annotate`: a cell type's name for each subcluster, from its markers."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,9 +22,10 @@ from hgnb.naming.evidence import (
     columns_by_name,
     columns_of,
 )
-from hgnb.naming.hierarchy import LINEAGE, Hierarchy, ancestors
+from hgnb.naming.hierarchy import LINEAGE, Hierarchy, Marker, ancestors
+from hgnb.naming.lists import choose_lists
 from hgnb.naming.profiles import profile_of
-from hgnb.naming.reading import read_types
+from hgnb.naming.reading import IsGene, is_plain, read_types
 from hgnb.naming.species import OTHER, species_of
 from hgnb.notes import log, note
 from hgnb.prepare.gene_names import mitochondrial, spellings_of, symbols_of
@@ -43,45 +44,43 @@ _SHOWN = 0.5
 _MARKER_COLUMNS = ["group", "gene", "symbol", "expected", "per_10k", "is_there"]
 
 
-class _Source(NamedTuple):
-    types: Hierarchy
-    is_plain: bool  # lists of the user's, with no hierarchy
+def _markers_in(types: Hierarchy) -> list[Marker]:
+    return list(dict.fromkeys(marker for kind in types.values() for marker in kind.markers))
 
 
-def _genes_known(types: Hierarchy, genes: pd.DataFrame) -> dict[str, bool]:
+def _gene_test(genes: pd.DataFrame) -> IsGene:
     columns = columns_by_name(spellings_of(genes))
-    markers = (marker for kind in types.values() for marker in kind.markers)
-    return {marker.genes[0]: bool(columns_of(marker, columns)) for marker in markers}
+    return lambda marker: bool(columns_of(marker, columns))
 
 
-def own_types(path: PathLike, genes: pd.DataFrame) -> _Source:
+def own_types(path: PathLike, genes: pd.DataFrame) -> Hierarchy:
     """The user's file, unless none of its genes is in the counts."""
-    types = read_types(path)
-    if not any((known := _genes_known(types, genes)).values()):
+    types = read_types(path, is_gene := _gene_test(genes))
+    lacking = [marker.genes[0] for marker in _markers_in(types) if not is_gene(marker)]
+    if len(lacking) == len(_markers_in(types)):
         raise InputError(
-            f"The counts have no marker of {path}. Its genes are {first_few(known, 3)}, and theirs "
-            f"{first_few(symbols_of(genes), 3)}."
+            f"The counts have no marker of {path}. Its genes are {first_few(lacking, 3)}, and "
+            f"theirs {first_few(symbols_of(genes), 3)}."
         )
     if reserved := [name for name in types if name in (UNKNOWN, DOUBLETS)]:
         raise InputError(f"{path} has a type {reserved[0]!r}, a name that hgnb gives. Rename it.")
-    is_plain = not any(kind.parent for kind in types.values())
-    if is_plain and (lacking := [name for name, is_known in known.items() if not is_known]):
+    if lacking and is_plain(types):
         note(f"The counts lack these markers of {path}: {first_few(lacking)}.")
-    return _Source(types, is_plain)
+    return types
 
 
 def _sources(
     markers: PathLike | None, genes: pd.DataFrame, species: str
-) -> tuple[list[_Source], str]:
+) -> tuple[list[Hierarchy], str]:
     """In the order to try them. Also why our hierarchy cannot be used, if it cannot."""
     own = [] if markers is None else [own_types(markers, genes)]
-    if own and not own[0].is_plain:
+    if not all(map(is_plain, own)):
         return own, ""
     if species == OTHER:
         return own, "species"
-    if sum(_genes_known(ours := read_types(), genes).values()) < _FEWEST_SYMBOLS:
+    if sum(map(_gene_test(genes), _markers_in(ours := read_types()))) < _FEWEST_SYMBOLS:
         return own, "symbols"
-    return [*own, _Source(ours, False)], ""
+    return [*own, ours], ""
 
 
 def _profiles(
@@ -102,7 +101,7 @@ def _evidence(
     for kind in types[name], *(each for each in above if each.rank != LINEAGE):
         for markers, is_expected in (kind.markers, True), (kind.absent, False):
             found = expression.measured(markers)
-            standard = expression.standard if is_expected else STRICT
+            standard = (OF_PLAIN_LISTS if is_plain(types) else LENIENT) if is_expected else STRICT
             shown = expression.shown(found, slice(None), standard)[group]
             for gene, level, each in zip(found.genes, found.values[group], shown, strict=True):
                 yield gene, is_expected, level, each >= _SHOWN
@@ -110,7 +109,7 @@ def _evidence(
 
 def _named(
     table: pd.DataFrame,
-    sources: list[_Source],
+    sources: list[Hierarchy],
     profiles: np.ndarray,
     genes: pd.DataFrame,
     species: str,
@@ -118,10 +117,10 @@ def _named(
     """The `table` of groups, with a name for those that have none yet. Also the evidence."""
     rows, evidence, symbols = table.to_dict("records"), [], symbols_of(genes)
     sizes, clusters = table["cells"].to_numpy(), table["cluster"].to_numpy(object)
-    for types, is_plain in sources:
-        standard = OF_PLAIN_LISTS if is_plain else LENIENT
-        expression = Expression(profiles, sizes, spellings_of(genes), species, standard)
-        for place, choice in enumerate(choose_names(types, expression, clusters, not is_plain)):
+    expression = Expression(profiles, sizes, spellings_of(genes), species)
+    for types in sources:
+        choose = choose_lists if is_plain(types) else partial(choose_names, clusters=clusters)
+        for place, choice in enumerate(choose(types, expression)):
             if (row := rows[place])["name"] != UNKNOWN:
                 continue
             if choice.name:
@@ -192,7 +191,9 @@ def annotate(adata: AnnData, *, markers: PathLike | None = None, layer: str | No
     }
     params = {"clusters": "leiden", "groups": groups.name, "species": species}
     params["markers"] = "" if markers is None else Path(markers).name
-    params["is_plain"] = any(source.is_plain for source in sources)
+    params["is_plain"] = any(map(is_plain, sources))
+    unused = [name for own in filter(is_plain, sources) for name in own if name not in by_size]
     record = {"params": params, "table": table, "markers": evidence, "reason": reason}
+    record["unused_lists"] = np.array(unused, str)
     store(adata, "cell_types", record, obs=columns)
     renew_names(adata, own_names(adata))

@@ -43,6 +43,11 @@ def predicted_types(adata: AnnData) -> dict[str, str]:
     return {group: names[group] for group in borne.index} if is_current else {}
 
 
+def has_predicted_names(adata: AnnData) -> bool:
+    names = record_of(adata, "cell_types").get("table", {"name": ()})["name"]
+    return any(name not in (UNKNOWN, DOUBLETS) for name in names)
+
+
 def _commonest(adata: AnnData, names: pd.Series) -> dict[str, str]:
     """For each cluster and subcluster that has any: such as "CD4 T cell + CD8 T cell"."""
     found = {}
@@ -66,7 +71,7 @@ def group_names(adata: AnnData) -> dict[str, str]:
         name for key in ("table", "subclusters") if key in record for name in record[key]["name"]
     }
     known |= {*predicted_types(adata).values()}
-    names = adata.obs["cluster_name"].astype("category")
+    names = as_groups(adata.obs["cluster_name"])
     codes, distinct = pd.factorize(names.cat.categories.map(lambda n: n if n in known else UNKNOWN))
     named = pd.Categorical.from_codes(codes[names.cat.codes], distinct)
     return _commonest(adata, pd.Series(named, names.index))

@@ -10,9 +10,16 @@ from hgnb.errors import InputError, check_choice, first_few, listed
 from hgnb.io.results import PathLike
 from hgnb.notes import note
 from hgnb.steps.arguments import in_place
-from hgnb.steps.labels import DOUBLETS, UNKNOWN, clusters_of, finest_groups, predicted_types
+from hgnb.steps.labels import (
+    UNKNOWN,
+    clusters_of,
+    finest_groups,
+    has_predicted_names,
+    predicted_types,
+)
 from hgnb.steps.names_form import (
     FILE,
+    NO_MARKER,
     forms_of,
     misfits,
     read_names,
@@ -20,30 +27,38 @@ from hgnb.steps.names_form import (
     stored_form,
     todays_form,
 )
-from hgnb.steps.slots import record_of, store
+from hgnb.steps.slots import drop_derived, is_intact, record_of, set_aside, store
+
+
+def _column(adata: AnnData, markers: Mapping[str, str], names: Mapping[str, str]) -> pd.Categorical:
+    """A cluster with no name at all is called by its markers."""
+    predicted = {group: name for group, name in predicted_types(adata).items() if name != UNKNOWN}
+    parents = clusters_of(groups := finest_groups(adata), adata)
+    labels = {g: names.get(g) or names.get(c) or predicted.get(g) for g, c in parents.items()}
+    with_names = {parents[group] for group, label in labels.items() if label}
+    for group, cluster in parents.items():
+        unnamed = f"{cluster}: {markers.get(cluster, NO_MARKER)}"
+        unnamed = f"{group}: {UNKNOWN}" if cluster in with_names else unnamed
+        labels[group] = labels[group] or unnamed
+    codes, distinct = pd.factorize(pd.Series(labels)[groups.cat.categories])
+    column = pd.Categorical.from_codes(codes[groups.cat.codes], distinct)
+    is_compared = record_of(adata, "comparison").get("params", {}).get("by") == "cluster_name"
+    if is_compared and list(adata.obs.get("cluster_name", ())) != list(column):
+        drop_derived(adata, "names", ["comparison"])
+    return column
 
 
 def store_names(
     adata: AnnData, markers: Mapping[str, str], names: Mapping[str, str], alike: object
 ) -> None:
-    """Both go by cluster or subcluster. A cluster with no name at all is called by its markers."""
+    """The markers and the user's names both go by cluster or subcluster."""
     table, subclusters = forms = forms_of(adata, markers)
     for form in forms:
         form["name"] = pd.Series([names.get(group, "") for group in form["cluster"]], dtype=object)
-    predicted = {group: name for group, name in predicted_types(adata).items() if name != UNKNOWN}
-    parents = clusters_of(groups := finest_groups(adata), adata)
-    labels = {g: names.get(g) or names.get(c) or predicted.get(g) for g, c in parents.items()}
-    with_names = {parents[group] for group, label in labels.items() if label}
-    best = dict(zip(table["cluster"], table["markers"], strict=True))
-    for group, cluster in parents.items():
-        unnamed = f"{group}: {UNKNOWN}" if cluster in with_names else f"{cluster}: {best[cluster]}"
-        labels[group] = labels[group] or unnamed
-    codes, distinct = pd.factorize(pd.Series(labels)[groups.cat.categories])
-    column = pd.Categorical.from_codes(codes[groups.cat.codes], distinct)
     record = {"params": {"clusters": "leiden"}, "table": table, "alike": alike}
     record |= {"subclusters": subclusters} if len(subclusters) else {}
     record["has_own_names"] = any(any(form["name"]) for form in forms)
-    store(adata, "cluster_names", record, obs={"cluster_name": column})
+    store(adata, "cluster_names", record, obs={"cluster_name": _column(adata, markers, names)})
 
 
 def own_names(adata: AnnData) -> dict[str, str]:
@@ -65,11 +80,12 @@ def has_names(adata: AnnData) -> bool:
     record = record_of(adata, "cluster_names")
     if not (record and {"leiden", "cluster_name"} <= {*adata.obs}):
         return False
-    is_named = any(stored_form(record)["name"]) or any(
-        name not in (UNKNOWN, DOUBLETS) for name in predicted_types(adata).values()
+    is_named = any(stored_form(record)["name"]) or has_predicted_names(adata)
+    names = adata.obs["cluster_name"].groupby(groups := finest_groups(adata), observed=True)
+    are_ours = is_intact(adata, "leiden") and (
+        groups.name == "leiden_fine" or "leiden_fine" not in adata.obs
     )
-    names = adata.obs["cluster_name"].groupby(finest_groups(adata), observed=True)
-    return is_named and bool((names.nunique() == 1).all())
+    return is_named and (are_ours or bool((names.nunique() == 1).all()))
 
 
 def _is_current(adata: AnnData) -> bool:
@@ -88,9 +104,15 @@ def markers_of(adata: AnnData) -> dict[str, str]:
 
 
 def renew_names(adata: AnnData, names: Mapping[str, str]) -> None:
-    """With these of the user's, if `markers` has run on these very clusters."""
-    if (record := record_of(adata, "cluster_names")) and _is_current(adata):
+    """With these of the user's, if `markers` has run."""
+    if not (record := record_of(adata, "cluster_names")):
+        return
+    if _is_current(adata):
         store_names(adata, markers_of(adata), names, record.get("alike", {}))
+    else:  # the record's markers are of other cells, and must not pass for theirs
+        column = _column(adata, {}, names)
+        set_aside(adata, ["obs/cluster_name"])
+        adata.obs["cluster_name"] = column
 
 
 @in_place
@@ -120,7 +142,9 @@ def name_clusters(adata: AnnData, names: PathLike | Mapping[object, str]) -> Non
     markers_of(adata)
     form = todays_form(adata)
     if isinstance(names, Mapping):
-        given = own_names(adata) | {str(key): str(name or "") for key, name in names.items()}
+        given = own_names(adata) | {
+            str(key): "" if pd.isna(name) else str(name) for key, name in names.items()
+        }
         for cluster in given:
             check_choice("cluster", cluster, form["cluster"])
     elif not isinstance(names, str | os.PathLike):

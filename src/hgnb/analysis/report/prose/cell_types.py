@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from anndata import AnnData
 
 from hgnb.analysis.report.parts import Note
-from hgnb.errors import counted, listed
+from hgnb.errors import counted, first_few, listed
 from hgnb.naming.choice import LEAST_LEAD, LEAST_SCORE
+from hgnb.naming.lists import LEAST_FIT
 from hgnb.steps.labels import DOUBLETS, UNKNOWN, predicted_types
 
 _OWN_LISTS = "To name them, give your own lists as --markers."
@@ -21,19 +22,22 @@ _MOST_TYPES_LISTED = 5
 
 def _method(adata: AnnData) -> Note:
     record = adata.uns["cell_types"]
-    source = "hgnb's model-written hierarchy of cell types, with Cell Ontology ids"
-    if own := record["params"]["markers"]:
-        is_plain = record["params"]["is_plain"]
-        source = own + f", and else from {source}" * (is_plain and not record["reason"])
+    own, is_plain = record["params"]["markers"], record["params"]["is_plain"]
     unit = "cluster" if record["params"]["groups"] == "leiden" else "subcluster"
-    return Note(
-        "method",
-        "cell types",
-        f"Each {unit} was named by markers from {source}. A marker counted if it was near its "
-        f"usual level, and not far below that in the highest {unit}. A name needed a score of "
-        f"{LEAST_SCORE} out of 1, and a lead of {LEAST_LEAD} over any other; failing that, a "
-        "broader name was given, or none.",
+    ours = "hgnb's model-written hierarchy of cell types"
+    by_lists = (
+        f"Each {unit} was named by the list of markers in {own} whose genes were nearest to their "
+        f"highest levels, if that scored {LEAST_FIT} out of 1, and near the list's best. "
     )
+    by_hierarchy = (
+        f"Each {'other ' * bool(is_plain)}{unit} was named by markers from "
+        f"{own if own and not is_plain else ours}. A marker counted if it was near its usual "
+        f"level, and not far below that in the highest {unit}. A name needed a score of "
+        f"{LEAST_SCORE} out of 1, and a lead of {LEAST_LEAD} over any other; failing that, a "
+        "broader name was given, or none."
+    )
+    text = by_lists * bool(is_plain) + by_hierarchy * (not record["reason"])
+    return Note("method", "cell types", text.strip())
 
 
 def about_cell_types(adata: AnnData) -> Iterator[Note]:
@@ -62,4 +66,7 @@ def about_cell_types(adata: AnnData) -> Iterator[Note]:
         groups = {c if whole.get(c) else g: None for g, c in zip(unknown, parents, strict=True)}
         text = f"No known type fits {listed('cluster', groups)} ({shares[UNKNOWN]:.0%} of cells)."
         yield Note("finding", "unknown types", text)
+    if len(unused := record["unused_lists"]):
+        text = f"Your markers of {first_few(unused)} fit no cluster best, so none has that name."
+        yield Note("attention", "unused markers", text)
     yield _method(adata)

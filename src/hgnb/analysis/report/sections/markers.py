@@ -68,7 +68,9 @@ def show_markers(adata: AnnData) -> Iterator[Section | Colouring]:
     legend = clusters.cat.rename_categories(lambda c: f"{c}: {names.get(c) or best[c]}")
     yield Colouring("cluster", "Cells", "Cluster", legend, place=-1)
     if has_names(adata):
-        yield Colouring("name", "Cells", "Cell type", adata.obs["cluster_name"], place=-1)
+        yield Colouring(
+            "name", "Cells", "Cell type", as_groups(adata.obs["cluster_name"]), place=-1
+        )
     for gene in markers.itertuples():
         yield Colouring(f"gene:{gene.gene}", "Genes", gene.symbol, gene.gene)
     groups = adata.obs.groupby("leiden", observed=True)
