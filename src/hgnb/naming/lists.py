@@ -7,7 +7,7 @@ from hgnb.naming.choice import LEAST_LEAD, Choice, choice_among
 from hgnb.naming.evidence import OF_PLAIN_LISTS, Expression
 from hgnb.naming.hierarchy import CellType, Hierarchy
 
-LEAST_FIT, _SHARE_OF_BEST_FIT = 0.55, 0.7
+LEAST_FIT, _SHARE_OF_BEST_FIT = 0.55, 0.8
 _SHORT = 5  # genes
 _LEAST_WEIGHT = 0.05
 
@@ -28,14 +28,16 @@ def _fit(kind: CellType, expression: Expression) -> np.ndarray:
 
 
 def choose_lists(lists: Hierarchy, expression: Expression) -> list[Choice]:
-    """Each group's best. A close rival wins if it is more specific, as CD8 T is than T."""
+    """Each group's best. A short list that is nearly as good wins if it is more specific."""
     scores = pd.DataFrame({name: _fit(kind, expression) for name, kind in lists.items()})
     fits = scores >= (_SHARE_OF_BEST_FIT * scores.max()).clip(lower=LEAST_FIT)
     fitting = {name: set(own.index[own]) for name, own in fits.items()}
+    short = [name for name, kind in lists.items() if len(kind.markers) <= _SHORT]
     choices = []
     for group, row in scores.iterrows():
         leaders = row[fits.loc[group] & (row > row[fits.loc[group]].max() - LEAST_LEAD)]
-        is_broader = [any(fitting[b] < fitting[a] for b in leaders.index) for a in leaders.index]
+        rivals = leaders.index.intersection(short)
+        is_broader = [any(fitting[b] < fitting[a] for b in rivals) for a in leaders.index]
         name = leaders[~np.array(is_broader, bool)].idxmax() if len(leaders) else ""
         choices.append(choice_among(name, row.get(name, np.nan), row))
     return choices
