@@ -223,11 +223,11 @@ def test_counts_with_continuous_factors_make_one_cluster(factors, shape):
 
 
 @slow
-def test_the_platelets_of_pbmc3k_have_a_cluster_named_by_ppbp_and_pf4(shared):
+def test_the_platelets_of_pbmc3k_have_a_cluster_and_their_name(shared):
     cells = hgnb.analyze(shared / "droplets/types/pbmc3k.h5ad").obs
     is_platelet = cells["label"] == "Platelet"
     name = cells["cluster_name"][is_platelet].mode()[0]
-    assert {"PPBP", "PF4"} < set(name.split(": ")[1].split(", "))
+    assert name == "platelet"
     assert f1_score(is_platelet, cells["cluster_name"] == name) > 0.8
 
 

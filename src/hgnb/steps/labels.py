@@ -1,6 +1,6 @@
 """What the clusters and subclusters are called, wherever a number alone would stand."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import pandas as pd
 from anndata import AnnData
@@ -77,10 +77,10 @@ def group_names(adata: AnnData) -> dict[str, str]:
     return _commonest(adata, pd.Series(named, names.index))
 
 
-def numbered_names(adata: AnnData, groups: pd.Series) -> pd.Series:
-    """Clusters or subclusters as "3: B cell", or as "3" if they have no name."""
+def numbered_names(adata: AnnData) -> Callable[[str], str]:
+    """It gives a cluster or subcluster as "3: B cell", or as "3" if it has no name."""
     names = group_names(adata)
-    return groups.cat.rename_categories(lambda g: f"{g}: {names[g]}" if g in names else g)
+    return lambda group: f"{group}: {names[group]}" if group in names else group
 
 
 def with_names(adata: AnnData, table: pd.DataFrame) -> pd.DataFrame:
@@ -91,7 +91,9 @@ def with_names(adata: AnnData, table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def listed_clusters(adata: AnnData, groups: Iterable[str], noun: str = "cluster") -> str:
+def listed_clusters(adata: AnnData, groups: Iterable[str]) -> str:
     """Such as "clusters 3 (B cell), 7"."""
     names = group_names(adata)
-    return listed(noun, [f"{each} ({names[each]})" if each in names else each for each in groups])
+    return listed(
+        "cluster", [f"{each} ({names[each]})" if each in names else each for each in groups]
+    )

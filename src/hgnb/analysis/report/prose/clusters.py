@@ -8,13 +8,14 @@ from anndata import AnnData
 from hgnb.analysis.report.parts import Note
 from hgnb.clustering import agglomeration, overclustering, subtypes
 from hgnb.clustering.separation import LEAST_SEPARATION
-from hgnb.errors import counted, listed
+from hgnb.errors import counted
 from hgnb.graph.neighbours import MOST_FOR_EXACT_SEARCH
 from hgnb.model import refit
 from hgnb.steps.arguments import INTEGRATED
 from hgnb.steps.clusters.continua import continua_of
 from hgnb.steps.clusters.leiden import SUBCLUSTERS
 from hgnb.steps.clusters.mixing import kept_apart, mixing_tables
+from hgnb.steps.labels import listed_clusters
 from hgnb.steps.neighbors import DIRECTIONS, all_alike
 
 
@@ -30,7 +31,7 @@ def about_integration(adata: AnnData) -> Iterator[Note]:
     yield Note("finding", "integrated", text)
     if apart := kept_apart(adata):
         largest = max(apart, key=lambda row: row["cells"])
-        where = listed("cluster", dict.fromkeys(row["cluster"] for row in apart))
+        where = listed_clusters(adata, dict.fromkeys(row["cluster"] for row in apart))
         yield Note(
             "finding",
             "kept apart",
@@ -40,7 +41,7 @@ def about_integration(adata: AnnData) -> Iterator[Note]:
             f"{largest['lacking']}.",
         )
     if len(unlike := record["unlike"]):
-        first, where = unlike.iloc[0], listed("cluster", unlike["cluster"].unique())
+        first, where = unlike.iloc[0], listed_clusters(adata, unlike["cluster"].unique())
         yield Note(
             "attention",
             "merged unlike cells",
@@ -93,7 +94,7 @@ def _about_subclusters(adata: AnnData) -> Iterator[Note]:
         yield Note(
             "finding",
             "continua",
-            f"No density valley divides {listed('cluster', whole)} any further. The "
+            f"No density valley divides {listed_clusters(adata, whole)} any further. The "
             f"subclusters, such as {divided[whole[0]][0][0]}, are parts of a continuum.",
         )
     if parted := [cluster for cluster, sets in divided.items() if len(sets) > 1]:
@@ -101,7 +102,7 @@ def _about_subclusters(adata: AnnData) -> Iterator[Note]:
         yield Note(
             "finding",
             "distinct subclusters",
-            f"A gap parts subclusters of {listed('cluster', parted)}, such as "
+            f"A gap parts subclusters of {listed_clusters(adata, parted)}, such as "
             f"{divided[parted[0]][0][0]} and {divided[parted[0]][1][0]}."
             + " Others there are parts of a continuum."
             * rest,
@@ -140,7 +141,7 @@ def _subcluster_method(adata: AnnData) -> str:
 
 def _about_plain_leiden(adata: AnnData) -> Iterator[Note]:
     if continua := continua_of(adata, "leiden"):
-        where = "; nor ".join(listed("cluster", names) for names in continua)
+        where = "; nor ".join(listed_clusters(adata, names) for names in continua)
         if len(continua[0]) == adata.obs["leiden"].nunique() > 2:
             where = f"any of the {len(continua[0])} clusters"
         yield Note(

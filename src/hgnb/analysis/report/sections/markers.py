@@ -14,7 +14,7 @@ from hgnb.plots.style import distinct_colours, shortened
 from hgnb.prepare.covariates import as_groups, is_numeric
 from hgnb.steps.arguments import sample_column_of, samples_of
 from hgnb.steps.expression import dot_values
-from hgnb.steps.labels import group_names, with_names
+from hgnb.steps.labels import group_names, numbered_names, with_names
 from hgnb.steps.markers.tables import best_markers, marker_table, subcluster_table
 from hgnb.steps.names import has_names, markers_of
 from hgnb.steps.quality.metrics import COUNTS
@@ -50,10 +50,12 @@ def _show_samples(adata: AnnData) -> Iterator[Section | Colouring]:
     yield from islice(_own_columns(adata), _MOST_COLUMNS)
 
 
-def _dot_plot(adata: AnnData, markers: pd.DataFrame, labels: dict[str, str]) -> Figure:
+def _dot_plot(adata: AnnData, markers: pd.DataFrame) -> Figure:
     each = np.clip(_MOST_GENES_IN_DOT_PLOT // adata.obs["leiden"].nunique(), 1, 5)
     means, rates = dot_values(adata, markers[markers["place"] < each])
-    return marker_figure(means.set_axis(shortened([labels[c] for c in means.index], 45)), rates)
+    return marker_figure(
+        means.set_axis(shortened([*map(numbered_names(adata), means.index)], 45)), rates
+    )
 
 
 def _to_search(adata: AnnData, markers: pd.DataFrame) -> pd.DataFrame:
@@ -74,10 +76,10 @@ def show_markers(adata: AnnData) -> Iterator[Section | Colouring]:
     for gene in markers.itertuples():
         yield Colouring(f"gene:{gene.gene}", "Genes", gene.symbol, gene.gene)
     groups = adata.obs.groupby("leiden", observed=True)
-    labels = {c: f"{c}: {names[c]}" if c in names else c for c in clusters.cat.categories}
+    label = numbered_names(adata)
     rows = [
         {
-            "name": labels[name],
+            "name": label(name),
             "colour": colour,
             "cells": len(cells),
             "counts": cells[COUNTS].median(),
@@ -88,7 +90,7 @@ def show_markers(adata: AnnData) -> Iterator[Section | Colouring]:
     ]
     yield Section("clusters", "Clusters", {"clusters": rows}, 1)
     values = {
-        "dots": _dot_plot(adata, markers, labels) if len(markers) else None,
+        "dots": _dot_plot(adata, markers) if len(markers) else None,
         "table": _to_search(adata, ranked),
         "of_subclusters": _to_search(adata, subcluster_table(adata)),
     }
