@@ -33,6 +33,8 @@ class Standard(NamedTuple):
 LENIENT = Standard(((0.1, 0.7), (0, 1)), ((0.05, 0.35, 1), (0, 0.85, 1)), 20)
 # Related cells share genes, and mix in a group.
 STRICT = Standard(((0.25, 1), (0, 1)), ((0.25, 0.7, 1), (0, 0.85, 1)), 5)
+# A group that is half CD4 and half CD8 has half the highest level of CD8A.
+_OF_SUBTYPE_KEYS = STRICT._replace(of_highest=((0.4, 0.9, 1), (0, 0.85, 1)))
 # A plain list gives no levels, and its genes may be only somewhat higher in their type.
 OF_PLAIN_LISTS = Standard(LENIENT.of_usual, ((0.1, 1), (0, 1)), np.inf)
 
@@ -134,7 +136,7 @@ class Expression:
         number = max(number, fewest, min(_SOME_MARKERS, len(is_key) + found.n_lacking - 2))
         scores = -np.sort(-shown, axis=1) @ np.clip(number - np.arange(len(is_key)), 0, 1) / number
         if any(is_key):
-            of_keys = self.shown(found, among, STRICT) if kind.rank == SUBTYPE else shown
+            of_keys = self.shown(found, among, _OF_SUBTYPE_KEYS) if kind.rank == SUBTYPE else shown
             best = of_keys[:, is_key].max(axis=1)
             scores = (2 * scores + best) / 3 * np.minimum(best / _CLEAR, 1)
         scores *= self.unopposed(kind, among)
