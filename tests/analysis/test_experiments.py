@@ -174,7 +174,7 @@ def test_kangs_donors_go_from_a_sheet_to_the_interferon_response(shared, run, tm
     assert cells.obs["leiden"][labels == "CD14+ Monocytes"].value_counts(normalize=True).max() > 0.9
     assert "merged unlike cells" not in kinds(cells)
     for label in "CD4 T cells", "CD14+ Monocytes", "B cells", "NK cells":
-        own = genes[genes["group"] == cells.obs["leiden"][labels == label].mode()[0]]
+        own = genes[genes["group"] == cells.obs["cluster_name"][labels == label].mode()[0]]
         assert own["gene"][:10].str.match("ISG|IFI|MX|OAS|RSAD2|CXCL1").sum() >= 5
         (isg15,) = own[own["gene"] == "ISG15"].itertuples()
         assert isg15.log2_fold_change > 3 and float(isg15.adjusted_p_value) < 0.05

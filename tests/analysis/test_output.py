@@ -20,7 +20,7 @@ import hgnb
 from hgnb.analysis.report import files
 from hgnb.io.formats.folders import find_counts
 from hgnb.io.results import read_result, write_result
-from hgnb.steps.names_form import blank_form
+from hgnb.steps.names_form import as_shown
 
 slow = pytest.mark.slow
 ODD = {"A0": "SEPT2", "B0": "=2+2", "G0": "@SUM(1)", "G1": "2310009E13"}
@@ -83,8 +83,7 @@ def test_the_workbook_has_the_tables_with_names_as_text(first_run):
 @pytest.mark.skipif(not shutil.which("soffice"), reason="LibreOffice is not installed")
 def test_libreoffice_shows_the_workbook_and_the_form_as_typed(first_run, tmp_path):
     markers = ["=2+2, A", "@SUM(1)", "-/-", "+A", "SEPT2", "MARCH1", "2310009E13", "TRUE", "CD14"]
-    table = pd.DataFrame({"markers": markers})
-    form = blank_form(anndata.AnnData(uns={"cluster_names": {"table": table}}))
+    form = as_shown(pd.Series(markers)).to_frame("markers")
     assert [text.startswith("'") for text in form["markers"]] == [True] * 8 + [False]
     form.to_csv(tmp_path / "form.csv", index=False)
     office = "soffice", f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}", "--headless"

@@ -347,7 +347,7 @@ def test_a_report_drawn_again_links_only_to_what_it_writes(compared, tmp_path):
 def test_a_page_that_would_be_too_large_is_cut_and_says_so(page, compared, tmp_path, monkeypatch):
     for name, size in ("_PAGE_BYTES", 0), ("_LEAST_FOR_GENES", 40_000), ("_BYTES_OF_FIGURES", 0):
         monkeypatch.setattr(report.page, name, size)
-    monkeypatch.setattr(report.tables, "_MOST_ROWS", 12)
+    monkeypatch.setattr(report.tables, "_MOST_ROWS", 24)
     visit(page, saved(compared[0], tmp_path))
     size = re.search(r"genes are shown in a sample of (\d+) cells", page.inner_text("#cell-map"))[1]
     assert 50 < int(size) < 400 and type_gene(page, "A1").endswith(f"of the {size} cells shown.")

@@ -16,6 +16,7 @@ from hgnb.io.results import read_result
 
 pytestmark = pytest.mark.slow
 PARTS = "obs", "var", "obsm", "varm", "obsp", "uns", "layers"
+LINKS = re.compile(r"results\.xlsx|\.tsv|first that it fails|^(</p>)?$")
 CONTRAST = "condition", "treated", "control"
 
 
@@ -99,7 +100,9 @@ def test_a_stored_analysis_is_drawn_again_and_compared_by_its_own_samples(run, t
     )
     assert run("report", "out/cells.h5ad", "-o", "again")[0] == 0
     pages = [(tmp_path / name / "report.html").read_text("utf-8") for name in ("out", "again")]
-    assert pages[0] == pages[1] and "Differential abundance</h2>" in pages[0]
+    # Only the first has the tables beside it, to link to.
+    unlinked = [[line for line in page.split("\n") if not LINKS.search(line)] for page in pages]
+    assert unlinked[0] == unlinked[1] and "Differential abundance</h2>" in pages[0]
     stored = read_result("out/cells.h5ad")
     found = hgnb.compare(stored, **options).genes
     assert list(found["p_value"]) == list(stored.uns["comparison"]["genes"]["p_value"])
@@ -112,7 +115,7 @@ def test_the_report_describes_the_steps_that_were_taken():
         hgnb.report(cells)
     cells = cells[10:].copy()
     hgnb.fit(cells, 3, n_iterations=20)
-    for step, options in steps()[-3:]:
+    for step, options in steps()[-4:]:
         step(cells, **options)
     page = hgnb.report(cells)
     assert "150 genes were fitted by Markov chain Monte Carlo with the hierarchical" in page

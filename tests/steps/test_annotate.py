@@ -263,6 +263,16 @@ def test_subclusters_are_named_from_a_form_that_a_spreadsheet_has_mangled(run):
     markers = pd.read_csv("out/subcluster_markers.tsv", sep="\t", dtype=str)
     assert {*markers["name"][markers["cluster"] == "0.2"]} == {"memory"}
 
+    form = pd.read_csv("out/names.tsv", sep="\t", dtype=str)
+    assert form["markers"].nunique() == 1 < form["markers_against_siblings"].nunique()
+    Path("added.csv").write_text(
+        f"cluster,name,fingerprint\n0,all,{form['fingerprint'][0]}\n0.1,one,"
+    )
+    cells = read_result("out/cells.h5ad")
+    with pytest.warns(hgnb.DataWarning, match=r"no 'fingerprint' for cluster 0\.1"):
+        hgnb.name_clusters(cells, "added.csv")
+    assert {*cells.obs["cluster_name"]} == {"all", "one"}
+
     Path("other.csv").write_text("cluster,name\n0.99,none\n")
     code, _, log = run("analyze", "counts.h5ad", "--names", "other.csv", "-o", "out")
     assert code == 1 and "names cluster 0.99, which this run lacks" in " ".join(log.split())

@@ -1,6 +1,6 @@
 """The output folder of `hgnb markers`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -23,7 +23,8 @@ from hgnb.plots.steps import marker_figure
 from hgnb.plots.style import save, shortened, styled
 from hgnb.prepare.covariates import as_groups
 from hgnb.steps.expression import counts_and_clusters, dot_values
-from hgnb.steps.markers.tables import best_markers, marker_labels
+from hgnb.steps.labels import numbered_names, with_names
+from hgnb.steps.markers.tables import LEVELS, best_markers, marker_labels
 from hgnb.steps.read.loading import load_counts
 
 _TABLE, _WORKBOOK = "markers.tsv", "markers.xlsx"
@@ -43,13 +44,19 @@ def _check_folder(output: Path, inputs: Sequence[Path | None]) -> None:
 
 
 @styled
-def _dot_plot(adata: AnnData, layer: str | None, groups: pd.Series, table: pd.DataFrame) -> Figure:
+def _dot_plot(
+    adata: AnnData,
+    layer: str | None,
+    groups: pd.Series,
+    table: pd.DataFrame,
+    label: Callable[[str], str],
+) -> Figure:
     largest = groups.value_counts().index[:_MOST_GROUPS_PLOTTED]
     groups = groups.where(groups.isin(largest)).cat.remove_unused_categories()
     each = min(max(_GENES_PLOTTED // len(largest), 1), _MOST_OF_A_GROUP)
     best = best_markers(table[table["cluster"].isin(largest)], each)
     means, rates = dot_values(counts_and_clusters(adata, layer, groups), best)
-    figure = marker_figure(means.set_axis(shortened(means.index)), rates)
+    figure = marker_figure(means.set_axis(shortened([*map(label, means.index)])), rates)
     figure.axes[0].set_ylabel(shortened([groups.name])[0])
     return figure
 
@@ -75,6 +82,9 @@ def write_markers(
         groups = groups.cat.set_categories(adata.uns[key]["groups"])
         sizes = groups.value_counts(sort=False).rename_axis("cluster").reset_index(name="cells")
         sizes["markers"] = [*map(marker_labels(table).get, sizes["cluster"])]
+        if is_numbered := by in LEVELS and "leiden" in adata.obs:
+            table, sizes = with_names(adata, table, is_last=True), with_names(adata, sizes)
+        label = numbered_names(adata) if is_numbered else str
         against = "the other" if len(sizes) == 2 else "the rest"
         tested = f"Tested {counted(len(sizes), 'value')} of {by!r}, each against {against}."
         said = pd.DataFrame({"text": [tested, *without_folders(dict.fromkeys(notes), inputs)]})
@@ -82,8 +92,12 @@ def write_markers(
             write_table(table, new / _TABLE)
             write_workbook({"Summary": said, "Groups": sizes, "Markers": table}, new / _WORKBOOK)
             if len(table):
-                save(_dot_plot(adata, layer, groups, table), [new / name for name in _PLOTS], 300)
+                save(
+                    _dot_plot(adata, layer, groups, table, label),
+                    [new / name for name in _PLOTS],
+                    300,
+                )
     log.info(tested)
     for group in sizes.fillna({"markers": "no gene stands out"}).itertuples():
-        log.info("  %s (%s): %s", group.cluster, counted(group.cells, "cell"), group.markers)
+        log.info("  %s (%s): %s", label(group.cluster), counted(group.cells, "cell"), group.markers)
     log.info("Markers: %s", output / _TABLE)

@@ -107,9 +107,7 @@ def write_files(
         if cells is not None:
             write_table(cells.uns["analysis"]["left_out"], new / "left_out.tsv")
             for name, table in ("markers", marker_table), ("subcluster_markers", subcluster_table):
-                named = with_names(cells, table(cells))
-                # Last, so that the other columns keep their places.
-                write_table(named.assign(name=named.pop("name")), new / f"{name}.tsv")
+                write_table(with_names(cells, table(cells), is_last=True), new / f"{name}.tsv")
             write_result(cells, new / RESULT)
             if has_filled_form(cells, folder):  # perhaps only since the report was drawn
                 folder.spared.append(folder.path / names.FILE)

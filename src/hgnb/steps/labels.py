@@ -83,11 +83,12 @@ def numbered_names(adata: AnnData) -> Callable[[str], str]:
     return lambda group: f"{group}: {names[group]}" if group in names else group
 
 
-def with_names(adata: AnnData, table: pd.DataFrame) -> pd.DataFrame:
-    """With the name of each row's cluster or subcluster beside its number."""
+def with_names(adata: AnnData, table: pd.DataFrame, is_last: bool = False) -> pd.DataFrame:
+    """With the name of each row's cluster or subcluster beside its number, or last for programs."""
     names, table = group_names(adata), table.copy()
     own = [names.get(group, "") for group in table["cluster"]]
-    table.insert(table.columns.get_loc("cluster") + 1, "name", pd.Series(own, table.index, object))
+    place = table.shape[1] if is_last else table.columns.get_loc("cluster") + 1
+    table.insert(place, "name", pd.Series(own, table.index, object))
     return table
 
 

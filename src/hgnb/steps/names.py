@@ -151,7 +151,8 @@ def name_clusters(adata: AnnData, names: PathLike | Mapping[object, str]) -> Non
         raise InputError(f"names must be a dict or a path, not a {type(names).__name__}.")
     else:
         rows = renumbered(read_names(names), form)
-        if "fingerprint" not in rows and len(lacking := rows.index.difference(form["cluster"])):
+        unchecked = rows.index[rows["fingerprint"] == ""] if "fingerprint" in rows else rows.index
+        if len(lacking := unchecked.difference(form["cluster"])):
             raise InputError(
                 f"{names} names {listed('cluster', lacking)}, which this run lacks. Its clusters "
                 f"and subclusters are {first_few(form['cluster'], 100)}."
@@ -162,7 +163,10 @@ def name_clusters(adata: AnnData, names: PathLike | Mapping[object, str]) -> Non
                 f"{listed('cluster', others)}. The counts, the settings or the version of hgnb "
                 f"may have changed since. Leave out --names for a new {FILE}."
             )
-        if "fingerprint" not in rows:
-            note(f"{names} has no column 'fingerprint', so check that its names suit the clusters.")
+        if len(unchecked):
+            note(
+                f"{names} has no 'fingerprint' for {listed('cluster', unchecked)}, so check that "
+                "its names suit the clusters."
+            )
         given = rows["name"].to_dict()
     renew_names(adata, given)

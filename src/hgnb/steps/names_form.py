@@ -51,13 +51,23 @@ def stored_form(record: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([table.astype(text) for table in tables], ignore_index=True)
 
 
+def as_shown(texts: pd.Series) -> pd.Series:
+    """An apostrophe keeps a spreadsheet from taking text for a formula, date or number."""
+    return texts.str.replace(_NOT_TEXT, "'", regex=True)
+
+
 def blank_form(adata: AnnData) -> pd.DataFrame:
-    """An apostrophe keeps a spreadsheet from taking the markers for a formula, date or number."""
+    """A subcluster has its cluster's `markers`, which tell its type, and then its own."""
     form, predicted = stored_form(adata.uns["cluster_names"]), predicted_names(adata)
-    form["predicted_type"] = [predicted.get(group, "") for group in form["cluster"]]
-    for column in "markers", "predicted_type":
-        form[column] = form[column].str.replace(_NOT_TEXT, "'", regex=True)
-    return form.assign(name="")
+    markers, clusters = as_shown(form["markers"]), set(as_groups(adata.obs["leiden"]).unique())
+    is_part = ~form["cluster"].isin(clusters)
+    parents = form["cluster"].mask(is_part, form["cluster"].str.partition(".")[0])
+    return form.assign(
+        name="",
+        markers=markers.set_axis(form["cluster"]).reindex(parents).to_numpy(),
+        predicted_type=as_shown(form["cluster"].map(lambda group: predicted.get(group, ""))),
+        markers_against_siblings=markers.where(is_part, ""),
+    )
 
 
 def _names_in(table: Table, place: object) -> pd.DataFrame:
@@ -102,7 +112,8 @@ def misfits(rows: pd.DataFrame, form: pd.DataFrame) -> list[str]:
     today = form.astype(str).set_index("cluster").reindex(rows.index)
     fits = today["name"].notna().to_numpy()
     for key in [key for key in _EVIDENCE if key in rows][:1]:
-        fits = fits & (rows[key].to_numpy(object) == today[key].to_numpy(object))
+        written = rows[key].to_numpy(object)  # a row that the user added has none
+        fits = fits & ((written == today[key].to_numpy(object)) | (written == ""))
     return list(rows.index[~fits])
 
 

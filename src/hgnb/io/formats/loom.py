@@ -28,7 +28,7 @@ def _id_column(table: pd.DataFrame, kind: Kind) -> str | None:
     if usual or (headed and kind == "gene"):
         return (usual + headed)[0]
     unique = [name for name in table if table[name].is_unique]
-    text = [name for name in unique if table[name].dtype == object]
+    text = [name for name in unique if table[name].dtype.kind == "O"]
     found = [name for name in unique if name in headed]
     found += [name for name in text if kind_of(pd.Index(table[name])) or is_id_heading(name)]
     return next(iter(found + text * (len(text) == 1)), None)
