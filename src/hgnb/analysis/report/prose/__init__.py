@@ -18,8 +18,8 @@ NOTES = {
     "integration": clusters.about_integration,
     "leiden": clusters.about_clusters,
     "umap": clusters.about_umap,
-    "cell_types": cell_types.about_cell_types,
     "cluster_names": markers.about_markers,
+    "cell_types": cell_types.about_cell_types,
     "comparison": lambda adata: comparison.about_comparison(adata.uns["comparison"]),
 }
 

@@ -54,7 +54,7 @@ def about_cell_types(adata: AnnData) -> Iterator[Note]:
     first = [f"{name} ({share:.0%})" for name, share in named.head(_MOST_TYPES_LISTED).items()]
     more = f", and {len(named) - len(first)} more" * (len(named) > len(first))
     yield Note(
-        "finding",
+        "overview",
         "cell types",
         f"Their markers suggest {counted(len(named), 'cell type')}: {', '.join(first)}{more}. "
         "These are predictions, so check their evidence.",
