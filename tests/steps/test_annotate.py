@@ -95,6 +95,16 @@ def test_a_type_that_the_table_lacks_gets_a_broader_name_or_none(by_label, tmp_p
     assert now in ["unknown", *ancestors(read_types(), name)]
 
 
+def test_a_few_cells_of_another_type_do_not_change_a_groups_name(by_label):
+    cells = by_label(PANCREAS)
+    strays = np.concatenate(
+        [np.flatnonzero(cells.obs["label"] == n)[:4] for n in ("beta", "acinar")]
+    )
+    cells.obs.loc[cells.obs_names[strays], "leiden"] = "gamma"
+    assert names_of(cells)["gamma"] == "pancreatic PP cell"
+    assert cells.uns["cell_types"]["table"].set_index("group")["runner_up_score"]["gamma"] < 0.4
+
+
 def test_t_cells_whose_genes_lack_cd3_are_not_taken_for_nk_cells(by_label):
     cells = by_label(BLOOD)
     names = names_of(cells[:, ~cells.var_names.str.fullmatch("CD3[DEG]|CD247")].copy())

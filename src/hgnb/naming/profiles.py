@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-_OUTLIER_FOLD, _OUTLIER_COUNTS = 4, 2
+_OUTLIER_FOLD, _OUTLIER_COUNTS, _PASSES = 4, 2, 3
 _LARGEST_SHARE = 0.02  # of a cell's size, so that insulin or haemoglobin does not dwarf the rest
 _GENES_WITH_ALL_COUNTS = 10_000
 
@@ -12,9 +12,10 @@ def profile_of(counts: sparse.csr_array) -> np.ndarray:
     """Counts per 10,000 of one group's cells, with little say for a doublet or a stray count."""
     sizes = np.maximum(counts.sum(axis=1, dtype=float), 1)
     of_entries, n_genes = np.repeat(sizes, np.diff(counts.indptr)), counts.shape[1]
-    shares = np.bincount(counts.indices, counts.data, n_genes) / sizes.sum()
-    most = _OUTLIER_COUNTS + _OUTLIER_FOLD * shares[counts.indices] * of_entries
-    sums = np.bincount(counts.indices, np.minimum(counts.data, most), n_genes)
+    sums = np.bincount(counts.indices, counts.data, n_genes)
+    for _ in range(_PASSES):  # the outliers inflate the first expectations
+        most = _OUTLIER_COUNTS + _OUTLIER_FOLD * sums[counts.indices] * of_entries / sizes.sum()
+        sums = np.bincount(counts.indices, np.minimum(counts.data, most), n_genes)
     size = np.minimum(sums, _LARGEST_SHARE * sums.sum()).sum()
     # A selection of the genes holds only part of each cell's counts.
     size /= min(1, np.sqrt(n_genes / _GENES_WITH_ALL_COUNTS))
