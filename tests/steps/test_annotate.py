@@ -102,7 +102,12 @@ def test_a_few_cells_of_another_type_do_not_change_a_groups_name(by_label):
     )
     cells.obs.loc[cells.obs_names[strays], "leiden"] = "gamma"
     assert names_of(cells)["gamma"] == "pancreatic PP cell"
-    assert cells.uns["cell_types"]["table"].set_index("group")["runner_up_score"]["gamma"] < 0.4
+    assert cells.uns["cell_types"]["table"].set_index("group")["runner_up_score"]["gamma"] < 0.55
+
+
+def test_a_selection_of_genes_that_lacks_cd3_gets_no_name_but_a_t_cells(shared):
+    names = hgnb.analyze(shared / "tissues/ards_tcells.h5ad").obs["predicted_type"].unique()
+    assert all(name.endswith("T cell") or name == "unknown" for name in names)
 
 
 def test_t_cells_whose_genes_lack_cd3_are_not_taken_for_nk_cells(by_label):

@@ -15,7 +15,8 @@ LEAST_SCORE, LEAST_LEAD = 0.55, 0.1
 _SIBLINGS_BONUS = 0.15
 _MANY_TYPES = 30  # of which one may fit by chance
 _CHANCE_OF_A_NAME = 0.01
-_CHANCE_OF_ANY = 1e-5  # of the surest, after Bonferroni; it is low since markers are correlated
+# After Bonferroni's correction. They are low, since markers are correlated.
+_SURE, _SHARE_SURE, _BEYOND_DOUBT = 1e-5, 0.25, 1e-12
 
 
 class Choice(NamedTuple):
@@ -40,8 +41,11 @@ def _scores(types: Hierarchy, expression: Expression) -> pd.DataFrame:
     scores = own.fillna(0) * (1 + (support / LEAST_SCORE).fillna(1).clip(upper=1)) / 2
     if len(types) >= _MANY_TYPES:
         chance = _chance(upper, expression)
-        is_sure = (chance * chance.size < _CHANCE_OF_ANY) & (scores >= LEAST_SCORE)
-        scores *= (chance < _CHANCE_OF_A_NAME) & is_sure.to_numpy().any()
+        least = chance.size * chance.where(scores >= LEAST_SCORE, 1).min(axis=1).to_numpy()
+        # Otherwise the genes may be a poor selection, or not what their names say.
+        share = np.average(least < _SURE, weights=expression.sizes)
+        are_trusted = share >= _SHARE_SURE or least.min() < _BEYOND_DOUBT
+        scores *= (chance < _CHANCE_OF_A_NAME) & are_trusted
     return scores
 
 
