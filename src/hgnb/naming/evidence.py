@@ -51,7 +51,8 @@ class Measured(NamedTuple):
 
 def _plain(name: str) -> str:
     """Without an id's version. R writes NKX6-1 as NKX6.1, and Seurat turns _ into -."""
-    return re.sub(r"^(ENS[A-Z]*\d+)-\d+$", r"\1", re.sub("[._]", "-", name.upper()))
+    plain = name.upper().replace(".", "-").replace("_", "-")
+    return re.sub(r"^(ENS[A-Z]*\d+)-\d+$", r"\1", plain) if plain.startswith("ENS") else plain
 
 
 def columns_by_name(spellings: list[pd.Index]) -> dict[str, list[int]]:

@@ -38,7 +38,7 @@ from hgnb.steps.labels import DOUBLETS, UNKNOWN, clusters_of, finest_groups
 from hgnb.steps.names import own_names, renew_names
 from hgnb.steps.slots import store
 
-_MOST_CELLS = 1000  # of a subcluster
+_MOST_CELLS = 500  # of a subcluster
 _FEWEST_SYMBOLS = 20
 _SHOWN = 0.5
 _MARKER_COLUMNS = ["group", "gene", "symbol", "expected", "per_10k", "is_there"]

@@ -7,7 +7,7 @@ from anndata import AnnData
 
 from hgnb.errors import listed
 from hgnb.prepare.covariates import as_groups
-from hgnb.steps.slots import is_intact, record_of
+from hgnb.steps.slots import record_of
 
 UNKNOWN, DOUBLETS = "unknown", "doublets"
 _SHARE_IN_LABEL = 0.1
@@ -16,11 +16,10 @@ _SHARE_IN_LABEL = 0.1
 def finest_groups(adata: AnnData) -> pd.Series:
     """The subclusters, if they are of these very clusters, and else the clusters."""
     clusters = as_groups(adata.obs["leiden"])
-    if "leiden_fine" not in adata.obs or not is_intact(adata, "leiden"):
+    if "leiden_fine" not in adata.obs or not record_of(adata, "leiden"):
         return clusters
     subclusters = as_groups(adata.obs["leiden_fine"])
     pairs = pd.concat([subclusters, clusters], axis=1).drop_duplicates().to_numpy()
-    # The checksums cannot tell this of a subset.
     are_nested = all(own.partition(".")[0] == cluster for own, cluster in pairs)
     return subclusters if are_nested else clusters
 
