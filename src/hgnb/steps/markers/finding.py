@@ -44,7 +44,7 @@ def markers(
     versus : two values of that column, optional
         Test only these two, each against the other.
     key_added : str, optional
-        With `by`, the result's key in `uns`; by default "markers_" and the column's name.
+        With `by`, the result's key in `uns`; by default `markers_<column>`.
     layer : str, optional
         The layer that holds the counts; by default, the one that was fitted.
     n_threads

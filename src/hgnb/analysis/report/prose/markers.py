@@ -10,7 +10,7 @@ from hgnb.prepare.covariates import is_numeric
 from hgnb.prepare.terms import as_term, mentions
 from hgnb.steps.arguments import sample_column_of, samples_of
 from hgnb.steps.clusters.mixing import uneven_clusters
-from hgnb.steps.labels import listed_clusters
+from hgnb.steps.labels import DOUBLETS, listed_clusters, predicted_names
 from hgnb.steps.markers.ranking import SHARE_TO_TEST
 from hgnb.steps.markers.tables import LEAST_LOG2_FOLD, LEAST_SHARE, SIGNIFICANCE
 from hgnb.steps.names import own_names
@@ -71,7 +71,9 @@ def about_markers(adata: AnnData) -> Iterator[Note]:
     yield from _overview(adata)
     record = adata.uns["cluster_names"]
     table, named = record["table"], own_names(adata)
-    if len(table) > 1 and len(unmarked := table["cluster"][table["markers"] == NO_MARKER]):
+    doubled = [cluster for cluster, name in predicted_names(adata).items() if name == DOUBLETS]
+    unmarked = table["cluster"][(table["markers"] == NO_MARKER) & ~table["cluster"].isin(doubled)]
+    if len(table) > 1 and len(unmarked):
         text = f"No gene clearly marks {listed_clusters(adata, unmarked)}."
         yield Note("attention", "no marker", text)
     if alike := [listed_clusters(adata, group) for group in record["alike"].values()]:
@@ -96,9 +98,9 @@ def about_markers(adata: AnnData) -> Iterator[Note]:
         )
     if named:
         n_whole = int(table["cluster"].isin(list(named)).sum())
-        text = f"You named {n_whole} of the {len(table)} clusters"
-        more = f", and {counted(len(named) - n_whole, 'subcluster')}" * (len(named) > n_whole)
-        yield Note("finding", "names", f"{text}{more}.")
+        parts = [f"{n_whole} of the {len(table)} clusters"] * (n_whole > 0)
+        parts += [counted(len(named) - n_whole, "subcluster")] * (len(named) > n_whole)
+        yield Note("finding", "names", f"You named {', and '.join(parts)}.")
     elif record.get("has_filled_form"):
         text = f"{FILE} has your names for these clusters. To use them, give it as --names."
         yield Note("finding", "unused names", text)
