@@ -23,7 +23,8 @@ def is_numeric(column: pd.Series) -> bool:
 def as_labels(column: pd.Series) -> pd.Series:
     """Text, with whole numbers written whole. What is missing stays missing."""
     writer = "{:.15g}".format if is_numeric(column) else str
-    return column.astype(object).map(writer, na_action="ignore")
+    labels = column.astype(object).map(writer, na_action="ignore")
+    return labels.astype(object) if labels.dtype.kind == "f" else labels  # if all are missing
 
 
 def as_groups(column: pd.Series) -> pd.Series:
