@@ -91,7 +91,7 @@ def test_a_read_only_install_analyzes_a_10x_folder_and_runs_the_workflow(cells, 
     link_dependencies(libraries)
     hgnb("analyze", tenx, "-k", "2", "--min-counts", "1", "-o", "../analysis")
     assert read_result(tmp_path / "analysis/cells.h5ad").obsm["X_hgnb"].shape == (80, 2)
-    assert "<canvas" in (tmp_path / "analysis/report.html").read_text()
+    assert 'id="cell-map"' in (tmp_path / "analysis/report.html").read_text()
     refusal = hgnb("workflow", succeeds=False)
     assert "'snakemake'" in refusal and "hgnb[workflow]" in refusal and "Traceback" not in refusal
 
