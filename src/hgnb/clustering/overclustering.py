@@ -48,6 +48,10 @@ def _subclusters(scaled: ScaledScores, nearest: np.ndarray, seed: int) -> np.nda
     return subclusters
 
 
+def discriminant(points: np.ndarray, labels: np.ndarray) -> LinearDiscriminantAnalysis:
+    return LinearDiscriminantAnalysis("lsqr", shrinkage=1e-6).fit(points, labels)
+
+
 def _border_guides(scaled: ScaledScores, labels: np.ndarray, nearest: np.ndarray) -> np.ndarray:
     """For each cell, itself or the neighbour in whose cluster it is likeliest to belong.
 
@@ -57,7 +61,7 @@ def _border_guides(scaled: ScaledScores, labels: np.ndarray, nearest: np.ndarray
     _, codes, sizes = np.unique(labels, return_inverse=True, return_counts=True)
     if len(sizes) == 1 or sizes.max() <= LARGEST_SMALL_GROUP:
         return cells
-    model = LinearDiscriminantAnalysis("lsqr", shrinkage=1e-6).fit(scaled.directions, codes)
+    model = discriminant(scaled.directions, codes)
     choices = np.column_stack([cells, nearest])
     posteriors = np.take_along_axis(model.predict_proba(scaled.directions), codes[choices], axis=1)
     return np.where(sizes[codes] > LARGEST_SMALL_GROUP, choices[cells, posteriors.argmax(1)], cells)

@@ -3,11 +3,10 @@
 from itertools import combinations
 
 import numpy as np
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from hgnb.clustering.distance import balanced, directions
 from hgnb.clustering.leiden import snn_leiden
-from hgnb.clustering.overclustering import NEIGHBOURS
+from hgnb.clustering.overclustering import NEIGHBOURS, discriminant
 from hgnb.graph.neighbours import nearest_neighbours
 from hgnb.threads import Workers
 
@@ -65,10 +64,6 @@ def merge_without_markers(labels: np.ndarray, levels: np.ndarray, basis: np.ndar
             for a, b in combinations(sums, 2)
         }
     return labels
-
-
-def discriminant(points: np.ndarray, labels: np.ndarray) -> LinearDiscriminantAnalysis:
-    return LinearDiscriminantAnalysis("lsqr", shrinkage=1e-6).fit(points, labels)
 
 
 def subtypes(

@@ -94,13 +94,17 @@ def _is_current(adata: AnnData) -> bool:
     return not misfits(table, forms_of(adata, {})[0])
 
 
+def _stored_markers(record: Mapping[str, pd.DataFrame]) -> dict[str, str]:
+    return stored_form(record).set_index("cluster")["markers"].to_dict()
+
+
 def markers_of(adata: AnnData) -> dict[str, str]:
     """Each cluster's and subcluster's best, as `markers` found them for these very clusters."""
     if not (record := record_of(adata, "cluster_names")) or "leiden" not in adata.obs:
         raise InputError("These cells have no markers of clusters yet. Run `hgnb.markers` first.")
     if not _is_current(adata):
         raise InputError("The cells or the clusters have changed. Run `hgnb.markers` again.")
-    return stored_form(record).set_index("cluster")["markers"].to_dict()
+    return _stored_markers(record)
 
 
 def renew_names(adata: AnnData, names: Mapping[str, str]) -> None:
@@ -108,7 +112,7 @@ def renew_names(adata: AnnData, names: Mapping[str, str]) -> None:
     if not (record := record_of(adata, "cluster_names")):
         return
     if _is_current(adata):
-        store_names(adata, markers_of(adata), names, record.get("alike", {}))
+        store_names(adata, _stored_markers(record), names, record.get("alike", {}))
     else:  # the record's markers are of other cells, and must not pass for theirs
         column = _column(adata, {}, names)
         set_aside(adata, ["obs/cluster_name"])

@@ -10,7 +10,8 @@ from anndata import AnnData
 from scipy import sparse
 
 from hgnb.clustering.agglomeration import ScaledScores, merge_subclusters
-from hgnb.clustering.subtypes import discriminant, subtypes
+from hgnb.clustering.overclustering import discriminant
+from hgnb.clustering.subtypes import subtypes
 from hgnb.errors import InputError
 from hgnb.io.gene_lists import counted_in_all
 from hgnb.io.names.features import find_genes
