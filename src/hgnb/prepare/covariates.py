@@ -10,7 +10,6 @@ from hgnb.errors import InputError, first_few
 from hgnb.io.text.numerals import marked_numbers
 from hgnb.notes import note
 from hgnb.prepare.codes import meaning_of
-from hgnb.prepare.terms import as_term
 
 _FEW_LEVELS = 12
 _NO_GROUP = "(none)"
@@ -96,6 +95,8 @@ def check_labels(labels: pd.Series) -> None:
 
 def _holds_codes(column: pd.Series) -> bool:
     if (meaning := meaning_of(column)) == "unclear":
+        from hgnb.prepare.terms import as_term  # formulaic is slow to import
+
         values, term = as_labels(column.drop_duplicates().sort_values()), as_term(str(column.name))
         raise InputError(
             f"{column.name!r} holds the numbers {first_few(values)}, which may be codes or "

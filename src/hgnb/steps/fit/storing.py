@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import asdict
+from typing import TYPE_CHECKING
 
 import numpy as np
 from anndata import AnnData
@@ -10,15 +11,15 @@ from scipy import sparse
 
 from hgnb.errors import InputError, check_choice, concerning, first_few
 from hgnb.io.versions import FORMAT_VERSION, check_version
-from hgnb.model.estimator import HGNB
 from hgnb.model.noise import NOISES
-from hgnb.model.projection import Population
 from hgnb.notes import note
 from hgnb.options import EMBEDDING
-from hgnb.prepare.design import Recipe
 from hgnb.prepare.layers import counts_of, layer_of
 from hgnb.steps.arguments import check_anndata
 from hgnb.steps.slots import drop_derived, record_of, store
+
+if TYPE_CHECKING:  # scikit-learn is slow to import
+    from hgnb.model.estimator import HGNB
 
 _CELLS_COMPARED = 100
 _CELLS_TO_CALIBRATE = 50
@@ -96,7 +97,7 @@ def fit_slots(use: str = EMBEDDING) -> dict[str, tuple[str, str]]:
 
 
 def store_model(
-    model: HGNB, adata: AnnData, params: dict[str, object], use: str = EMBEDDING
+    model: "HGNB", adata: AnnData, params: dict[str, object], use: str = EMBEDDING
 ) -> None:
     parts: dict[str, dict[str, object]] = {}
     for attribute, (part, key) in fit_slots(use).items():
@@ -112,8 +113,12 @@ def store_model(
     store(adata, fit_name(use), record, **parts)
 
 
-def load_model(adata: AnnData, use: str = EMBEDDING) -> HGNB:
+def load_model(adata: AnnData, use: str = EMBEDDING) -> "HGNB":
     """The estimator whose fit an AnnData holds, for the cells and genes that it now has."""
+    from hgnb.model.estimator import HGNB
+    from hgnb.model.projection import Population
+    from hgnb.prepare.design import Recipe
+
     check_anndata(adata, "This")
     record, loadings = adata.uns.get(fit_name(use)), adata.varm.get(f"{fit_name(use)}_loadings")
     if not _is_fit(record) or loadings is None:
@@ -140,7 +145,7 @@ def load_model(adata: AnnData, use: str = EMBEDDING) -> HGNB:
     return model
 
 
-def load_calibrated(adata: AnnData, use: str = EMBEDDING) -> HGNB:
+def load_calibrated(adata: AnnData, use: str = EMBEDDING) -> "HGNB":
     """As `load_model`, for its means. Before format 3, a fit stored no calibration of them."""
     model = load_model(adata, use)
     if not model._needs_calibration:

@@ -1,9 +1,10 @@
 """QC metrics, and thresholds for each sample from their median absolute deviations (MADs)."""
 
+from statistics import NormalDist
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.stats import median_abs_deviation
 
 from hgnb.prepare.genes import library_sizes
 
@@ -27,18 +28,23 @@ def qc_metrics(counts: sparse.csr_array, is_mito: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(metrics)
 
 
+def _mad(values: np.ndarray) -> float:
+    """Scaled to a normal SD. SciPy's is slow to import."""
+    return np.median(np.abs(values - np.median(values))) / NormalDist().inv_cdf(0.75)
+
+
 def lower_limit(values: pd.Series) -> float:
     if values.empty:
         return 1
     logs = np.log(values.to_numpy(float))
-    margin = DEVIATIONS * median_abs_deviation(logs, scale="normal")
+    margin = DEVIATIONS * _mad(logs)
     return np.ceil(np.exp(np.median(logs) - max(margin, np.log(TIMES_BELOW_MEDIAN))).round(6))
 
 
 def upper_limit(percentages: pd.Series) -> float:
     if percentages.empty:
         return HARMLESS_MITO
-    limit = percentages.median() + DEVIATIONS * median_abs_deviation(percentages, scale="normal")
+    limit = percentages.median() + DEVIATIONS * _mad(percentages.to_numpy())
     return float(np.clip(np.round(limit, 1), HARMLESS_MITO, 100))
 
 

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.ndimage import gaussian_filter1d
 
 from hgnb.clustering.separation import evenly
 from hgnb.errors import InputError
@@ -46,6 +45,8 @@ def fewest_counts_in_a_cell(totals: np.ndarray) -> int | None:
     empty = max(10, falling[min(4 * int((falling >= clear).sum()), len(falling) - 1)])
     if empty >= clear:
         return int(np.ceil(clear))
+    from scipy.ndimage import gaussian_filter1d  # slow to import, and few inputs come this far
+
     logs = np.log10(falling[falling > 0])
     heights, edges = np.histogram(logs, np.arange(0, logs[0] + 2 * _BIN, _BIN))
     slopes = np.diff(gaussian_filter1d(heights.astype(float), _SMOOTHING / _BIN))
