@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hgnb.compiled import inline, kernel, routine
+from hgnb.compiled import kernel, routine
 from hgnb.compiled.functions import maximum, minimum
 from hgnb.compiled.panels import gather_rows, new_panel, set_product
 from hgnb.compiled.simd import LANES, Vector, lane_bits, load, lowest_bit, singles, store, where
@@ -32,15 +32,41 @@ def _bound(values: np.ndarray, number: int, minima: np.ndarray) -> Vector:
     return high
 
 
-@inline
-def _insert(value: float, row: int, held: int, kept: np.ndarray, rows: np.ndarray) -> None:
-    """Into a sorted list that has been offered `held` values. The first of equals stays first."""
-    if held < len(kept) or value < kept[len(kept) - 1]:
-        place, one = np.uint64(min(held, len(kept) - 1)), np.uint64(1)
-        while place and kept[place - one] > value:
-            kept[place], rows[place] = kept[place - one], rows[place - one]
-            place -= one
-        kept[place], rows[place] = value, row
+@routine
+def _sort(
+    offered: np.ndarray,
+    rows: np.ndarray,
+    held: np.ndarray,
+    ranks: np.ndarray,
+    kept: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Leave each lane's lowest values in order, as many as `out` has columns.
+
+    A value's rank is counted, in all lanes at once, which is far quicker than comparing and
+    branching. The first of equals stays first.
+    """
+    most, number = 0, out.shape[1]
+    for lane in range(LANES):
+        most = max(most, held[lane])
+    for lane in range(LANES):
+        for place in range(held[lane], most):
+            offered[place, lane] = np.inf
+    for place in range(most):
+        value, rank = load(offered, place), singles(0.0)
+        for other in range(place):
+            rank += where(load(offered, other) <= value, 1.0, 0.0)
+        for other in range(place + 1, most):
+            rank += where(load(offered, other) < value, 1.0, 0.0)
+        store(ranks, place, rank)
+    for lane in range(len(out)):
+        for place in range(held[lane]):
+            position = np.uint32(ranks[place, lane])
+            if position < number:
+                kept[position], out[lane, position] = offered[place, lane], rows[place, lane]
+        held[lane] = min(held[lane], number)
+        for place in range(held[lane]):
+            offered[place, lane], rows[place, lane] = kept[place], out[lane, place]
 
 
 @kernel
@@ -62,7 +88,9 @@ def _search(
         targets[row, width] = square / 2
     tile, values = new_panel(width + 1), new_panel(len(targets))
     minima = new_panel(min(_GROUPS_FOR_A_NEIGHBOUR * number, len(targets)))
-    kept, held = np.empty((LANES, number), np.float32), np.empty(LANES, np.int64)
+    room = 2 * number + LANES
+    offered, ranks, rows = new_panel(room), new_panel(room), np.empty((room, LANES), np.int32)
+    kept, held = np.empty(number, np.float32), np.empty(LANES, np.int64)
     store(tile, width, 1.0)
     for first in range(0, len(queries), LANES):
         gather_rows(queries, first, tile)
@@ -76,9 +104,13 @@ def _search(
             bits = lane_bits(load(values, row) <= limit) & used
             while bits:
                 lane = lowest_bit(bits)
-                _insert(values[row, lane], row, held[lane], kept[lane], out[first + lane])
+                place = np.uint64(held[lane])
+                offered[place, lane], rows[place, lane] = values[row, lane], row
                 held[lane] += 1
                 bits &= bits - 1
+                if held[lane] == room:  # among duplicates, or if the limit is loose
+                    _sort(offered, rows, held, ranks, kept, out[first : first + LANES])
+        _sort(offered, rows, held, ranks, kept, out[first : first + LANES])
 
 
 def brute_force_knn(

@@ -101,6 +101,29 @@ def _by_inverted_file(
     return found
 
 
+def _scaled(points: np.ndarray) -> np.ndarray:
+    """As float32, without a copy in float64."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    middle, width = (low + high) / 2, (high - low).max() or 1
+    scaled = np.empty(points.shape, np.float32)
+    for rows in blocks(len(points), 4096):
+        scaled[rows] = (points[rows] - middle) / width
+    return scaled
+
+
+def nearest_of(
+    points: np.ndarray, rows: np.ndarray, candidates: np.ndarray, number: int, workers: Workers
+) -> np.ndarray:
+    """For each of the `rows`, the `number` closest `candidates`, exactly and in order."""
+    points, candidates = _scaled(points), candidates.astype(np.int32)
+
+    def search(part: slice) -> np.ndarray:
+        return brute_force_knn(points[rows[part]], points, candidates, number)
+
+    parts = blocks(len(rows), max(_DISTANCES_AT_A_TIME // len(candidates), _PARTITION_SIZE))
+    return np.vstack(workers.map(search, parts, _PHASE))
+
+
 def nearest_neighbours(
     points: np.ndarray,
     number: int,
@@ -114,13 +137,6 @@ def nearest_neighbours(
     queries = everyone if rows is None else rows
     if points.shape[1] <= _MOST_DIMENSIONS_FOR_A_TREE:
         return _by_kd_tree(points, queries, number, workers.count)
-    points = points - points.mean(axis=0)
-    points = (points / (np.abs(points).max() or 1)).astype(np.float32, order="C")
     if len(points) > most_for_exact_search:
-        return _by_inverted_file(points, queries, number, n_candidates, workers)
-
-    def search(part: slice) -> np.ndarray:
-        return _nearest_among(points, queries[part], everyone, number)
-
-    parts = blocks(len(queries), max(_DISTANCES_AT_A_TIME // len(points), _PARTITION_SIZE))
-    return np.vstack(workers.map(search, parts, _PHASE))
+        return _by_inverted_file(_scaled(points), queries, number, n_candidates, workers)
+    return _without_selves(nearest_of(points, queries, everyone, number + 1, workers), queries)
