@@ -5,21 +5,20 @@ doublets have the exclusive markers of two types, each at its share of their cou
 """
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 from sklearn.cluster import KMeans
-from sklearn.neighbors import NearestNeighbors
 
 from hgnb.clustering.distance import balanced
-from hgnb.graph.neighbours import nearest_neighbours
+from hgnb.graph.neighbours import nearest_neighbours, nearest_of
 from hgnb.model.doublets.pairs import Droplets, Fitted
 from hgnb.prepare.submatrix import submatrix
-from hgnb.threads import Workers
+from hgnb.threads import Workers, blocks
 
 SUSPECT = 0.3  # the more doublets there are, the lower they score
 _MOST_STATES, _CELLS_IN_A_STATE, _MOST_SAMPLED = 50, 15, 10_000
 _NEAREST_PAIRS, _NEIGHBOURS, _FEWEST_CELLS = 5, 8, 5
 _CANDIDATES = 2000  # in an approximate search
+_BLOCK = 512
 _EXCLUSIVE_FOLD, _FEWEST_MARKERS, _MOST_MARKERS = 5, 3, 50
 _LEADING_MARKERS = 10  # count alike, so that no one gene of the ambient RNA decides
 _FEWEST_COUNTS = 3  # that a type's markers must be expected to have
@@ -32,13 +31,27 @@ _SIZES, _SURE_SCORE = (1.3, 3.5), 0.85  # a mixture must have the counts of two 
 def _share(counts: np.ndarray, full: np.ndarray, background: np.ndarray) -> np.ndarray:
     """How much of each cell's RNA is of one type. All are cells x its markers, the highest first.
 
-    `full` is what a cell of that type would have, and `background` one of the other type.
+    `full` is what a cell of that type would have, or 0 past its last marker. `background` is what
+    one of the other type would have.
     """
-    leading = full[:, :_LEADING_MARKERS].min(axis=1, keepdims=True).clip(_FEWEST_COUNTS)
+    divisors = np.where(full > 0, full, np.inf)
+    leading = divisors[:, :_LEADING_MARKERS].min(axis=1, keepdims=True).clip(_FEWEST_COUNTS)
     seen = np.minimum(counts, np.ceil(1.5 * full))
-    weights = np.minimum(leading / full, 1)
+    weights = np.minimum(leading / divisors, 1)
     found, expected = (((each - background) * weights).sum(axis=1) for each in (seen, full))
     return np.where(expected >= _FEWEST_COUNTS, np.maximum(found / expected, 0), 0)
+
+
+def _exclusive_markers(sums: np.ndarray, depths: np.ndarray) -> np.ndarray:
+    """States x states x markers: the first's genes that the second lacks, highest first, or -1."""
+    profiles, bars = sums / depths[:, None], _EXCLUSIVE_FOLD * (sums + 1) / depths[:, None]
+    markers = np.full((len(sums), len(sums), _MOST_MARKERS), -1)
+    for own, order in enumerate(np.argsort(-profiles, axis=1, kind="stable")):
+        others, ranks = np.nonzero(profiles[own, order] > bars[:, order])
+        places = np.arange(len(others)) - others.searchsorted(others)
+        is_high = places < _MOST_MARKERS
+        markers[own, others[is_high], places[is_high]] = order[ranks[is_high]]
+    return markers
 
 
 def _as_mixtures(
@@ -48,24 +61,28 @@ def _as_mixtures(
     sampled: np.ndarray,
     states: np.ndarray,
     parents: np.ndarray,
+    workers: Workers,
 ) -> np.ndarray:
     """Suspects x 3: the smaller parent's share, the sum of both, and the size over a parent's.
 
     `states` are the `sampled` cells', and `parents` are states, as suspects x pairs x 2.
     """
     members = sparse.csr_array(np.arange(states.max() + 1)[:, None] == states, dtype=float)
-    totals, sizes = fit.counts.sum(axis=1).clip(1), droplets.sizes[:, 1]
+    totals, sizes = droplets.totals.clip(1), droplets.sizes[:, 1]
     sums = (members @ submatrix(fit.counts, sampled, fit.is_fitted)).toarray()
-    profiles = sums / (depths := members @ totals[sampled])[:, None]
-    counts, shares = submatrix(fit.counts, suspects, fit.is_fitted), np.zeros(parents.shape)
-    both_ways = np.column_stack([parents.ravel(), parents[..., ::-1].ravel()])
-    for entries in pd.DataFrame(both_ways).groupby([0, 1]).indices.values():
-        places, (own, other) = np.unravel_index(entries, parents.shape), both_ways[entries[0]]
-        genes = np.flatnonzero(profiles[own] > _EXCLUSIVE_FOLD * (sums[other] + 1) / depths[other])
-        genes = genes[np.argsort(-profiles[own, genes], kind="stable")[:_MOST_MARKERS]]
-        if len(genes) >= _FEWEST_MARKERS:
-            expected = totals[suspects[places[0]], None] * profiles[[own, other]][:, None, genes]
-            shares[places] = _share(submatrix(counts, places[0], genes).toarray(), *expected)
+    markers = _exclusive_markers(sums, depths := members @ totals[sampled])
+    profiles = np.pad(sums / depths[:, None], ((0, 0), (0, 1)))  # so that gene -1 is at 0
+
+    def shares_of(part: slice) -> np.ndarray:
+        own, other, shares = parents[part], parents[part, :, ::-1], np.zeros(parents[part].shape)
+        places = np.nonzero(markers[own, other, _FEWEST_MARKERS - 1] >= 0)
+        own, other, cells = own[places][:, None], other[places][:, None], places[0][:, None]
+        genes, total = markers[own, other][:, 0], totals[suspects[part]][cells]
+        counts = submatrix(fit.counts, suspects[part], fit.is_fitted).toarray()[cells, genes]
+        shares[places] = _share(counts, *(total * profiles[each, genes] for each in (own, other)))
+        return shares
+
+    shares = np.vstack(workers.map(shares_of, blocks(len(suspects), _BLOCK)))
     usual = np.exp(members @ sizes[sampled] / members.sum(axis=1))
     size = np.exp(sizes[suspects, None]) / usual[parents].mean(axis=2)
     return np.median([shares.min(axis=2), shares.sum(axis=2), size], axis=2).T
@@ -88,12 +105,11 @@ def in_doublet_clusters(
     if n_states < 2 or min(len(suspects), len(pairs)) < _NEAREST_PAIRS:
         return found
     k_means = KMeans(n_states, n_init=1, random_state=rng.integers(2**31)).fit(points[sampled])
-    search = NearestNeighbors(n_neighbors=_NEAREST_PAIRS).fit(points[pairs[:_MOST_SAMPLED]])
-    nearest = pairs[search.kneighbors(points[suspects], return_distance=False)]
+    nearest = nearest_of(points, suspects, pairs[:_MOST_SAMPLED], _NEAREST_PAIRS, workers)
     parents = k_means.predict(points[:n_cells])[droplets.parents.T[nearest]]
     evidence = np.column_stack([np.zeros((n_cells, 3)), scores])
     evidence[suspects, :3] = _as_mixtures(
-        fit, droplets, suspects, sampled, k_means.labels_, parents
+        fit, droplets, suspects, sampled, k_means.labels_, parents, workers
     )
     if not len(mixed := np.flatnonzero(evidence[:, 0] >= _LEAST_SHARE / 2)):
         return found

@@ -10,10 +10,12 @@ from hgnb.model.data import Data
 from hgnb.model.estimate import Cells, Genes
 from hgnb.model.noise import Noise
 from hgnb.model.projection import Population, refine
+from hgnb.prepare.downsampling import downsampled
+from hgnb.prepare.genes import library_sizes
 from hgnb.prepare.submatrix import submatrix
 from hgnb.threads import Workers, blocks
 
-_FEWEST_PAIRS, _MOST_PAIRS = 1500, 40_000
+_FEWEST_PAIRS, _MOST_PAIRS = 1500, 10_000
 _SMALLEST_YIELD = 0.5  # a real doublet often has fewer counts than its two cells would apart
 # With so many, the genes are so well known that projection would leave a fitted cell where it is.
 _AMPLE_CELLS_FOR_A_GENE = 10
@@ -58,6 +60,7 @@ class Droplets(NamedTuple):
     parents: np.ndarray  # 2 x droplets; a real cell is both of its own
     scores: np.ndarray  # droplets x factors
     sizes: np.ndarray  # droplets x 3: the logs of the size factor, counts and genes
+    totals: np.ndarray  # of the real cells' counts
 
     @property
     def n_pairs(self) -> int:
@@ -76,21 +79,9 @@ def draw_pairs(samples: np.ndarray, n_pairs: int, rng: np.random.Generator) -> n
     return np.array([first, order[start + rng.integers(sizes[samples[first]])]])
 
 
-def _thinned(
-    counts: sparse.csr_array, yields: np.ndarray, rng: np.random.Generator
-) -> sparse.csr_array:
-    chances = np.repeat(yields.astype(np.float32), np.diff(counts.indptr))
-    several = np.flatnonzero(counts.data > 1)  # a single count needs only a uniform draw
-    kept = rng.binomial(counts.data[several].astype(np.int64), chances[several])
-    counts.data[:] = rng.random(counts.nnz, np.float32) < chances
-    counts.data[several] = kept
-    counts.eliminate_zeros()
-    return counts
-
-
 def _features(counts: sparse.csr_array, projected: Cells) -> np.ndarray:
     """Each droplet's three log sizes, and then its scores."""
-    totals = np.column_stack([counts.sum(axis=1, dtype=float), np.diff(counts.indptr)])
+    totals = np.column_stack([library_sizes(counts), np.diff(counts.indptr)])
     return np.column_stack([projected.effects[:, 0], np.log1p(totals), projected.scores])
 
 
@@ -105,7 +96,7 @@ def _project_cells(fit: Fitted, rows: np.ndarray) -> np.ndarray:
 
 def _project_pairs(fit: Fitted, parents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     yields: np.ndarray = rng.uniform(_SMALLEST_YIELD, 1, parents.shape[1:])
-    counts = _thinned(fit.counts[parents[0]] + fit.counts[parents[1]], yields, rng)
+    counts = downsampled(fit.counts[parents.T.ravel()], yields, rng, pooled=2)
     sizes = np.exp(fit.cells.effects[parents, 0])
     start = fit.between(parents, sizes / sizes.sum(axis=0))
     start.effects[:, 0] = np.log(yields * sizes.sum(axis=0))
@@ -124,8 +115,9 @@ def simulate_droplets(
     jobs = zip(parts, rng.spawn(len(parts)), strict=True)
     projected += workers.map(lambda job: _project_pairs(fit, *job), jobs, "Simulating doublets")
     sizes, scores = np.hsplit(np.vstack(projected), [3])
+    totals = np.expm1(sizes[:n_cells, 1]).round()
     # Or else the single cells of a deep sample would pass for the pairs of a shallow one.
     for sample in np.unique(samples):
         medians = np.median(sizes[:n_cells][samples == sample], axis=0)
         sizes[samples[parents[0]] == sample] -= medians
-    return Droplets(n_cells, parents, scores[:, :n_factors], sizes)
+    return Droplets(n_cells, parents, scores[:, :n_factors], sizes, totals)

@@ -9,7 +9,7 @@ from hgnb.threads import Workers
 _CLEAREST = 0.25  # the share of pairs that is taken to lie beyond the single cells
 _COST_OF_A_MISS = 5  # in single cells lost; a doublet that is kept can pass for a cell state
 _LEAST_RATE = 0.02  # a few doublets are too few to count, and would otherwise all be missed
-_MOST_QUERIES = 4000
+_MOST_CELLS = 4000  # on which the overlap is measured
 
 
 def doublet_rate_bound(of_cells: np.ndarray, of_pairs: np.ndarray) -> float:
@@ -27,20 +27,24 @@ def overlap(droplets: Droplets, rng: np.random.Generator, workers: Workers) -> f
     Pairs crowd the centre of any one type, and the more so in many dimensions. So this looks only
     at directions from the centre, and along the widest factor, on which a pair of two types lies.
     """
-    n_cells = droplets.n_cells
     if not droplets.scores.size:
         return 1.0
+    cells = np.sort(rng.permutation(droplets.n_cells)[:_MOST_CELLS])
+    n_cells, pairs = len(cells), np.arange(droplets.n_cells, len(droplets.scores))
+    drawn = np.append(cells, pairs[: 2 * _MOST_CELLS])
+    droplets = droplets._replace(
+        n_cells=n_cells, parents=droplets.parents[:, drawn], scores=droplets.scores[drawn]
+    )
     centred = droplets.scores - droplets.scores[:n_cells].mean(axis=0)
     lengths = np.linalg.norm(centred, axis=1, keepdims=True)
     directions = centred / np.maximum(lengths, np.finfo(float).tiny)
     widest = centred[:, [centred[:n_cells].std(axis=0).argmax()]]
-    cells = rng.permutation(n_cells)[:_MOST_QUERIES]
-    rows = np.append(cells, n_cells + np.arange(min(droplets.n_pairs, _MOST_QUERIES)))
+    rows = np.arange(n_cells + min(droplets.n_pairs, _MOST_CELLS))
     odds = (
         neighbour_log_odds(droplets, view, rows, rng, workers)[:, -1]
         for view in (directions, widest)
     )
-    return min(doublet_rate_bound(*np.split(view, [len(cells)])) for view in odds)
+    return min(doublet_rate_bound(*np.split(view, [n_cells])) for view in odds)
 
 
 def choose_threshold(of_cells: np.ndarray, of_pairs: np.ndarray, overlap: float) -> float:
