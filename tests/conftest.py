@@ -10,6 +10,7 @@ import hgnb
 from benchmarks.synthetic import synthetic_cells
 from hgnb.cli import main
 from hgnb.io.files.atomic import atomic_path
+from hgnb.plots import drawing
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -18,6 +19,7 @@ settings.load_profile("seeded")
 def pytest_configure(config):
     # The libraries' objects last to the end, and numba makes millions more as it compiles.
     gc.set_threshold(100_000)
+    drawing._MOST_PROCESSES = 1  # on so few plots, starting others costs more than it saves
     if config.getoption("numprocesses", None):
         # The workers fill the cores, so a native pool would only spin. hgnb's own threads stay.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

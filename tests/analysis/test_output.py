@@ -20,6 +20,7 @@ import hgnb
 from hgnb.analysis.report import files
 from hgnb.io.formats.folders import find_counts
 from hgnb.io.results import read_result, write_result
+from hgnb.plots import drawing
 from hgnb.steps.names_form import as_shown
 
 slow = pytest.mark.slow
@@ -49,7 +50,7 @@ def first_run(tmp_path_factory):
 def again(first_run, run, monkeypatch):
     """Run the command again on a copy of the first run's folder, with no contrast."""
     shutil.copytree(first_run / "out", "out")
-    monkeypatch.setattr(files, "_DPI", 20)
+    monkeypatch.setattr(drawing, "_DPI", dict.fromkeys(drawing._DPI, 20))
     return lambda: run("analyze", "--samples", first_run / "samples.csv", "-k", 3, "-o", "out")
 
 
@@ -160,7 +161,7 @@ def test_no_table_of_an_earlier_run_stays_and_no_edit_is_lost(again, has_manifes
 def test_names_that_are_saved_during_a_run_stay(again, monkeypatch):
     assert again()[0] == 0
     mine = pd.read_csv("out/names.tsv", sep="\t").assign(name="T cells").to_csv(index=False)
-    monkeypatch.setattr(files, "save", lambda *_: Path("out/names.tsv").write_text(mine))
+    monkeypatch.setattr(files, "write_workbook", lambda *_: Path("out/names.tsv").write_text(mine))
     Path("out/genes.tsv").write_text("not ours")
     assert again()[0] == 0
     assert [Path(f"out/{name}.tsv").read_text() for name in ("names", "genes")] == [

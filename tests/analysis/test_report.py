@@ -395,7 +395,7 @@ def test_long_names_cover_neither_each_other_nor_the_edge(page, compared, tmp_pa
     assert all(min(box.min) >= 0 and max(box.max) <= size for box in boxes)
     assert page.evaluate("document.documentElement.scrollWidth") <= width
 
-    figure = dict(drawn(cells).figures)["umap_name"]
+    figure = dict(drawn(cells).figures)["umap_name"].figure()
     figure.draw_without_rendering()
     boxes = [Text.get_window_extent(text) for text in figure.axes[0].texts]
     assert [box.count_overlaps(boxes) for box in boxes] == [1, 1, 1]

@@ -19,8 +19,9 @@ from hgnb.io.files.privacy import without_folders
 from hgnb.io.results import write_table
 from hgnb.io.text.workbook_output import write_workbook
 from hgnb.notes import collecting_notes, log
+from hgnb.plots.palette import shortened
 from hgnb.plots.steps import marker_figure
-from hgnb.plots.style import save, shortened, styled
+from hgnb.plots.style import save, styled
 from hgnb.prepare.covariates import as_groups
 from hgnb.steps.expression import counts_and_clusters, dot_values
 from hgnb.steps.labels import numbered_names, with_names

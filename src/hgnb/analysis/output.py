@@ -11,6 +11,7 @@ from anndata import AnnData
 
 from hgnb.analysis import saved_fit
 from hgnb.analysis.exporting import EXPORT
+from hgnb.analysis.report.files import write_report
 from hgnb.analysis.report.parts import FIGURES, PAGE, WORKBOOK, Report
 from hgnb.errors import InputError
 from hgnb.io.counts.reading import Paths, as_paths
@@ -97,11 +98,8 @@ def write_files(
     cells: AnnData | None = None,
 ) -> None:
     """Together they replace those of an earlier run. `cells` are those of an analysis."""
-    from hgnb.analysis.report.files import write_report  # Matplotlib is slow to import
-
     log.info("Writing the results")
     with folder.writing(ORIGIN, lambda: _earlier_files(folder.path, cells is not None)) as new:
-        write_report(report, new)
         for name, table in tables.items():
             write_table(table, new / name)
         if cells is not None:
@@ -109,7 +107,8 @@ def write_files(
             for name, table in ("markers", marker_table), ("subcluster_markers", subcluster_table):
                 write_table(with_names(cells, table(cells), is_last=True), new / f"{name}.tsv")
             write_result(cells, new / RESULT)
-            if has_filled_form(cells, folder):  # perhaps only since the report was drawn
-                folder.spared.append(folder.path / names.FILE)
-            else:
-                write_table(names.blank_form(cells), new / names.FILE)
+        write_report(report, new)  # late, since other processes may be drawing its plots
+        if cells is not None and has_filled_form(cells, folder):  # perhaps only just now
+            folder.spared.append(folder.path / names.FILE)
+        elif cells is not None:
+            write_table(names.blank_form(cells), new / names.FILE)

@@ -1,12 +1,34 @@
 """The commands that end in a report, and the cells to try them on."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import hgnb
 from hgnb.cli import options as o
 from hgnb.errors import concerning
 from hgnb.notes import showing_log
+
+
+@contextmanager
+def _reporting(output: Path, n_threads: int | None) -> Iterator[None]:
+    from hgnb.plots.drawing import drawing_processes
+
+    with drawing_processes(n_threads):  # they start while this one loads its libraries
+        yield
+    print(f"Report: {output / 'report.html'}", file=sys.stderr)
+
+
+def _import_igraph_alone() -> None:
+    """If it finds Matplotlib it loads pyplot, which takes half a second."""
+    if "matplotlib" not in sys.modules:
+        sys.modules["matplotlib"] = None  # type: ignore[assignment]
+        try:
+            import igraph  # noqa: F401
+        finally:
+            del sys.modules["matplotlib"]
 
 
 @o.taking("analyze")
@@ -22,8 +44,9 @@ def analyze(output: o.Folder, counts: o.OptionalCounts = None, **options: Any) -
       hgnb analyze day0/ day7/ --cell-covariates "~ sample" -o analysis
       hgnb analyze --samples samples.csv --contrast condition treated control -o analysis
     """
-    hgnb.analyze(counts or None, output, verbose=True, **options)
-    print(f"Report: {output / 'report.html'}", file=sys.stderr)
+    with _reporting(output, options["n_threads"]):
+        _import_igraph_alone()
+        hgnb.analyze(counts or None, output, verbose=True, **options)
 
 
 @o.taking("compare")
@@ -37,8 +60,8 @@ def compare(cells: o.Cells, output: o.Folder, **options: Any) -> None:
       hgnb compare analysis/cells.h5ad --contrast condition treated control -o changes
       hgnb compare analysis/cells.h5ad --design "~ donor + condition" --test condition -o changes
     """
-    hgnb.compare(cells, output, verbose=True, **options)
-    print(f"Report: {output / 'report.html'}", file=sys.stderr)
+    with _reporting(output, options["n_threads"]):
+        hgnb.compare(cells, output, verbose=True, **options)
 
 
 def report(source: o.Result, output: o.Folder) -> None:
@@ -48,11 +71,10 @@ def report(source: o.Result, output: o.Folder) -> None:
     Example:
       hgnb report analysis/cells.h5ad -o again
     """
-    from hgnb.io.results import read_result
+    with _reporting(output, None), showing_log(True), concerning(source):
+        from hgnb.io.results import read_result
 
-    with showing_log(True), concerning(source):
         hgnb.report(read_result(source), output)
-    print(f"Report: {output / 'report.html'}", file=sys.stderr)
 
 
 def example(output: o.Folder) -> None:

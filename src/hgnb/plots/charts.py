@@ -5,7 +5,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from hgnb.plots.style import COLOURS, RED, add_legend, look, new_figure, styled, title_panels
+from hgnb.plots.palette import COLOURS
+from hgnb.plots.style import RED, add_legend, look, new_figure, styled, title_panels
 
 _SILHOUETTE = "Average silhouette width"
 

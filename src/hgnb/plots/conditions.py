@@ -11,17 +11,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator, PercentFormatter
 
-from hgnb.plots.style import (
-    BLUE,
-    GREY,
-    RED,
-    add_legend,
-    look,
-    name_rows,
-    new_figure,
-    shortened,
-    styled,
-)
+from hgnb.plots.palette import shortened
+from hgnb.plots.style import BLUE, GREY, RED, add_legend, look, name_rows, new_figure, styled
 
 _GENES_LABELLED, _LABELS_FROM = 6, 0.64  # of the way to a volcano's edge
 

@@ -1,19 +1,17 @@
 """Cells in a plane: each method's first two axes, or a UMAP."""
 
-import textwrap
-
 import numpy as np
 import pandas as pd
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
-from scipy.spatial.distance import cdist
 
-from hgnb.plots.labels import label_points
+from hgnb.plots.labels import group_labels, label_points
+from hgnb.plots.palette import distinct_colours
 from hgnb.plots.style import (
     add_legend,
-    distinct_colours,
+    lay_out,
     new_figure,
     point_size,
     scatter_groups,
@@ -21,9 +19,7 @@ from hgnb.plots.style import (
     title_panels,
 )
 
-_LABEL_WIDTH, _FEW_LABELS = 16, 20
-_CELLS_FOR_A_LABEL, _CELLS_AVOIDED = 200, 12
-_TINY = 0.025  # an island's radius, as a share of the UMAP's width
+_FEW_LABELS = 20
 
 
 @styled
@@ -39,26 +35,6 @@ def embedding_figure(planes: dict[str, np.ndarray], labels: pd.Series, footnote:
         panel.set(xlabel="Dimension 1", ylabel="Cell number" if flat else "Dimension 2")
     add_legend(figure, handles, str(labels.name))
     return figure
-
-
-def group_labels(
-    places: np.ndarray, groups: pd.Series
-) -> tuple[list[tuple[str, np.ndarray]], list[np.ndarray]]:
-    """Each one's text and point, the largest first. Also cells of islands that a label would hide.
-
-    The point is where the cells are densest: a median would fall between a group's islands.
-    """
-    (codes, names), places = pd.factorize(groups), places[:, :2]
-    labels, avoided, tiny = [], [], _TINY * np.ptp(places, axis=0).max()
-    for code in np.argsort(-np.bincount(codes[codes >= 0]), kind="stable"):
-        own = places[codes == code]
-        own = own[:: -(-len(own) // _CELLS_FOR_A_LABEL)]
-        spreads = np.median(cdist(own, own), axis=1)
-        text = textwrap.fill(str(names[code]), _LABEL_WIDTH, max_lines=3, placeholder="...")
-        labels.append((text, own[spreads.argmin()]))
-        if spreads.min() < tiny:
-            avoided += [labels[-1][1], *own[:_CELLS_AVOIDED]]
-    return labels, avoided
 
 
 @styled
@@ -77,7 +53,7 @@ def umap_figure(
     entries = [Line2D([], [], color=c, marker="o", ls="", ms=5, label=str(n)) for n, c in pairs]
     add_legend(figure, entries, title)
     if labels is not None:
-        figure.draw_without_rendering()
+        lay_out(figure)
         texts, avoided = group_labels(places, labels)
         size = 8 if len(texts) <= _FEW_LABELS else 6
         style = {

@@ -6,7 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from hgnb.plots.style import COLOURS, add_legend, new_figure, point_size, styled, title_panels
+from hgnb.plots.palette import COLOURS
+from hgnb.plots.style import add_legend, new_figure, point_size, styled, title_panels
 
 _LOESS = "#D7191C"
 _LEVELS = {"mean": "log(1 + mean count)", "zeros": "share of zeros"}

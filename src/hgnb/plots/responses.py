@@ -8,7 +8,8 @@ from matplotlib.lines import Line2D
 
 from hgnb.plots.conditions import condition_looks
 from hgnb.plots.labels import label_points
-from hgnb.plots.style import GREY, add_legend, name_rows, new_figure, shortened, styled
+from hgnb.plots.palette import shortened
+from hgnb.plots.style import GREY, add_legend, lay_out, name_rows, new_figure, styled
 
 _MOST_LABELS = 40
 
@@ -27,7 +28,7 @@ def samples_figure(samples: pd.DataFrame, conditions: pd.Series, shares: np.ndar
     panel.set(xlabel=f"PC 1 ({shares[0]:.0%})", ylabel=f"PC 2 ({shares[1]:.0%})")
     panel.margins(0.16)
     add_legend(figure, [Line2D([], [], ls="", ms=5, label=n, **look) for n, look in looks.items()])
-    figure.draw_without_rendering()
+    lay_out(figure)
     named = places[is_flagged | (len(places) <= _MOST_LABELS)]
     labels = zip(shortened(named.index, 20), named.to_numpy(), strict=True)
     label_points(

@@ -11,16 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from hgnb.plots.style import (
-    BLUE,
-    RED,
-    add_legend,
-    distinct_colours,
-    name_rows,
-    new_figure,
-    shortened,
-    styled,
-)
+from hgnb.plots.palette import distinct_colours, shortened
+from hgnb.plots.style import BLUE, RED, add_legend, name_rows, new_figure, styled
 
 _MOST_SAMPLES, _MOST_DOTS = 60, 3000
 

@@ -1,6 +1,5 @@
 """The look of every figure, and how it is saved."""
 
-import io
 import textwrap
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -11,40 +10,36 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import hsv_to_rgb, to_hex
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 from matplotlib.lines import Line2D
 
 from hgnb.errors import check_choice
 from hgnb.io.files.atomic import atomic_path, make_way
+from hgnb.plots.images import CREATOR, image
+from hgnb.plots.palette import COLOURS, shortened
 
-# Okabe and Ito's palette, then four of Paul Tol's, all made for colour-blind readers.
-COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#F0E442"]
-COLOURS += ["#882255", "#999933", "#332288", "#DDCC77"]
 MARKERS = "os^DvPX<>ph"  # one fewer, so that pairs of colour and shape do not repeat
 GREY = "#BBBBBB"
 BLUE, RED = "#0072B2", "#D55E00"
 _LEGEND_ROWS = 24
-_CREATOR = "hgnb plots"
 # Matplotlib's own font has no Chinese, Japanese or Korean, so those come from the system's.
 _FONTS = "DejaVu Sans", "Arial Unicode MS", "Microsoft YaHei", "Malgun Gothic", "Noto Sans CJK JP"
 
-styled = mpl.rc_context(
-    {
-        "font.family": [name for name in _FONTS if name in fontManager.get_font_names()],
-        "font.size": 8,
-        "axes.unicode_minus": False,  # which would embed a second subset of the font in each PDF
-        "axes.titlesize": 9,
-        "axes.titlelocation": "left",
-        "axes.spines.top": False,
-        "axes.spines.right": False,
-        "legend.frameon": False,
-        "text.parse_math": False,  # a label with $ in it is text
-        "text.usetex": False,
-        "pdf.fonttype": 42,
-    }
-)
+STYLE: dict[Any, Any] = {
+    "font.family": [name for name in _FONTS if name in fontManager.get_font_names()],
+    "font.size": 8,
+    "axes.unicode_minus": False,  # which would embed a second subset of the font in each PDF
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "text.parse_math": False,  # a label with $ in it is text
+    "text.usetex": False,
+    "pdf.fonttype": 42,
+}
+styled = mpl.rc_context(STYLE)
 
 
 def new_figure(
@@ -76,19 +71,8 @@ def title_panels(axes: np.ndarray, titles: Sequence[str]) -> None:
             panel.set_title(letter + titles[number])
 
 
-def shortened(names: Sequence[object] | pd.Index, width: int = 30) -> list[str]:
-    return [text if len(text) <= width else text[: width - 3] + "..." for text in map(str, names)]
-
-
 def look(number: int) -> dict[str, Any]:
     return {"color": COLOURS[number % len(COLOURS)], "marker": MARKERS[number % len(MARKERS)]}
-
-
-def distinct_colours(count: int) -> list[str]:
-    """The palette without its black, and then hues a golden angle apart."""
-    palette = [colour for colour in COLOURS if colour != "#000000"]
-    more = [(0.618 * n % 1, (0.45, 0.85)[n % 2], (0.9, 0.6, 0.75)[n % 3]) for n in range(count)]
-    return [*palette, *(to_hex(tuple(hsv_to_rgb(colour))) for colour in more)][:count]
 
 
 def point_size(count: int) -> float:
@@ -142,25 +126,22 @@ def check_format(path: Path) -> None:
 
 
 def lay_out(figure: Figure) -> None:
-    """Once, and not again for each format."""
+    """Once, and not again for each format. Things can then be measured in pixels."""
     if engine := figure.get_layout_engine():
         engine.execute(figure)
         figure.set_layout_engine(None)
+        for panel in figure.axes:
+            panel.apply_aspect()
 
 
 @styled
 def save(figure: Figure, paths: Iterable[Path], dpi: int = 200) -> None:
     for path in paths:
-        undated = {"CreationDate": None} if path.suffix == ".pdf" else {}
-        drawn = io.BytesIO()  # a write that fails breaks Matplotlib's own clearing up
-        figure.savefig(
-            drawn, format=path.suffix[1:], dpi=dpi, metadata={"Creator": _CREATOR} | undated
-        )
         with atomic_path(path) as scratch:
-            scratch.write_bytes(drawn.getbuffer())
+            scratch.write_bytes(image(figure, path.suffix[1:].lower(), dpi))
 
 
 def save_named(figure: Figure, path: Path) -> None:
     """Where the user asked for it. A file there is kept, unless it is a plot of ours."""
-    make_way(path, lambda file: _CREATOR.encode() in file.read_bytes())
+    make_way(path, lambda file: CREATOR.encode() in file.read_bytes())
     save(figure, [path])

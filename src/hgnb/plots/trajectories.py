@@ -13,16 +13,8 @@ from matplotlib.patheffects import withStroke
 
 from hgnb.io.lineages import firm_parts, gap_edges, paths_of, support_of
 from hgnb.plots.labels import label_points
-from hgnb.plots.style import (
-    GREY,
-    RED,
-    add_legend,
-    new_figure,
-    scatter_groups,
-    shortened,
-    styled,
-    title_panels,
-)
+from hgnb.plots.palette import shortened
+from hgnb.plots.style import GREY, RED, add_legend, new_figure, scatter_groups, styled, title_panels
 from hgnb.prepare.covariates import as_labels
 
 _HALO = [withStroke(linewidth=2.5, foreground="white")]

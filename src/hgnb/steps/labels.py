@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 
+import numpy as np
 import pandas as pd
 from anndata import AnnData
 
@@ -13,14 +14,22 @@ UNKNOWN, DOUBLETS = "unknown", "doublets"
 _SHARE_IN_LABEL = 0.1
 
 
+def _crosstab(rows: pd.Categorical, columns: pd.Categorical) -> np.ndarray:
+    """Neither lacks a value. A report asks for names dozens of times, and pandas's is slow."""
+    shape = len(rows.categories), len(columns.categories)
+    pairs = np.ravel_multi_index((rows.codes, columns.codes), shape)
+    return np.bincount(pairs, minlength=shape[0] * shape[1]).reshape(shape)
+
+
 def finest_groups(adata: AnnData) -> pd.Series:
     """The subclusters, if they are of these very clusters, and else the clusters."""
     clusters = as_groups(adata.obs["leiden"])
     if "leiden_fine" not in adata.obs or not record_of(adata, "leiden"):
         return clusters
     subclusters = as_groups(adata.obs["leiden_fine"])
-    pairs = pd.concat([subclusters, clusters], axis=1).drop_duplicates().to_numpy()
-    are_nested = all(own.partition(".")[0] == cluster for own, cluster in pairs)
+    parents = [own.partition(".")[0] for own in subclusters.cat.categories]
+    codes = clusters.cat.categories.get_indexer(parents)[subclusters.array.codes]
+    are_nested = np.array_equal(codes, clusters.array.codes)
     return subclusters if are_nested else clusters
 
 
@@ -35,11 +44,11 @@ def predicted_types(adata: AnnData) -> dict[str, str]:
         return {}
     groups, table = finest_groups(adata), record["table"].astype({"group": str, "name": str})
     names = dict(zip(table["group"], table["name"], strict=True))
-    borne = adata.obs["predicted_type"].groupby(groups, observed=True).unique()
-    is_current = groups.name == record["params"]["groups"] and all(
-        list(own) == [names.get(group)] for group, own in borne.items()
-    )
-    return {group: names[group] for group in borne.index} if is_current else {}
+    found = {group: names.get(group, "") for group in groups.cat.categories}
+    borne = pd.Categorical(adata.obs["predicted_type"])
+    codes = borne.categories.get_indexer([*found.values()])
+    is_borne = (codes >= 0).all() and np.array_equal(codes[groups.array.codes], borne.codes)
+    return found if is_borne and groups.name == record["params"]["groups"] else {}
 
 
 def has_predicted_names(adata: AnnData) -> bool:
@@ -49,11 +58,13 @@ def has_predicted_names(adata: AnnData) -> bool:
 
 def _commonest(adata: AnnData, names: pd.Series) -> dict[str, str]:
     """For each cluster and subcluster that has any: such as "CD4 T cell + CD8 T cell"."""
-    found = {}
+    found, own = {}, pd.Categorical(names)
+    texts = own.categories.to_numpy()
     for groups in as_groups(adata.obs["leiden"]), finest_groups(adata):
-        for group, own in names.groupby(groups, observed=True):
-            shares = own.value_counts(normalize=True)
-            if {*(main := shares.index[shares >= min(_SHARE_IN_LABEL, shares.max())])} != {UNKNOWN}:
+        for group, cells in zip(groups.cat.categories, _crosstab(groups.array, own), strict=True):
+            shares, order = cells / cells.sum(), np.argsort(-cells, kind="stable")
+            main = texts[order[shares[order] >= min(_SHARE_IN_LABEL, shares.max())]]
+            if {*main} != {UNKNOWN}:
                 found[group] = " + ".join(main)
     return found
 

@@ -2,19 +2,15 @@
 
 import re
 import unicodedata
-import warnings
-from collections.abc import Iterable
 from pathlib import Path
 
-from matplotlib.figure import Figure
-
 from hgnb.analysis.report.parts import FIGURES, PAGE, WORKBOOK, Report
-from hgnb.io.files.atomic import write_text
+from hgnb.io.files.atomic import atomic_path, write_text
 from hgnb.io.text.workbook_output import write_workbook
 from hgnb.notes import note
-from hgnb.plots.style import lay_out, save
+from hgnb.plots.drawing import FILES
 
-_DPI, _LONGEST_NAME = 300, 50
+_LONGEST_NAME = 50
 
 
 def _file_name(name: str, taken: set[str]) -> str:
@@ -28,19 +24,14 @@ def _file_name(name: str, taken: set[str]) -> str:
     return chosen
 
 
-def _write_figures(figures: Iterable[tuple[str, Figure]], folder: Path) -> None:
-    taken: set[str] = set()
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.filterwarnings("always", "Glyph|Matplotlib currently does not support")
-        for name, figure in figures:
-            path = folder / _file_name(name, taken)
-            lay_out(figure)
-            save(figure, [path.with_suffix(".pdf"), path.with_suffix(".png")], _DPI)
-    if any(str(warning.message).startswith("Glyph") for warning in caught):
-        note(f"No font here has all the letters of your names, so some are boxes in {FIGURES}/.")
-
-
 def write_report(report: Report, folder: Path) -> None:
-    write_text(folder / PAGE, report.page)
     write_workbook(report.sheets, folder / WORKBOOK)
-    _write_figures(report.figures, folder / FIGURES)
+    write_text(folder / PAGE, report.page)
+    taken: set[str] = set()
+    for name, plot in report.figures:
+        stem = _file_name(name, taken)
+        for kind in FILES:
+            with atomic_path(folder / FIGURES / f"{stem}.{kind}") as scratch:
+                scratch.write_bytes(plot.drawing(*FILES).images[kind])
+    if any(plot.drawing(*FILES).lacks_letters for _, plot in report.figures):
+        note(f"No font here has all the letters of your names, so some are boxes in {FIGURES}/.")

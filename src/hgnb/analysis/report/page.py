@@ -2,21 +2,17 @@
 
 import base64
 import hashlib
-import io
 import math
 import platform
-import warnings
-from collections.abc import Callable, Iterable
-from functools import partial
+import re
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, partial
 from importlib.metadata import version
-from itertools import chain
 from typing import Any
 
-import matplotlib as mpl
 from anndata import AnnData
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
-from matplotlib.figure import Figure
 
 from hgnb import __version__
 from hgnb.analysis.report.gene_data import gene_data
@@ -27,30 +23,20 @@ from hgnb.analysis.report.sections.comparison import show_comparison
 from hgnb.analysis.report.tables import table_data
 from hgnb.analysis.report.umap_data import rows_drawn, umap_data, umap_figures
 from hgnb.analysis.report.workbook import analysis_sheets, comparison_sheets, summary_sheet
-from hgnb.plots.style import lay_out, styled
+from hgnb.plots.drawing import FILES, Plot
 from hgnb.steps.comparison.results import each_contrast
 from hgnb.steps.slots import record_of
 
 _PACKAGES = "anndata", "igraph", "numpy", "scipy", "scikit-learn", "numba"
 _OF_STEPS = {"integration": "harmonypy"}
-_CONTROLS = dict.fromkeys(range(32), " ")  # XML has no way to write most of them
+_CONTROLS = bytes.maketrans(bytes(range(32)), b" " * 32)  # XML has no way to write most of them
 _PAGE_BYTES, _LEAST_FOR_GENES = 24_000_000, 6_000_000
 _BYTES_OF_FIGURES = 10_000_000  # further ones are only files, and optional ones from half of this
 _FILES = PackageLoader(__package__)
 
 
-@styled
-def _inline(figure: Figure, caption: str) -> Markup:
-    """SVG leaves the text to the browser, which has the fonts for any script."""
-    file = io.StringIO()
-    with (
-        mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "hgnb"}),
-        warnings.catch_warnings(),
-    ):
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        lay_out(figure)
-        figure.savefig(file, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
-    image = base64.b64encode(file.getvalue().translate(_CONTROLS).encode()).decode()
+def _inline(svg: bytes, caption: str) -> Markup:
+    image = base64.b64encode(svg.translate(_CONTROLS)).decode()
     return Markup(
         '<figure><img src="data:image/svg+xml;base64,{0}" alt="{1}">'
         "<figcaption>{1}</figcaption></figure>"
@@ -80,8 +66,8 @@ def _page(
     **values: Any,
 ) -> Report:
     """With `umap` among the values, buttons recolour it. Its `genes` get the bytes left over."""
-    figures: list[tuple[str, Figure]] = []
-    inlined = 0
+    figures: list[tuple[str, Plot]] = []
+    captions: list[tuple[str, bool]] = []
     on_the_umap = {layer["key"] for layer in values.get("umap", {"layers": []})["layers"]}
 
     def colouring(key: str, text: object, title: str = "") -> Markup:
@@ -97,18 +83,26 @@ def _page(
         return Markup(" and ").join(link.format(name) for name in names if name in files)
 
     def figure(
-        key: str, drawn: Figure | None, caption: str, name: str = "", optional: bool = False
+        key: str, drawn: Plot | None, caption: str, name: str = "", optional: bool = False
     ) -> Markup:
-        nonlocal inlined
         if drawn is None:
             return Markup()
         figures.append((name or key, drawn))
-        most = _BYTES_OF_FIGURES // (2 if optional else 1)
-        if inlined < most and inlined + len(image := _inline(drawn, caption)) <= _BYTES_OF_FIGURES:
-            inlined += len(image)
-            return image
-        text = Markup('<p class="small">To keep this page small, a plot is only in {}.</p>')
-        return text.format(links(f"{FIGURES}/") or "the folder figures, if that is written")
+        captions.append((caption, optional))
+        return Markup(f"<!--plot {len(captions) - 1}-->")  # which no escaped text can hold
+
+    def images() -> Iterator[Markup]:
+        inlined = 0
+        for (_, plot), (caption, is_optional) in zip(figures, captions, strict=True):
+            if inlined < _BYTES_OF_FIGURES // (2 if is_optional else 1):
+                drawing = plot.drawing("svg", *(FILES if files else ()))
+                image = _inline(drawing.images["svg"], caption)
+                if inlined + len(image) <= _BYTES_OF_FIGURES:
+                    inlined += len(image)
+                    yield image
+                    continue
+            text = Markup('<p class="small">To keep this page small, a plot is only in {}.</p>')
+            yield text.format(links(f"{FIGURES}/") or "the folder figures, if that is written")
 
     def body(part: Section) -> Markup:
         return _render(
@@ -141,10 +135,16 @@ def _page(
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         **values,
     )
-    page = render()
-    if genes:
-        index, codes = genes(max(_PAGE_BYTES - len(page.encode()), _LEAST_FOR_GENES))
-        page = render(genes=index, gene_codes=Markup(codes))
+
+    @cache
+    def page() -> str:
+        inline, text = [*images()], render()
+        if genes:
+            taken = len(text.encode()) + sum(len(image.encode()) for image in inline)
+            index, codes = genes(max(_PAGE_BYTES - taken, _LEAST_FOR_GENES))
+            text = render(genes=index, gene_codes=Markup(codes))
+        return re.sub(r"<!--plot (\d+)-->", lambda place: inline[int(place[1])], text)
+
     return Report(page, summary_sheet(notes), figures)
 
 
@@ -154,6 +154,7 @@ def analysis_report(adata: AnnData, beside: Iterable[str] | None) -> Report:
     samples = list(record["samples"]["sample"])
     colourings = [part for part in parts if isinstance(part, Colouring)]
     rows = rows_drawn(adata)
+    umaps = [*umap_figures(adata, rows, colourings)]
     page, summary, figures = _page(
         f"hgnb analysis: {', '.join(samples[:4])}{', ...' * (len(samples) > 4)}",
         [Note(row.level, row.kind, row.text) for row in messages(adata).itertuples()],
@@ -166,8 +167,7 @@ def analysis_report(adata: AnnData, beside: Iterable[str] | None) -> Report:
         fit=adata.uns["hgnb"],
         read=record["read"],
     )
-    umaps = umap_figures(adata, rows, colourings)
-    return Report(page, summary | analysis_sheets(adata), chain(figures, umaps))
+    return Report(page, summary | analysis_sheets(adata), figures + umaps)
 
 
 def comparison_report(found: dict[str, Any], notes: list[Note], beside: Iterable[str]) -> Report:

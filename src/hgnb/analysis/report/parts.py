@@ -1,14 +1,14 @@
 """The parts of a report."""
 
 import base64
-from collections.abc import Iterable
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-if TYPE_CHECKING:  # Matplotlib is slow to import
-    from matplotlib.figure import Figure
+if TYPE_CHECKING:
+    from hgnb.plots.drawing import Plot
 
 PAGE, WORKBOOK, FIGURES = "report.html", "results.xlsx", "figures"
 
@@ -24,7 +24,7 @@ class Note(NamedTuple):
 class Section(NamedTuple):
     """Its body is the Jinja template `templates/<key>.html`, filled in with the `values`.
 
-    That is escaped, and may call `figure(figure, caption, name)`, `colouring(key, text)` and
+    That is escaped, and may call `figure(plot, caption, name)`, `colouring(key, text)` and
     `links(*files)`. A figure's name is that of its files, and by default the key. Every gene has
     the colouring "gene:<its name>". `links` leaves out any file that is not beside the page.
     """
@@ -47,9 +47,13 @@ class Colouring(NamedTuple):
 
 
 class Report(NamedTuple):
-    page: str
+    render: Callable[[], str]  # it waits for the plots, so do other work first
     sheets: dict[str, pd.DataFrame]
-    figures: Iterable[tuple[str, "Figure"]]  # with their names; some are drawn only when asked for
+    figures: list[tuple[str, "Plot"]]  # with their names
+
+    @property
+    def page(self) -> str:
+        return self.render()
 
 
 def packed(values: np.ndarray, dtype: str) -> str:

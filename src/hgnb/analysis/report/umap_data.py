@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from matplotlib.figure import Figure
 
 from hgnb.analysis.report.parts import Colouring, packed
 from hgnb.analysis.report.sections.comparison import as_conditions
-from hgnb.plots.embeddings import group_labels, umap_figure
-from hgnb.plots.style import distinct_colours
+from hgnb.plots.drawing import Plot
+from hgnb.plots.labels import group_labels
+from hgnb.plots.palette import distinct_colours
 from hgnb.prepare.covariates import as_groups
 from hgnb.steps.arguments import sample_column_of, samples_of
 from hgnb.steps.clusters.leiden import SUBCLUSTERS
@@ -66,7 +66,7 @@ def _asked_columns(adata: AnnData) -> list[str]:
 
 def umap_figures(
     adata: AnnData, rows: np.ndarray, colourings: list[Colouring]
-) -> Iterator[tuple[str, Figure]]:
+) -> Iterator[tuple[str, Plot]]:
     """By cluster, name and sample, and by any column that was integrated or compared."""
     rows = rows[::-1]  # small clusters on top
     keys = {*_LABELS, "sample", *(f"column:{name}" for name in _asked_columns(adata))}
@@ -77,7 +77,8 @@ def umap_figures(
             and (key == "cluster" or groups.nunique() > 1)
         ):
             names = adata.obs[_LABELS[key]].iloc[rows] if key in _LABELS else None
-            figure = umap_figure(adata.obsm["X_umap"][rows], groups.iloc[rows], title, names)
+            shown = adata.obsm["X_umap"][rows], groups.iloc[rows], title, names
+            figure = Plot("embeddings.umap_figure", *shown, is_inline=False)
             yield f"umap_{key.removeprefix('column:')}", figure
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from hgnb.analysis.report.parts import Section
-from hgnb.plots.style import distinct_colours
+from hgnb.plots.palette import distinct_colours
 from hgnb.steps.labels import finest_groups, predicted_types
 from hgnb.steps.names import has_names, markers_of, own_names
 

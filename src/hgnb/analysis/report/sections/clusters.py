@@ -7,7 +7,7 @@ from anndata import AnnData
 from hgnb.analysis.report.parts import Colouring, Section
 from hgnb.analysis.report.prose.clusters import subclusters_by_continuum
 from hgnb.clustering.separation import LEAST_SEPARATION
-from hgnb.plots.conditions import mixing_figure
+from hgnb.plots.drawing import Plot
 from hgnb.steps.clusters.leiden import SUBCLUSTERS
 from hgnb.steps.clusters.mixing import kept_apart, mixing_tables
 from hgnb.steps.labels import numbered_names
@@ -16,7 +16,10 @@ from hgnb.steps.labels import numbered_names
 def show_integration(adata: AnnData) -> Iterator[Section]:
     if "mixing" in (record := adata.uns["integration"]):
         label, tables = numbered_names(adata), mixing_tables(adata).items()
-        figures = {name: mixing_figure(table.rename(index=label)) for name, table in tables}
+        figures = {
+            name: Plot("conditions.mixing_figure", table.rename(index=label))
+            for name, table in tables
+        }
         unlike = record["unlike"].to_dict("records")
         values = {"mixing": figures, "unlike": unlike, "apart": kept_apart(adata), "label": label}
         yield Section("integration", "Integration", values, 25)

@@ -5,12 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from hgnb.analysis.report.parts import Section
 from hgnb.analysis.report.prose.comparison import meaning_of_sign
-from hgnb.plots.conditions import changes_figure, group_figure, proportions_figure
-from hgnb.plots.responses import responses_figure, samples_figure
+from hgnb.plots.drawing import Plot
 from hgnb.prepare.covariates import as_groups, is_numeric
 from hgnb.steps.comparison.experiment import TESTED
 from hgnb.steps.comparison.expression import SIGNIFICANCE
@@ -54,8 +52,13 @@ def _group_part(found: Record, group: str, conditions: pd.Series) -> Record:
     sets = found.get("gene_sets", genes[:0])
     return {
         "name": group,
-        "figure": group_figure(
-            title, genes, pd.DataFrame(cpm, genes["symbol"].iloc[: len(cpm)]), own, SIGNIFICANCE
+        "figure": Plot(
+            "conditions.group_figure",
+            title,
+            genes,
+            pd.DataFrame(cpm, genes["symbol"].iloc[: len(cpm)]),
+            own,
+            SIGNIFICANCE,
         ),
         "conditions": own,
         "genes": list(zip(genes.head(len(cpm)).to_dict("records"), cpm, strict=True)),
@@ -65,7 +68,7 @@ def _group_part(found: Record, group: str, conditions: pd.Series) -> Record:
     }
 
 
-def _responses(found: Record, groups: pd.Series) -> Figure | None:
+def _responses(found: Record, groups: pd.Series) -> Plot | None:
     """Each group's clearest genes, in all the groups."""
     genes = found["genes"][found["genes"]["group"].isin(groups)]
     changed = genes[genes["adjusted_p_value"] < SIGNIFICANCE]
@@ -87,7 +90,7 @@ def _responses(found: Record, groups: pd.Series) -> Figure | None:
         .set_axis(best, axis=1)
         for name in ("log2_fold_change", "adjusted_p_value")
     )
-    return responses_figure(changes, p_values < SIGNIFICANCE, found["name"])
+    return Plot("responses.responses_figure", changes, p_values < SIGNIFICANCE, found["name"])
 
 
 def _parts(found: Record, prefix: str) -> Record:
@@ -106,16 +109,23 @@ def _parts(found: Record, prefix: str) -> Record:
         "is_contrast": found["kind"] == "contrast",
         "has_sets": "gene_sets" in found,
         "conditions": conditions,
-        "bars": changes_figure(tested, found["name"], found["is_signed"]) if len(tested) else None,
+        "bars": Plot("conditions.changes_figure", tested, found["name"], found["is_signed"])
+        if len(tested)
+        else None,
         "responses": _responses(found, tested["group"].astype(str)),
         "changed": _changed_genes(found),
         "column": str(found["columns"][0]),
         "groups": groups.to_dict("records"),
         "parts": [_group_part(found, name, conditions) for name in shown["group"]],
         "n_unshown": len(fitted) - len(shown),
-        "dots": proportions_figure(table, conditions),
+        "dots": Plot("conditions.proportions_figure", table, conditions),
         "rows": list(zip(found["abundance"].to_dict("records"), proportions, strict=True)),
-        "pca": samples_figure(samples[is_placed], conditions[is_placed], found["pca_shares"])
+        "pca": Plot(
+            "responses.samples_figure",
+            samples[is_placed],
+            conditions[is_placed],
+            found["pca_shares"],
+        )
         if is_placed.any()
         else None,
         "flagged": samples["flag"][samples["flag"] != ""].to_dict(),

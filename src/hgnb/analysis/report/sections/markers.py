@@ -6,11 +6,10 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from matplotlib.figure import Figure
 
 from hgnb.analysis.report.parts import Colouring, Section
-from hgnb.plots.steps import composition_figure, marker_figure
-from hgnb.plots.style import distinct_colours, shortened
+from hgnb.plots.drawing import Plot
+from hgnb.plots.palette import distinct_colours, shortened
 from hgnb.prepare.covariates import as_groups, is_numeric
 from hgnb.steps.arguments import sample_column_of, samples_of
 from hgnb.steps.expression import dot_values
@@ -44,17 +43,19 @@ def _own_columns(adata: AnnData) -> Iterator[Colouring]:
 def _show_samples(adata: AnnData) -> Iterator[Section | Colouring]:
     if (samples := samples_of(adata)).nunique() > 1:
         by, title = ("cluster_name", "Cell type") if has_names(adata) else ("leiden", "Cluster")
-        composition = composition_figure(pd.crosstab(adata.obs[by], samples), title)
+        composition = Plot("steps.composition_figure", pd.crosstab(adata.obs[by], samples), title)
         yield Section("samples", "Samples", {"composition": composition}, 30)
     yield Colouring("sample", "Cells", "Sample", samples)
     yield from islice(_own_columns(adata), _MOST_COLUMNS)
 
 
-def _dot_plot(adata: AnnData, markers: pd.DataFrame) -> Figure:
+def _dot_plot(adata: AnnData, markers: pd.DataFrame) -> Plot:
     each = np.clip(_MOST_GENES_IN_DOT_PLOT // adata.obs["leiden"].nunique(), 1, 5)
     means, rates = dot_values(adata, markers[markers["place"] < each])
-    return marker_figure(
-        means.set_axis(shortened([*map(numbered_names(adata), means.index)], 45)), rates
+    return Plot(
+        "steps.marker_figure",
+        means.set_axis(shortened([*map(numbered_names(adata), means.index)], 45)),
+        rates,
     )
 
 

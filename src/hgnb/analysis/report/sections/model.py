@@ -9,7 +9,7 @@ from anndata import AnnData
 
 from hgnb.analysis.report.parts import Colouring, Section
 from hgnb.model.fitting.variational.convergence import furthest
-from hgnb.plots.steps import checks_figure
+from hgnb.plots.drawing import Plot
 from hgnb.prepare.gene_names import symbols_of
 from hgnb.steps.arguments import samples_of
 from hgnb.steps.fit.inspection import top_genes
@@ -54,6 +54,6 @@ def show_fit(adata: AnnData) -> Iterator[Section | Colouring]:
         "fit": fit,
         "progress": fit["params"]["sampler"] == "variational" and furthest(fit["diagnostics"]),
         "n_checked": len(checked),
-        "moments": checks_figure(fit["variance_share"], gene_moments(adata[checked])),
+        "moments": Plot("steps.checks_figure", fit["variance_share"], gene_moments(adata[checked])),
     }
     yield Section("checks", "Checks of the fit", contents, 80)

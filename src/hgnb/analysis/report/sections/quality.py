@@ -6,7 +6,7 @@ import pandas as pd
 from anndata import AnnData
 
 from hgnb.analysis.report.parts import Colouring, Section
-from hgnb.plots.steps import barcode_figure, doublet_figure, quality_figure
+from hgnb.plots.drawing import Plot
 from hgnb.prepare.gene_names import symbols_of
 from hgnb.steps.quality.filtering import losses_of, qc_table, shallow_cells
 from hgnb.steps.quality.metrics import COUNTS, GENES, MITO, REASONS
@@ -39,8 +39,8 @@ def show_quality(adata: AnnData) -> Iterator[Section | Colouring]:
         "reasons": [reason for reason in REASONS if reason in losses_of(adata)],
         "mito": list(symbols_of(adata.var)[adata.var["mt"].to_numpy()]),
         "groups": record["failed_groups"].to_dict("records"),
-        "metrics": quality_figure(cells, record["samples"], panels),
-        "barcodes": barcode_figure(unfiltered) if unfiltered else None,
+        "metrics": Plot("steps.quality_figure", cells, record["samples"], panels),
+        "barcodes": Plot("steps.barcode_figure", unfiltered) if unfiltered else None,
     }
     yield Section("quality", "Quality control", values, 60)
 
@@ -49,6 +49,6 @@ def show_doublets(adata: AnnData) -> Iterator[Section | Colouring]:
     cells, threshold = adata.obs, adata.uns["doublets"]["params"]["threshold"]
     yield Colouring("doublet_score", "Quality", "Doublet score", cells["doublet_score"].to_numpy())
     yield _flags("doublet", "Flagged as a doublet", cells["predicted_doublet"])
-    scores = doublet_figure(qc_table(adata)["doublet_score"].dropna(), threshold)
+    scores = Plot("steps.doublet_figure", qc_table(adata)["doublet_score"].dropna(), threshold)
     kept = not adata.uns["analysis"]["params"]["drop_doublets"]
     yield Section("doublets", "Doublets", {"scores": scores, "kept": kept}, 70)
