@@ -16,6 +16,7 @@ report: "workflow/report/workflow.rst"
 
 include: "workflow/rules/common.smk"
 include: "workflow/rules/data.smk"
+include: "workflow/rules/blocks.smk"
 include: "workflow/rules/analysis.smk"
 include: "workflow/rules/fits.smk"
 include: "workflow/rules/shards.smk"
@@ -31,8 +32,8 @@ include: "workflow/rules/published.smk"
 rule all:
     default_target: True
     input:
-        "<out>/report.html",
-        expand("<out>/analysis/{dataset}/report.html", dataset=plan.having("analyze")),
+        ["<out>/report.html"] if plan.datasets else [],
+        results_of_analyses(),
         FIGURES,
 
 

@@ -3,7 +3,7 @@
 from anndata import AnnData
 
 import hgnb
-from hgnb.analysis.pipeline import most_factors
+from hgnb.analysis.stages import most_factors
 from hgnb.options import TOP_GENES
 
 

@@ -1,23 +1,24 @@
-# Your own cells. Copy this file, edit it, and run: scripts/run --configfile your-copy.yaml
-# Relative paths start from the top of the repository; with `hgnb workflow`, from the current folder.
+# Your own experiment. Copy this file, edit it, and run: hgnb workflow --configfile your-copy.yaml
+# Relative paths start from the current folder; with scripts/run, from the top of the repository.
 name: own
 datasets: [my_cells]
-methods: [pca_tc, zifa_tc, zinbwave, hgnb, hgnb_lognormal]
-seeds: 1
+methods: [] # the analysis alone, into results/own/analysis/my_cells/
 
 settings:
   my_cells:
-    title: My cells
-    counts: my_data/filtered_feature_bc_matrix # or a table, .h5, .loom or .h5ad
-    # samples: my_data/samples.csv # in place of counts: a row for each sample, with its path
-    cell_metadata: my_data/cells.csv # a row for each barcode
-    cell_covariates: "~ batch" # null if there are no batches
-    labels: [cell_type] # [] if no types are known
-    analyze: true # QC, doublets, a UMAP and markers; or options, as in { resolution: 1 }
-    # analyze: { contrast: [condition, treated, control] } # or a list of those
-    # analyze: { test: age, keep: { tissue: [lung] }, gene_sets: pathways.gmt }
-    # The rest is for the comparison of methods.
-    top_genes: 2000
-    k: 10
-    clusters: true
+    samples: my_data/samples.csv # a row for each sample, with its path and its condition
+    # counts: my_data/filtered_feature_bc_matrix # in place of that: one input, or a list
+    # cell_metadata: my_data/cells.csv # a row for each barcode
+    analyze: # any options of `hgnb analyze`, or true for none
+      contrast: [condition, treated, control] # or a list of those
+      # names: my_data/names.tsv # an earlier run's, filled in
+      # gene_sets: my_data/pathways.gmt
+      # keep: { tissue: [lung] }
+
+    # To compare methods on these cells as well, list them here, and set the keys below.
+    # methods: [pca_tc, zifa_tc, zinbwave, hgnb, hgnb_lognormal]
+    # labels: [cell_type] # the columns of known types
+    # top_genes: 2000
+    # k: 10
+    # clusters: true
     # lineage: { start: stem cell }

@@ -6,6 +6,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from hgnb.study.data.rows import read_cells
 from support import layouts
 from support.data import ROOT, table
 from support.tissue import write_tenx
@@ -17,7 +18,6 @@ from hgnb.io.samples.files import files_behind
 from hgnb.io.text.workbook_output import check_sheet
 from hgnb.study.data.dataset import read_dataset
 from hgnb.study.data.quality import Ledger
-from hgnb.study.data.rows import read_cells
 
 FRAME = layouts.example()
 SHORT = "-k", 2, "--iterations", 10, "-o", "out.h5ad"

@@ -7,6 +7,7 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+from hgnb.study.data.rows import ROW, read_rows
 from scipy import sparse
 from support import layouts
 from support.data import short_fit
@@ -16,7 +17,6 @@ from hgnb import DataWarning, InputError
 from hgnb.prepare.layers import add_rounded_layer, counts_of
 from hgnb.prepare.problem import prepare_problem
 from hgnb.prepare.validation import check_storable
-from hgnb.study.data.rows import ROW, read_rows
 
 FRAME = layouts.example(30, 20)
 DAMAGE = {

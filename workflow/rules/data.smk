@@ -22,6 +22,7 @@ rule prepare:
     """Read a data set, filter its cells and genes, and compare it with the paper's."""
     input:
         sources=lambda w: sources(w.dataset),
+        samples=lambda w: stored_samples("methods")(w) if plan.sampling(w.dataset) else [],
     output:
         data="<out>/data/{dataset}.h5ad",
         filters="<out>/data/{dataset}.filters.tsv",

@@ -34,7 +34,7 @@ rule report:
         figures=expand("<out>/figures/{figure}.png", figure=plan.figures),
         about=expand("<out>/data/{dataset}.json", dataset=plan.datasets),
         alerts=expand("<out>/data/{dataset}.alerts.txt", dataset=plan.datasets),
-        analyses=expand("<out>/analysis/{dataset}.json", dataset=plan.having("analyze")),
+        analyses=expand("<out>/analysis/{dataset}.json", dataset=plan.analysed),
     output:
         page="<out>/report.html",
     log:

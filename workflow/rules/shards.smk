@@ -1,55 +1,32 @@
 rule split:
-    """Share out the cells of a large data set."""
+    """Share out the cells of a data set that is too large for the methods."""
     input:
-        sources=lambda w: sources(w.dataset),
+        tables=metadata,
+        samples=stored_samples("methods"),
     output:
-        cells="<out>/shards/{dataset}.cells.h5",
+        cells=f"{SHARDS}/cells.h5ad",
+        blocks=f"{SHARDS}/to_project.h5",
     log:
         "<out>/logs/split/{dataset}.log",
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=needs.memory(0.3),
-        runtime=needs.minutes(0.002),
+        mem_mb=needs.memory_for_cells(1),
+        runtime=needs.minutes_for_cells(2),
     params:
         loading=lambda w: plan.loading(w.dataset),
-        shards=lambda w: plan.datasets[w.dataset]["shards"],
+        cuts=lambda w: plan.cuts[w.dataset],
         code=CODE,
     script:
         "../scripts/split.py"
-
-
-rule project:
-    """Project one shard on the fit of the sample. It reads only its own rows."""
-    input:
-        fit=lambda w: sample_fit(w.dataset),
-        cells="<out>/shards/{dataset}.cells.h5",
-    output:
-        result="<out>/shards/{dataset}/{shard}.h5ad",
-    log:
-        "<out>/logs/project/{dataset}/{shard}.log",
-    benchmark:
-        "<out>/benchmarks/project/{dataset}/{shard}.tsv"
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=needs.memory(0),
-        runtime=needs.minutes(0.05, 20),
-    params:
-        reading=lambda w: plan.settings(w.dataset, "counts", "layer", "round"),
-        code=CODE,
-    script:
-        "../scripts/project.py"
 
 
 rule merge:
     """Join the shards into one result."""
     input:
         fit=lambda w: sample_fit(w.dataset, f"hgnb{w.variant}"),
-        shards=lambda w: expand(
-            "<out>/shards/{{dataset}}/{shard}.h5ad",
-            shard=range(plan.datasets[w.dataset]["shards"]),
-        ),
+        cells=f"{SHARDS}/cells.h5ad",
+        projected=of_blocks("methods", "projected/{block}.h5"),
     output:
         result="<out>/fits/{dataset}/hgnb{variant}_all.1.h5ad",
     log:

@@ -18,10 +18,9 @@ properties:
     uniqueItems: true
   methods:
     type: array
-    description: The methods to compare; by default all.
+    description: The methods to compare; by default all. With none, each data set gets its analysis alone.
     items:
       type: string
-    minItems: 1
   seed:
     type: integer
     description: Every job's seed derives from this.
@@ -248,13 +247,13 @@ properties:
                 type: string
         shards:
           type: integer
-          description: If above 0, fit a sample and project all cells in this many jobs.
+          description: If above 0, cut the cells into about this many blocks. The methods then fit only a sketch, on which all cells are projected. An analysis is cut by its size without this.
           default: 0
           minimum: 0
         sample_cells:
-          type: integer
-          description: The size of that sample.
-          default: 20000
+          type: [integer, 'null']
+          description: How many cells the sketch has; by default 50,000 for an analysis, and 20,000 for the methods.
+          default: null
           minimum: 2
   hgnb:
     type: object

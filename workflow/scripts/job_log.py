@@ -2,6 +2,7 @@
 
 import gc
 import json
+import os
 import resource
 import sys
 import time
@@ -40,6 +41,7 @@ def logged(snakemake: Any) -> Iterator[None]:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     record = {
         "seconds": round(time.perf_counter() - _BEGAN, 1),
+        "processor_seconds": round(sum(os.times()[:4]), 1),
         "threads": snakemake.threads,
         "peak_mb": round(peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)),
         "seed": snakemake.params.get("seed"),

@@ -13,6 +13,7 @@ with logged(snakemake):
     prepared = prepare_dataset(
         snakemake.wildcards.dataset,
         [Path(file) for file in snakemake.input.sources],
+        list(snakemake.input.samples),
         loading=params.loading,
         selecting=params.selecting,
         sampling=params.sampling,

@@ -1,8 +1,8 @@
-from pathlib import Path
-
 from job_log import logged
 
-from hgnb.study.shards.files import write_shards
+from hgnb.study.blocks.shards import split
 
 with logged(snakemake):
-    write_shards(snakemake.params.loading, snakemake.params.shards, Path(snakemake.output.cells))
+    split(
+        snakemake.input.samples, snakemake.params.loading, snakemake.params.cuts, snakemake.output
+    )

@@ -19,8 +19,7 @@ from hgnb.io.metadata.lanes import explaining_left_out
 from hgnb.io.results import PathLike
 from hgnb.notes import collecting_notes, log, showing_log
 from hgnb.options import Contrasts, Selection
-from hgnb.prepare.layers import layer_of
-from hgnb.prepare.validation import as_sparse
+from hgnb.prepare.layers import stored_counts
 from hgnb.signatures import checked
 from hgnb.steps.arguments import chosen_sample_column
 from hgnb.steps.clusters.mixing import integrated_columns
@@ -168,7 +167,7 @@ def compare(
                 by, is_by_default = by or default_groups(adata), by is None
                 check_choice("column of groups (--by) named", by, adata.obs)
                 sets = None if gene_sets is None else gene_sets_for(gene_sets, adata.var)
-                counts = as_sparse(layer_of(adata, layer))
+                counts = stored_counts(adata, layer)
                 plans_by = partial(plans_of, adata, counts, questions, sample_column, workers)
                 planned = [*plans_by(by, is_chosen)]
                 may_split = unmatched(adata.obs, columns_of(questions), integrated_columns(adata))

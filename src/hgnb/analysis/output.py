@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -94,14 +95,17 @@ def has_filled_form(adata: AnnData, folder: OutputFolder) -> bool:
 def write_files(
     folder: OutputFolder,
     report: Report,
-    tables: Mapping[str, pd.DataFrame],
+    tables: Mapping[str, pd.DataFrame | Path],
     cells: AnnData | None = None,
 ) -> None:
     """Together they replace those of an earlier run. `cells` are those of an analysis."""
     log.info("Writing the results")
     with folder.writing(ORIGIN, lambda: _earlier_files(folder.path, cells is not None)) as new:
         for name, table in tables.items():
-            write_table(table, new / name)
+            if isinstance(table, Path):  # another job has written it
+                shutil.copyfile(table, new / name)
+            else:
+                write_table(table, new / name)
         if cells is not None:
             write_table(cells.uns["analysis"]["left_out"], new / "left_out.tsv")
             for name, table in ("markers", marker_table), ("subcluster_markers", subcluster_table):

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 
 from anndata import AnnData
-from scipy import sparse
 
 import hgnb
 from hgnb.analysis.output import output_folder, write_files
@@ -12,6 +11,7 @@ from hgnb.analysis.report.parts import Report
 from hgnb.clustering.overclustering import NEIGHBOURS
 from hgnb.errors import InputError
 from hgnb.io.files.privacy import without_read_folders
+from hgnb.io.on_disk import as_x
 from hgnb.io.results import PathLike
 from hgnb.notes import log
 from hgnb.options import EMBEDDING
@@ -49,7 +49,7 @@ def _as_shown(adata: AnnData) -> AnnData:
     uns["hgnb"] = adata.uns["hgnb"] | {"params": adata.uns["hgnb"]["params"] | {"layer": None}}
     obs = adata.obs.assign(leiden=as_groups(adata.obs["leiden"]))
     slots = {"obsm": dict(adata.obsm), "varm": dict(adata.varm)}
-    return AnnData(sparse.csr_matrix(fitted_counts(adata)), obs, adata.var, uns, **slots)
+    return AnnData(as_x(fitted_counts(adata)), obs, adata.var, uns, **slots)
 
 
 def _upgrade(adata: AnnData) -> None:

@@ -13,6 +13,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from hgnb.errors import first_few
+from hgnb.io.on_disk import subset
 from hgnb.notes import note
 
 RECORDS = "feature_names", "feature_var"
@@ -70,7 +71,7 @@ def add_features(genes: AnnData, kind: str, others: AnnData) -> None:
 
 def set_apart(adata: AnnData, is_gene: np.ndarray, kinds: dict[str, np.ndarray]) -> AnnData:
     """A copy with the genes alone. `kinds` has a mask of the features for each."""
-    genes = adata[:, is_gene].copy()
+    genes = subset(adata, genes=is_gene)
     for kind, own in kinds.items():
         add_features(genes, kind, adata[:, own])
     return genes

@@ -16,6 +16,7 @@ from hgnb.io.files.atomic import atomic_path
 from hgnb.io.files.hdf5_output import hdf5_output
 from hgnb.io.files.hierarchies import check_contents, open_hdf5
 from hgnb.io.indices import check_all_indices
+from hgnb.io.on_disk import CountsOnDisk, as_x, matrices_of
 from hgnb.io.storable import make_storable
 from hgnb.io.versions import FORMAT_VERSION, check_version
 
@@ -45,18 +46,39 @@ def read_result(path: PathLike, *, with_counts: bool = True) -> anndata.AnnData:
     return adata
 
 
+def _write_in_blocks(file: h5py.Group, place: str, counts: CountsOnDisk) -> None:
+    parts = counts.in_blocks()
+    # The entries may come to outnumber what 32 bits can count.
+    anndata.io.write_elem(file, place, as_x(next(parts)), dataset_kwargs={"indptr_dtype": "int64"})
+    for block in parts:
+        anndata.io.sparse_dataset(file[place]).append(as_x(block))
+
+
+def write_slots(group: h5py.Group, adata: anndata.AnnData) -> None:
+    """All but its counts on disk. It must be storable."""
+    slots = {"obs": adata.obs, "var": adata.var}
+    for name in "obsm", "varm", "obsp", "varp", "uns":
+        slots[name] = dict(getattr(adata, name))
+    slots["layers"] = {}
+    if (raw := adata.raw) is not None:
+        slots["raw"] = {"var": raw.var, "varm": dict(raw.varm)}
+    loaded = {p: m for p, m in matrices_of(adata).items() if not isinstance(m, CountsOnDisk)}
+    with anndata.settings.override(allow_write_nullable_strings=True):
+        for place, value in (slots | loaded).items():
+            anndata.io.write_elem(group, place, value)
+    if raw is not None:
+        group["raw"].attrs["encoding-type"] = "raw"
+    group.attrs.update({"encoding-type": "anndata", "encoding-version": "0.1.0", _WRITER: "hgnb"})
+
+
 def write_result(adata: anndata.AnnData, path: PathLike) -> None:
     adata.uns.setdefault("hgnb", {}).update(format_version=FORMAT_VERSION, version=__version__)
     make_storable(adata)
-    slots = {name: getattr(adata, name) for name in ("X", "raw", "obs", "var")}
-    for name in "obsm", "varm", "obsp", "varp", "layers", "uns":
-        slots[name] = {key: value for key, value in getattr(adata, name).items() if key is not None}
-    with hdf5_output(path) as file, anndata.settings.override(allow_write_nullable_strings=True):
-        file.attrs.update(
-            {"encoding-type": "anndata", "encoding-version": "0.1.0", _WRITER: "hgnb"}
-        )
-        for name in (name for name, value in slots.items() if value is not None):
-            anndata.io.write_elem(file, name, slots[name])
+    with hdf5_output(path) as file:
+        write_slots(file, adata)
+        for place, matrix in matrices_of(adata).items():
+            if isinstance(matrix, CountsOnDisk):
+                _write_in_blocks(file, place, matrix)
 
 
 def _holds(path: Path, test: Callable[[h5py.File], bool]) -> bool:

@@ -15,6 +15,8 @@ _SIZE_STEP = 0.02  # in the log of a cell's total
 
 
 def library_sizes(counts: sparse.csr_array) -> np.ndarray:
+    if not sparse.issparse(counts):  # but on disk
+        return counts.sum(axis=1)
     sizes, filled = np.zeros(counts.shape[0]), np.flatnonzero(np.diff(counts.indptr))
     for rows in (filled[part] for part in blocks(len(filled), 256)):  # float64 takes room
         starts, stop = counts.indptr[rows], counts.indptr[rows[-1] + 1]

@@ -10,10 +10,11 @@ from scipy import sparse
 
 from hgnb.errors import InputError, check_choice, first_few, quote
 from hgnb.io.counts.assemble import genes_only
+from hgnb.io.on_disk import CountsOnDisk
 from hgnb.io.other_features import follow_x, names_set_apart
 from hgnb.notes import note
 from hgnb.prepare.rescaled import how_rescaled, may_be_logged
-from hgnb.prepare.validation import IN_MEMORY, NEEDED, as_sparse, checked_counts, faults
+from hgnb.prepare.validation import IN_MEMORY, NEEDED, as_sparse, checked_counts, faults, only_genes
 
 _PART = re.compile(r"splic|ambig|nascent|mature|intron|exon|spanning|labell?ed|^(new|old)$", re.I)
 _WHOLE = re.compile(r"raw|counts?|umis?|total|matrix|original", re.I)
@@ -66,8 +67,11 @@ def _raw_has_more(adata: AnnData) -> bool:
 def _total_counts(adata: AnnData, name: str) -> float:
     """Zero, if the layer holds other values."""
     is_raw = name not in adata.layers
+    matrix = adata.raw.X if is_raw else adata.layers[name]
+    if isinstance(matrix, CountsOnDisk):  # the job that read it has given any advice
+        return 0
     try:
-        values = as_sparse(adata.raw.X if is_raw else adata.layers[name]).data
+        values = as_sparse(matrix).data
     except InputError:
         return 0
     return 0 if faults(values) else float(values.sum(dtype=float))
@@ -146,7 +150,8 @@ def counts_of(
     adata: AnnData, layer: str | None = None, genes: np.ndarray | None = None
 ) -> sparse.csr_array:
     """Validated counts, as float32."""
-    return stored_counts(adata, layer, genes).astype(np.float32, copy=False)
+    counts = stored_counts(adata, layer, genes)
+    return counts if counts.dtype == np.float32 else counts.astype(np.float32)
 
 
 def stored_counts(
@@ -158,6 +163,8 @@ def stored_counts(
         how = _how_rescaled(adata, layer, values)
         return (f"These are {how}. " * bool(how) + _other_places(adata, layer)).strip()
 
+    if layer is None and isinstance(adata.X, CountsOnDisk):  # checked on their way there
+        return adata.X if genes is None else only_genes(adata.X, genes)
     return checked_counts(layer_of(adata, layer), adata.obs_names, adata.var_names, genes, advice)
 
 

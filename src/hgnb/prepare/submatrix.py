@@ -4,7 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from hgnb.compiled import kernel
+from hgnb.io.on_disk import CountsOnDisk
 
+_LOADED = 10_000  # cells at a time
 Compressed = tuple[np.ndarray, np.ndarray, np.ndarray]  # a CSR matrix's indptr, indices and data
 
 
@@ -35,6 +37,9 @@ def submatrix(
     counts: sparse.csr_array | sparse.csr_matrix, rows: np.ndarray | slice, columns: np.ndarray
 ) -> sparse.csr_array:
     """`counts[rows][:, columns]`. Each may be a mask or numbers, but no column may repeat."""
+    if isinstance(counts, CountsOnDisk):
+        parts = np.array_split(rows := np.arange(counts.shape[0])[rows], 1 + len(rows) // _LOADED)
+        return sparse.vstack([submatrix(counts[own], slice(None), columns) for own in parts], "csr")
     rows = np.ascontiguousarray(np.arange(counts.shape[0])[rows])
     columns, places = np.arange(counts.shape[1])[columns], np.full(counts.shape[1], -1, np.int32)
     places[columns] = np.arange(len(columns))

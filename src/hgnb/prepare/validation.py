@@ -12,6 +12,7 @@ from scipy import sparse
 from hgnb import limits
 from hgnb.errors import InputError, first_few
 from hgnb.io.indices import check_indices
+from hgnb.io.on_disk import CountsOnDisk
 from hgnb.prepare.rescaled import how_rescaled
 from hgnb.threads import blocks
 
@@ -78,6 +79,8 @@ def faults(values: np.ndarray) -> tuple[str, np.ndarray] | None:
 
 def only_genes(rows: sparse.csr_array, genes: np.ndarray) -> sparse.csr_array:
     """With the columns outside this mask emptied."""
+    if isinstance(rows, CountsOnDisk):
+        return rows.moved(np.where(genes, np.arange(len(genes)), -1), len(genes))
     if not genes.all():
         rows = rows.copy()
         for part in blocks(rows.nnz, _BLOCK):

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from scipy import sparse
 
 from hgnb.clustering.separation import evenly
 from hgnb.errors import InputError, first_few
@@ -87,7 +86,7 @@ def _profiles(
     adata: AnnData, groups: pd.Series, layer: str | None
 ) -> tuple[np.ndarray, pd.DataFrame]:
     """Groups x genes, and those genes."""
-    counts = sparse.csr_array(fitted_counts(adata) if layer is None else counts_of(adata, layer))
+    counts = fitted_counts(adata) if layer is None else counts_of(adata, layer)
     usable = counted_in_all(adata) & ~mitochondrial(adata.var)
     rows = (evenly(np.flatnonzero(groups == name), _MOST_CELLS) for name in groups.cat.categories)
     return np.array([profile_of(submatrix(counts, own, usable)) for own in rows]), adata.var[usable]

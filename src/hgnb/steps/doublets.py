@@ -1,5 +1,7 @@
 """Doublet scores on an AnnData."""
 
+from typing import Any
+
 import numpy as np
 from anndata import AnnData
 
@@ -13,6 +15,21 @@ from hgnb.prepare.covariates import as_groups
 from hgnb.steps.arguments import in_place, sample_column_of
 from hgnb.steps.fit.storing import fitted_counts, load_model
 from hgnb.steps.slots import is_intact, store
+
+
+def droplet_samples(adata: AnnData, sample_column: str | None = None) -> tuple[np.ndarray, Any]:
+    """A number for each cell, equal where two could have shared a droplet. Also their column."""
+    usual = sample_column_of(adata)
+    if sample_column is None and usual in adata.obs and not adata.obs[usual].is_unique:
+        sample_column = usual
+    samples = np.zeros(adata.n_obs, int)
+    if sample_column is not None:
+        check_choice("column of samples", sample_column, adata.obs.columns)
+        groups = as_groups(adata.obs[sample_column]).cat
+        # A demultiplexer's call among the samples shows that they were pooled, and shared droplets.
+        if not groups.categories.str.fullmatch("(?i)(doub|multip)lets?").any():
+            samples = groups.codes.to_numpy(int)
+    return samples, sample_column
 
 
 @in_place
@@ -60,18 +77,10 @@ def doublets(
     >>> singlets = adata[~adata.obs["predicted_doublet"]]
     """
     log.info("Scoring doublets")
-    model, usual = load_model(adata, use), sample_column_of(adata)
+    model = load_model(adata, use)
     if adata.n_obs < 2:
         raise InputError(f"Doublets are made from 2 cells or more, not {adata.n_obs}.")
-    if sample_column is None and usual in adata.obs and not adata.obs[usual].is_unique:
-        sample_column = usual
-    samples = np.zeros(adata.n_obs, int)
-    if sample_column is not None:
-        check_choice("column of samples", sample_column, adata.obs.columns)
-        groups = as_groups(adata.obs[sample_column]).cat
-        # A demultiplexer's call among the samples shows that they were pooled, and shared droplets.
-        if not groups.categories.str.fullmatch("(?i)(doub|multip)lets?").any():
-            samples = groups.codes.to_numpy(int)
+    samples, sample_column = droplet_samples(adata, sample_column)
     counts, is_one_draw = fitted_counts(adata, use), model.sampler == "paper"
     genes = model.fitted_genes_
     parameters = model._noise, model._cells(), model._genes(), model._population

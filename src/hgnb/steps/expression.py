@@ -6,6 +6,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from hgnb.io.gene_lists import counted_in_all
+from hgnb.io.on_disk import as_x
 from hgnb.prepare.covariates import as_groups
 from hgnb.prepare.genes import library_sizes, log_counts
 from hgnb.prepare.layers import counts_of
@@ -32,7 +33,7 @@ def counts_and_clusters(
     elif groups.hasnans:
         counts, groups = counts[groups.notna().to_numpy()], groups.dropna()
     cells = pd.DataFrame({"leiden": groups, COUNTS: library_sizes(counts)})
-    return AnnData(sparse.csr_matrix(counts), obs=cells, var=adata.var)
+    return AnnData(as_x(counts), obs=cells, var=adata.var)
 
 
 def sample_by_cluster(clusters: pd.Series, size: int, seed: int) -> np.ndarray:

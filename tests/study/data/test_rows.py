@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hgnb.study.data.rows import ROW, read_rows, sample_cells
 
 from benchmarks.synthetic import synthetic_cells
-from hgnb.study.data.rows import ROW, read_rows, sample_cells
 
 
 @pytest.mark.parametrize("dense", [False, True])

@@ -14,12 +14,14 @@ from anndata import AnnData
 from hgnb.analysis.report.parts import packed
 from hgnb.compiled import kernel
 from hgnb.io.gene_lists import COUNTED, LIST
+from hgnb.io.on_disk import CountsOnDisk
 from hgnb.prepare.gene_names import spellings_of, symbols_of
 from hgnb.prepare.submatrix import Compressed
-from hgnb.steps.quality.metrics import COUNTS
+from hgnb.steps.quality.metrics import COUNTS, GENES
 
 _EXACT, _CODES_PER_LOG = 20, 10  # a count over 20 is kept to within about 5%
 _MOST_CODES = 1024
+_MOST_ENTRIES = 3  # in a byte of the page, since each takes two bits at least
 
 
 @kernel
@@ -83,13 +85,18 @@ def gene_data(adata: AnnData, rows: np.ndarray, room: int) -> tuple[dict[str, An
 
     Together they take about `room` bytes.
     """
-    index, counts = _names(adata.var, room // 5) | {"uncounted": _uncounted(adata, rows)}, adata.X
+    index = _names(adata.var, room // 5) | {"uncounted": _uncounted(adata, rows)}
+    counts, places = adata.X, np.array(rows)
+    if isinstance(counts, CountsOnDisk):
+        entries = adata.obs[GENES].to_numpy()[rows].cumsum()
+        places = np.arange(len(rows))[: 1 + entries.searchsorted(_MOST_ENTRIES * room)]
+        counts = counts[rows[places]]
     room -= len(json.dumps(index)) + 6 * (adata.n_vars + len(rows))
     # Read counts are large, and take fewer bits in a code of higher order.
-    first = counts[rows[:20]].data
+    first = counts[places[:20]].data
     order = int(np.log2(min(np.median(first), _EXACT))) if len(first) else 0
     digits = np.frexp(np.arange(max(len(rows) + 1, _MOST_CODES)))[1]
-    given = (counts.indptr, counts.indices, counts.data), np.array(rows), order, digits, 6 * room
+    given = (counts.indptr, counts.indices, counts.data), places, order, digits, 6 * room
 
     sizes = np.zeros(adata.n_vars, np.int64)
     n_cells = _encode(*given, sizes, np.zeros(0, np.uint64))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from hgnb.errors import InputError, first_few
 from hgnb.io.counts.assemble import numbered_repeats
 from hgnb.io.counts.gene_matching import all_genes, matching_keys
 from hgnb.io.gene_lists import JOINED, record_gene_lists
+from hgnb.io.on_disk import CountsOnDisk
 from hgnb.io.other_features import RECORDS, feature_keys, join_features
 from hgnb.notes import note
 
@@ -86,8 +88,11 @@ def _joined_cells(samples: Sequence[AnnData], names: list[str]) -> pd.DataFrame:
     return pd.DataFrame(columns).set_axis(ids)
 
 
-def _stacked(matrices: list, places: list[np.ndarray], n_genes: int) -> sparse.csr_matrix:
+def _stacked(matrices: list, places: list[np.ndarray], n_genes: int) -> Any:
     """`places` are those of each matrix's columns among all the genes."""
+    if isinstance(matrices[0], CountsOnDisk):
+        pairs = zip(matrices, places, strict=True)
+        return CountsOnDisk.stacked([matrix.moved(genes, n_genes) for matrix, genes in pairs])
     pieces = []
     for matrix, genes in zip(matrices, places, strict=True):
         piece = sparse.csr_matrix(matrix)
@@ -146,7 +151,8 @@ def join_samples(samples: Sequence[AnnData], paths: Sequence[Path], names: list[
     _check_overlap(samples, keys := matching_keys(samples), paths)
     genes, union = all_genes(samples, keys), keys[0].append(keys[1:]).unique()
     places = [union.get_indexer(key) for key in keys]
-    entries = sum(getattr(adata.X, "nnz", adata.n_obs * adata.n_vars) for adata in samples)
+    loaded = (adata for adata in samples if not isinstance(adata.X, CountsOnDisk))
+    entries = sum(getattr(adata.X, "nnz", adata.n_obs * adata.n_vars) for adata in loaded)
     shape = sum(adata.n_obs for adata in samples), len(genes)
     limits.check_size(shape, entries, f"the join of {len(samples)} samples", 24)
     layers = {

@@ -9,11 +9,13 @@ from scipy import sparse
 
 from hgnb.compiled import kernel
 from hgnb.errors import InputError
+from hgnb.io.on_disk import CountsOnDisk
 from hgnb.memory import require_memory
 from hgnb.steps.comparison.samples import FEWEST_CELLS, Samples
-from hgnb.threads import Workers
+from hgnb.threads import Workers, blocks
 
 _MOSTLY = 0.9
+_CELLS_AT_A_TIME = 10_000
 
 
 class Pseudobulks(NamedTuple):
@@ -26,6 +28,29 @@ class Pseudobulks(NamedTuple):
         """With the samples of each replicate as one."""
         rows = [np.flatnonzero(of_samples == unit) for unit in range(of_samples.max() + 1)]
         return Pseudobulks(*(np.stack([a[:, own].sum(axis=1) for own in rows], 1) for a in self))
+
+
+class Strata(NamedTuple):
+    """Sums over groups of cells that are so fine that most comparisons need only add them."""
+
+    sums: sparse.csr_array  # strata x genes
+    of_cells: np.ndarray
+    hashes: np.ndarray  # the cells'
+
+    def _units(self, units: np.ndarray) -> np.ndarray:
+        own = np.full(self.sums.shape[0], -1)
+        own[self.of_cells] = units
+        return own
+
+    def lie_within(self, units: np.ndarray) -> bool:
+        return np.array_equal(self._units(units)[self.of_cells], units)
+
+    def add_to(self, units: np.ndarray, sums: np.ndarray) -> np.ndarray:
+        """As `add_cells`."""
+        for stratum in np.flatnonzero((own := self._units(units)) >= 0):
+            entries = slice(*self.sums.indptr[stratum : stratum + 2])
+            sums[own[stratum], self.sums.indices[entries]] += self.sums.data[entries]
+        return self.hashes
 
 
 @kernel
@@ -49,6 +74,15 @@ def _add_cells(
                 row[gene] += count
                 total += count * keys[gene]
             hashes[cell] = total
+
+
+def add_cells(
+    counts: sparse.csr_array, units: np.ndarray, sums: np.ndarray, workers: Workers
+) -> np.ndarray:
+    """Add each cell's counts to its unit's row, unless that is -1. Returns the cells' hashes."""
+    keys, hashes = np.random.default_rng(0).integers(1 << 40, size=counts.shape[1]), 0 * units
+    workers.share(_add_cells, counts.indptr, counts.indices, counts.data, units, sums, keys, hashes)
+    return hashes
 
 
 def _refuse_copies(hashes: np.ndarray, samples: Samples) -> None:
@@ -78,9 +112,14 @@ def pseudobulks_of(
     job = f"The pseudobulks of {np.prod(shape):,} groups in samples"
     require_memory(24 * np.prod(shape) * counts.shape[1], job, "Compare fewer groups.")
     units = np.where(samples.of_cells < 0, -1, groups % shape[0] * shape[1] + samples.of_cells)
-    sums, hashes = np.zeros((np.prod(shape), counts.shape[1]), np.int64), np.zeros_like(units)
-    keys = np.random.default_rng(0).integers(1 << 40, size=counts.shape[1])
-    workers.share(_add_cells, counts.indptr, counts.indices, counts.data, units, sums, keys, hashes)
+    sums = np.zeros((np.prod(shape), counts.shape[1]), np.int64)
+    if not isinstance(counts, CountsOnDisk):
+        hashes = add_cells(counts, units, sums, workers)
+    elif (strata := counts.known[Strata]).lie_within(units):
+        hashes = strata.add_to(units, sums)
+    else:  # a column that nobody foresaw cuts through them
+        parts = blocks(len(units), _CELLS_AT_A_TIME)
+        hashes = np.hstack([add_cells(counts[own], units[own], sums, workers) for own in parts])
     _refuse_copies(hashes, samples)
     cells = np.bincount(units[units >= 0], minlength=len(sums))
     return Pseudobulks(sums.reshape(*shape, -1), cells.reshape(shape))

@@ -33,6 +33,7 @@ def markers(
     Each cluster is tested against all other cells by Wilcoxon's rank-sum test, on log(1 + counts
     scaled to the median total). Genes are ranked by the rise in that mean, times the rise in the
     fraction of cells that have them. Each subcluster is tested against the rest of its cluster.
+    Of more than 50,000 cells, every cell is tested, but its rank is looked up in a sample.
 
     Parameters
     ----------

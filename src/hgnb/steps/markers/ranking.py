@@ -8,8 +8,10 @@ from anndata import AnnData
 from scipy import sparse, stats
 from scipy.sparse.csgraph import connected_components
 
+from hgnb.io.on_disk import CountsOnDisk, by_cell
 from hgnb.steps.expression import normalised, sample_by_cluster
 from hgnb.steps.markers.rank_sums import compare_groups, detections
+from hgnb.steps.markers.sums import MOST_CELLS_RANKED, GroupSums, group_sums, rank_table
 from hgnb.steps.markers.tables import LEAST_LOG2_FOLD, LEAST_P_VALUE, LEAST_SHARE
 from hgnb.threads import Workers
 
@@ -28,6 +30,27 @@ def _inside_and_out(sums: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np
     """From each group's sums, its means and those of all other cells."""
     rest = np.maximum(sums.sum(axis=0) - sums, 0)
     return sums / sizes[:, None], rest / (sizes.sum() - sizes)[:, None]
+
+
+def scales_of(totals: pd.Series) -> np.ndarray:
+    """What brings each cell to the median total."""
+    return np.median(depths := totals.clip(1).to_numpy()) / depths
+
+
+def _tested(
+    counts: sparse.csr_array, codes: np.ndarray, scales: np.ndarray, workers: Workers
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Groups x genes: the detections, the z scores, and the sums of the logs."""
+    is_on_disk, sizes = isinstance(counts, CountsOnDisk), np.bincount(codes)
+    if len(codes) <= MOST_CELLS_RANKED:
+        counts = counts.to_memory() if is_on_disk else counts
+        detected, every = detections(counts, codes, workers), np.arange(counts.shape[1])
+        return detected, *compare_groups(counts, every, codes, scales, detected, workers)
+    if is_on_disk:
+        sums = counts.known[GroupSums]
+    else:
+        sums = group_sums(counts, codes, len(sizes), scales, rank_table(counts, scales), workers)
+    return sums.detected, sums.scores(sizes), sums.logs
 
 
 def ranked_genes(
@@ -49,13 +72,12 @@ def ranked_genes(
     """
     clusters = groups.cat.remove_unused_categories()
     names, codes = clusters.cat.categories.astype(str), clusters.cat.codes.to_numpy()
-    sizes, depths, every = np.bincount(codes), totals.clip(1).to_numpy(), np.arange(len(genes))
-    detected = detections(counts, codes, workers)
-    is_common = np.isin(every, common_genes(detected, sizes))
-    if (sizes > 1).sum() < 2 or not is_common.any():
+    sizes, every = np.bincount(codes), np.arange(len(genes))
+    if (sizes > 1).sum() < 2:
         return None
-    scales = np.median(depths) / depths
-    scores, sums = compare_groups(counts, every, codes, scales, detected, workers)
+    detected, scores, sums = _tested(counts, codes, scales_of(totals), workers)
+    if not (is_common := np.isin(every, common_genes(detected, sizes))).any():
+        return None
     (mean, other_mean), rates = (_inside_and_out(s, sizes) for s in (sums, detected))
     p_values = 2 * stats.norm.sf(np.abs(scores))
     adjusted = stats.false_discovery_control(p_values, axis=1)
@@ -92,7 +114,7 @@ def rank_genes(
     adata: AnnData, groups: str, totals: str, n_threads: int | None, by_prominence: bool = False
 ) -> None:
     """Writes `uns["rank_genes_groups"]`, if the column `groups` has clusters to compare."""
-    counts, columns = sparse.csr_array(adata.X), (adata.obs[groups], adata.obs[totals])
+    counts, columns = by_cell(adata.X), (adata.obs[groups], adata.obs[totals])
     with Workers(n_threads) as workers:
         if ranked := ranked_genes(counts, adata.var_names, *columns, workers, by_prominence):
             adata.uns["rank_genes_groups"] = ranked

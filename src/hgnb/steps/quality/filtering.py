@@ -6,6 +6,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from hgnb.errors import InputError
+from hgnb.io.on_disk import CountsOnDisk, subset
 from hgnb.steps.arguments import samples_of
 from hgnb.steps.quality.advice import limits_failed
 from hgnb.steps.quality.metrics import COUNTS, GENES, MITO, REASONS, SHALLOW
@@ -56,6 +57,8 @@ def filter_cells(adata: AnnData, reasons: np.ndarray, owns_counts: bool = True) 
     record["left_out"] = gone.reset_index(names="cell")
     if stays.all() and owns_counts:
         return adata
+    if isinstance(adata.X, CountsOnDisk):
+        return subset(adata, stays)
     counts, adata.X = adata.X, None
     passed = adata[stays].copy()  # first, since a layer may share X's memory
     passed.X = subset_in_place(counts, stays) if owns_counts else counts[stays]

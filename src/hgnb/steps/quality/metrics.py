@@ -10,6 +10,7 @@ from hgnb.prepare.genes import library_sizes
 
 COUNTS, GENES, MITO = "total_counts", "n_genes_by_counts", "pct_counts_mt"  # as scanpy has them
 SHALLOW = "shallow"  # marks the cells that stay with too few counts or genes
+FINGERPRINT = "fingerprint"  # tells cells apart, whatever their order or that of the genes
 REASONS = "no counts", "few counts", "few genes", "high mitochondrial share", "doublet"
 TOO_FEW = REASONS[1:3]
 LIMITS = {"min_counts": COUNTS, "min_genes": GENES, "max_mito": MITO}

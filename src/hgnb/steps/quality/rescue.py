@@ -16,6 +16,7 @@ from hgnb.steps.quality.ambient import are_ambient, empty_droplets, is_ambient, 
 from hgnb.steps.quality.groups import expression_groups, likeliest_groups
 from hgnb.steps.quality.metrics import (
     COUNTS,
+    FINGERPRINT,
     GENES,
     MITO,
     TIMES_BELOW_MEDIAN,
@@ -135,17 +136,12 @@ class _Triage:
         return np.argsort(-own * np.log(own / self.usual))[:50]
 
 
-def _by_content(adata: AnnData, cells: pd.DataFrame) -> np.ndarray:
-    """An order of the cells that ignores theirs in the input, since samples are drawn by place."""
-    return np.lexsort([adata.X @ np.arange(adata.n_vars, dtype=np.float32), cells[COUNTS]])
-
-
 def rescue_types(
     adata: AnnData, cells: pd.DataFrame, may_stay: np.ndarray
 ) -> tuple[np.ndarray, pd.DataFrame]:
     """Which of the failing cells that `may_stay` do, and a row for each group of failing cells.
 
-    `cells` has their samples, metrics, `headroom` and reasons.
+    `cells` has their samples, metrics, fingerprints, `headroom` and reasons.
     """
     fails, symbols = (cells["reason"] != "").to_numpy(), symbols_of(adata.var)
     usable = ~adata.var["mt"].to_numpy() & [not is_stress_or_nuclear(name) for name in symbols]
@@ -154,7 +150,7 @@ def rescue_types(
     metrics, rescued = _relative(cells), np.zeros(len(cells), bool)
     most_mito = upper_limit(metrics["mito"])
     is_suspect = fails | (metrics["size"] < _SMALL).to_numpy()
-    order = _by_content(adata, cells)
+    order = np.lexsort([cells[FINGERPRINT], cells[COUNTS]])  # since samples are drawn by place
     metrics["sampled"] = np.isin(np.arange(len(cells)), evenly(order, _MOST_SAMPLED))
     background = order[(metrics["sampled"].to_numpy() & ~is_suspect)[order]]
     seen = np.append(order[is_suspect[order]], background)

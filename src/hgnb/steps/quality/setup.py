@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 from anndata import AnnData
 
@@ -61,15 +62,17 @@ def name_samples(adata: AnnData, column: str | None, only_sample: str) -> None:
         cells["sample"] = pd.Categorical([only_sample] * len(cells))
 
 
-def mark_mitochondrial(
-    adata: AnnData, prefixes: Sequence[str] | None, genes: Sequence[str] | None
-) -> None:
+def mitochondrial_genes(
+    var: pd.DataFrame, prefixes: Sequence[str] | None, genes: Sequence[str] | None
+) -> np.ndarray:
     """By the options, or else by the user's own marks, or else by the genes' names."""
     if prefixes is not None or genes is not None:
-        marks = gene_names.named_mitochondrial(adata.var, prefixes, genes)
-    else:
-        marked = gene_names.marked_mitochondrial(adata.var)
-        marks = gene_names.mitochondrial(adata.var) if marked is None else marked
+        return gene_names.named_mitochondrial(var, prefixes, genes)
+    marked = gene_names.marked_mitochondrial(var)
+    return gene_names.mitochondrial(var) if marked is None else marked
+
+
+def mark_mitochondrial(adata: AnnData, marks: np.ndarray) -> None:
     if "mt" in adata.var and not (adata.var["mt"].dtype == bool and all(adata.var["mt"] == marks)):
         set_aside(adata, ["var/mt"])
     adata.var["mt"] = marks

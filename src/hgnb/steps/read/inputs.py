@@ -35,6 +35,7 @@ class Inputs:
     are_joined: bool
     sample_column: str | None  # the user's
     sheet: Sheet | None = None
+    is_from_sheet: bool = False  # a job that reads one sample has not the sheet itself
     summary: list[str] = field(default_factory=list)  # what was read
 
 
@@ -56,7 +57,7 @@ def mark_samples(adata: AnnData, path: Path | None = None) -> None:
         adata.obs["sample"] = inside.samples
 
 
-def _samples_in(part: Input, inputs: Inputs) -> pd.Series | None:
+def samples_in(part: Input, inputs: Inputs) -> pd.Series | None:
     adata, column = part.adata, inputs.sample_column
     if column is None and not inputs.are_joined:
         mark_samples(adata, part.path)
@@ -64,7 +65,7 @@ def _samples_in(part: Input, inputs: Inputs) -> pd.Series | None:
     if column is not None:
         return adata.obs[column] if column in adata.obs and are_samples(adata.obs[column]) else None
     inside = samples_inside(adata.obs, part.path)
-    if inside and inputs.sheet is None:
+    if inside and not inputs.is_from_sheet:
         _adopt(adata, inside, part.path)
         return inside.samples
     if inside:
@@ -92,7 +93,7 @@ def _own_copy(adata: AnnData, rows: Kind | None) -> AnnData:
     return assemble(stored, "The AnnData")
 
 
-def _listed(
+def listed_samples(
     counts: Paths | None, sheet: PathLike | None
 ) -> tuple[list[Path], list[str], Sheet | None]:
     """The paths and their samples' names, in the natural order of those."""
@@ -115,6 +116,13 @@ def _listed(
     return [by_name[name] for name in names], names, None
 
 
+def add_input(inputs: Inputs, path: Path, name: str, rows: Kind | None) -> None:
+    adata, lines = read_sample(path, rows)
+    inputs.parts.append(part := Input(adata, name, path))
+    inputs.summary += lines
+    part.samples = samples_in(part, inputs)
+
+
 def check_source(counts: object, sheet: PathLike | None) -> None:
     if counts is None and sheet is None:
         raise InputError("Name the counts, or give a sheet of samples as --samples.")
@@ -135,13 +143,11 @@ def read_inputs(
     check_source(counts, sheet)
     if isinstance(counts, AnnData):
         inputs = Inputs([Input(_own_copy(counts, rows), "all")], False, sample_column)
-    else:
-        paths, names, table = _listed(counts, sheet)
-        inputs = Inputs([], len(paths) > 1 or not is_one_path(counts), sample_column, table)
-        for path, name in zip(paths, names, strict=True):
-            adata, lines = read_sample(path, rows)
-            inputs.parts.append(Input(adata, name, path))
-            inputs.summary += lines
-    for part in inputs.parts:
-        part.samples = _samples_in(part, inputs)
+        inputs.parts[0].samples = samples_in(inputs.parts[0], inputs)
+        return inputs
+    paths, names, table = listed_samples(counts, sheet)
+    are_joined = len(paths) > 1 or not is_one_path(counts)
+    inputs = Inputs([], are_joined, sample_column, table, table is not None)
+    for path, name in zip(paths, names, strict=True):
+        add_input(inputs, path, name, rows)
     return inputs

@@ -8,14 +8,15 @@ from anndata import AnnData
 from scipy import sparse
 
 from hgnb.errors import InputError
+from hgnb.io.on_disk import CountsOnDisk
 from hgnb.prepare.layers import layer_names, layer_of
 
 _FEWEST_CELLS = 5  # a raw total can equal its corrected one by chance
 
 
 def _totals(matrix: Any) -> np.ndarray:
-    summed = (matrix if sparse.issparse(matrix) else np.asarray(matrix)).sum(axis=1, dtype=float)
-    return np.asarray(summed).ravel()
+    is_sparse = sparse.issparse(matrix) or isinstance(matrix, CountsOnDisk)
+    return np.ravel((matrix if is_sparse else np.asarray(matrix)).sum(axis=1, dtype=float))
 
 
 def _are_corrected(cells: pd.DataFrame) -> bool:

@@ -8,7 +8,6 @@ import pandas as pd
 from anndata import AnnData
 
 from hgnb.io.files.output_folder import sha256
-from hgnb.io.metadata.attaching import attach_metadata
 from hgnb.io.samples.files import files_behind
 from hgnb.notes import note
 from hgnb.study.data import dataset as datasets
@@ -30,33 +29,33 @@ def _local_checksums(sources: list[Path]) -> list[tuple[str, str]]:
     return [(os.path.relpath(file, path.parent), sha256(file)) for file, path in pairs]
 
 
-def _read_sample(
-    loading: Settings, sampling: Settings, seed: int, ledger: Ledger
+def _read_sketch(
+    folders: list[str], loading: Settings, sampling: Settings, seed: int, ledger: Ledger
 ) -> tuple[AnnData, AnnData]:
-    """All cells without their counts, and a sample of them with."""
-    from hgnb.study.data.rows import read_cells, read_rows, sample_cells  # slow, and seldom needed
+    """All cells with their counts on disk, and a sketch of them in memory."""
+    from hgnb.study.blocks.shards import chosen_cells  # slow, and seldom needed
+    from hgnb.study.blocks.sketch import loaded, sketch_rows
 
-    cells = read_cells(loading, ledger)
-    size, formula = sampling["sample_cells"], sampling["cell_covariates"]
-    chosen = sample_cells(cells.obs, size, formula, seed)
-    sample = read_rows(ledger.keep_cells(cells, "in the sample", chosen).obs, loading)
-    attach_metadata(sample, genes=loading["gene_metadata"])
-    return cells, sample
+    cells = chosen_cells(folders, loading, ledger)
+    chosen = sketch_rows(cells, sampling["cells"], sampling["cell_covariates"], seed)
+    sketch = loaded(ledger.keep_cells(cells, "in the sample", chosen))
+    return cells, datasets.only_counts(sketch, None)
 
 
 def prepare_dataset(
     name: str,
     sources: list[Path],
+    samples: list[str],
     loading: Settings,
     selecting: Settings,
     sampling: Settings | None,
     published: Settings | None,
     seed: int,
 ) -> Prepared:
-    """`sampling` is for a sharded data set, and `published` says what the paper's data were."""
+    """A sharded data set has stored `samples` and a `sampling`. `published` is the paper's data."""
     ledger = Ledger()
     if sampling:
-        cells, adata = _read_sample(loading, sampling, seed, ledger)
+        cells, adata = _read_sketch(samples, loading, sampling, seed, ledger)
     else:
         adata = datasets.read_dataset(sources, loading, ledger)
         cells = adata = datasets.label_and_filter_cells(adata, loading, ledger)

@@ -6,6 +6,7 @@ from anndata import AnnData
 from scipy.special import expit
 
 from hgnb.errors import InputError
+from hgnb.io.on_disk import subset
 
 
 class Ledger:
@@ -19,11 +20,11 @@ class Ledger:
 
     def keep_cells(self, adata: AnnData, rule: str, kept: np.ndarray) -> AnnData:
         self._note("cells", rule, kept)
-        return adata if kept.all() else adata[kept].copy()
+        return adata if kept.all() else subset(adata, kept)
 
     def keep_genes(self, adata: AnnData, rule: str, kept: np.ndarray) -> AnnData:
         self._note("genes", rule, kept)
-        return adata if kept.all() else adata[:, kept].copy()
+        return adata if kept.all() else subset(adata, genes=kept)
 
     def table(self) -> pd.DataFrame:
         return pd.DataFrame(self.rows, columns=["of", "filter", "dropped", "left"])

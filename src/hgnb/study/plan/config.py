@@ -98,18 +98,8 @@ def _check_dataset(name: str, dataset: Config, config: Config) -> None:
     dataset["clusters"] = dataset["clusters"] or bool(dataset["lineage"])
     if dataset["clusters"] and HGNB not in {METHODS[key].family for key in dataset["methods"]}:
         raise InputError(f"The clusters of {name} come from hGNB: add hgnb to its methods.")
-    if dataset["shards"] and not (
-        set(PROJECTED) & set(dataset["methods"]) and _is_h5ad(dataset["counts"])
-    ):
-        raise InputError(
-            f"To run in shards, {name} needs the method {' or '.join(PROJECTED)}, and counts in "
-            "one .h5ad file, whose rows can be read apart. Convert it: "
-            "hgnb.read_counts(path).write_h5ad(new_path)."
-        )
-
-
-def _is_h5ad(path: object) -> bool:
-    return isinstance(path, str) and path.endswith(".h5ad")
+    if dataset["shards"] and dataset["methods"] and not set(PROJECTED) & set(dataset["methods"]):
+        raise InputError(f"To run in shards, {name} needs the method {' or '.join(PROJECTED)}.")
 
 
 def read_schema(path: str | Path) -> Config:
@@ -143,6 +133,8 @@ def load_config(given: Config, schema_path: str | Path) -> Config:
             check_choice("data set", name, dict.fromkeys([*DATASETS, *settings]))
     names = dict.fromkeys([*config["datasets"], *settings])
     merged = {name: _with_built_in_settings(name, settings.get(name, {})) for name in names}
+    for own in () if config["methods"] else merged.values():
+        own["analyze"] = own.get("analyze") or not own.get("methods")  # there is nothing else to do
     config = checked(config | {"settings": merged})
     for name, dataset in config["settings"].items():
         if not (dataset["source"] or dataset["counts"] or dataset["samples"]):

@@ -1,20 +1,23 @@
 """What one run holds, from its config: its data sets, fits and figures, and their settings."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from pathlib import Path
 
 from hgnb.errors import InputError
 from hgnb.io.samples.files import files_behind
+from hgnb.study.plan.analysis import of_clustering, options_in
 from hgnb.study.plan.catalog import DATASETS, DOWNLOADS, PUBLISHED
-from hgnb.study.plan.config import ANALYZE, Config, input_files
+from hgnb.study.plan.config import ANALYZE_FILES, Config, input_files
 from hgnb.study.plan.figures import FIGURE_4, FIGURE_5, FigurePlan
 from hgnb.study.plan.methods import HGNB, METHODS, PAPERS_HGNB, PROJECTED
+from hgnb.study.plan.samples import cuts_of, samples_of
 
+_SKETCH_OF_ANALYSIS, _SKETCH_OF_METHODS = 50_000, 20_000
+_READING = "layer", "cells_in_rows", "genes_in_rows", "round"
 _LOADING = (
     *("source", "counts", "samples", "cell_metadata", "gene_metadata"),
-    *("layer", "cells_in_rows", "genes_in_rows", "round"),
     *("labels", "unlabelled", "merge_labels", "keep_cells", "drop_genes", "note"),
 )
 _TABLES = (
@@ -24,11 +27,16 @@ _TABLES = (
 
 
 class Plan:
-    """`name` is that of a data set throughout."""
+    """`name` is that of a data set throughout. The `datasets` are those with methods to compare."""
 
     def __init__(self, config: Config) -> None:
         self.config = config
-        self.datasets: Config = {name: config["settings"][name] for name in config["datasets"]}
+        self._all: Config = {name: config["settings"][name] for name in config["datasets"]}
+        self.datasets: Config = {name: own for name, own in self._all.items() if own["methods"]}
+        self.analysed = [name for name, own in self._all.items() if own["analyze"]]
+        in_blocks = dict.fromkeys([*self.analysed, *self.having("shards")])
+        self.samples = {name: samples_of(self._all[name]) for name in in_blocks}
+        self.cuts = {n: cuts_of(own, self._all[n]["shards"]) for n, own in self.samples.items()}
         self.simulates = config["simulation"]["dataset"] in self.datasets
         self.other_formats = [f for f in config["figures"]["formats"] if f != "png"]
         self.figures = {each.name: each for each in (*self._papers_figures(), *self._supplement())}
@@ -38,7 +46,7 @@ class Plan:
         return zlib.crc32(repr((self.config["seed"], *map(str, job))).encode()) >> 1
 
     def settings(self, name: str, *keys: str) -> Config:
-        return {key: self.datasets[name][key] for key in keys}
+        return {key: self._all[name][key] for key in keys}
 
     def having(self, key: str) -> list[str]:
         return [name for name, dataset in self.datasets.items() if dataset[key]]
@@ -48,11 +56,11 @@ class Plan:
         return asdict(DOWNLOADS[key]) | self.config["downloads"].get(key, {})
 
     def downloads(self, name: str) -> list[str]:
-        dataset = self.datasets[name]
+        dataset = self._all[name]
         return [] if dataset["counts"] else DATASETS[dataset["source"]].downloads
 
     def local_files(self, name: str) -> list[str]:
-        return input_files(self.datasets[name]) if self.datasets[name]["counts"] else []
+        return input_files(self._all[name]) if self._all[name]["counts"] else []
 
     def stamp(self, files: list[str]) -> int:
         """It changes with any file behind these.
@@ -64,13 +72,31 @@ class Plan:
 
     def loading(self, name: str) -> Config:
         """How its counts are read, and its cells labelled and filtered."""
-        loading = self.settings(name, *_LOADING)
-        reader = None if loading["counts"] else DATASETS[loading["source"]].reader
-        return loading | {"reader": reader, "stamp": self.stamp(self.local_files(name))}
+        stamp = {"stamp": self.stamp(self.local_files(name))}
+        return self.settings(name, *_LOADING) | self.reading(name) | stamp
 
     def sampling(self, name: str) -> Config | None:
-        sharded = self.datasets[name]["shards"]
-        return self.settings(name, "sample_cells", "cell_covariates") if sharded else None
+        if not (dataset := self._all[name])["shards"]:
+            return None
+        cells = dataset["sample_cells"] or _SKETCH_OF_METHODS
+        return {"cells": cells} | self.settings(name, "cell_covariates")
+
+    def sketch_size(self, name: str) -> int:
+        return self._all[name]["sample_cells"] or _SKETCH_OF_ANALYSIS
+
+    def sample(self, name: str, key: str) -> Config:
+        """What its job must know, which is nothing of the other samples."""
+        sample = self.samples[name].by_key[key]
+        return sample | {"stamp": self.stamp(sample["paths"])}
+
+    def reading(self, name: str) -> Config:
+        reader = None if self._all[name]["counts"] else DATASETS[self._all[name]["source"]].reader
+        return self.settings(name, *_READING) | {"reader": reader}
+
+    def blocks(self, name: str) -> list[str]:
+        """Each as <sample>.<number>."""
+        cuts = self.cuts[name]["blocks"].items()
+        return [f"{sample}.{block}" for sample, number in cuts for block in range(number)]
 
     def published(self, name: str) -> Config | None:
         """What the paper says of it."""
@@ -84,11 +110,18 @@ class Plan:
         others = varied["ends"] if varied else []
         return [lineage["start"], *lineage["ends"], *others] if lineage else []
 
-    def analysis(self, name: str) -> Config:
-        """The arguments of `hgnb.analyze`."""
-        given = self.datasets[name]["analyze"] or {}
-        options = {ANALYZE[key].name: value for key, value in given.items()}
-        return options | self.settings(name, "cell_covariates")
+    def analysis(self, name: str, keys: Iterable[str] = ()) -> Config:
+        """These arguments of `hgnb.analyze`, or all."""
+        options = vars(options_in(self.config, name))
+        return {key: options[key] for key in keys or options}
+
+    def clustering(self, name: str) -> Config:
+        of_samples = [] if self._all[name]["cell_metadata"] else self.samples[name].columns
+        return of_clustering(self.analysis(name), of_samples)
+
+    def analysis_files(self, name: str) -> list[str]:
+        """The user's markers, names and gene sets."""
+        return [*filter(None, map(self._all[name]["analyze"].get, ANALYZE_FILES))]
 
     def options(self, method: str, name: str | None = None) -> Config:
         """A method's own options, and the config's for a data set or for the simulation."""

@@ -1,0 +1,104 @@
+"""Project a block of cells on the fit of a sketch, and put the blocks' results together."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import anndata
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+import hgnb
+from hgnb.io.on_disk import CountsOnDisk, subset
+from hgnb.io.results import PathLike
+from hgnb.steps.slots import store
+from hgnb.study.blocks.files import PLACE, read_block, read_cells, write_cells
+from hgnb.study.blocks.sketch import loaded
+
+FEWEST_FOR_DOUBLETS = 2000
+_CELLS_AT_A_TIME = 50_000
+_RESULTS = "highly_variable_genes", "hgnb", "doublets"
+
+
+def _with_others(block: AnnData, fitted: AnnData) -> AnnData:
+    """Few cells say little of what a doublet looks like, so some of the sketch's follow them."""
+    others = np.flatnonzero(~fitted.obs_names.isin(block.obs_names))
+    others = others[: max(FEWEST_FOR_DOUBLETS - block.n_obs, 0)]
+    if not len(others):
+        return block
+    counts = CountsOnDisk.stacked([block.X, fitted.X.only_cells(others)])
+    cells = pd.concat([block.obs.drop(columns=PLACE), fitted.obs.iloc[others]], join="inner")
+    return AnnData(counts, cells, block.var, varm=dict(block.varm))
+
+
+def _slots(adata: AnnData, name: str, part: str) -> dict[str, Any]:
+    return {key: getattr(adata, part)[key] for key in adata.uns[name]["checksums"].get(part, ())}
+
+
+def _stacked(parts: Sequence[AnnData]) -> AnnData:
+    """Each part chose its own threshold for doublets, and the record has their median."""
+    joined = anndata.concat(parts)
+    joined.uns = dict(parts[0].uns)
+    if records := [part.uns["doublets"] for part in parts if "doublets" in part.uns]:
+        threshold = round(float(np.median([each["params"]["threshold"] for each in records])), 3)
+        joined.uns["doublets"] = records[0] | {
+            "n_simulated": sum(each["n_simulated"] for each in records),
+            "in_clusters": np.concatenate([each["in_clusters"] for each in records]).astype(object),
+            "params": records[0]["params"] | {"threshold": threshold},
+            "by_block": True,
+        }
+    return joined
+
+
+def project_block(
+    block: AnnData, fitted: AnnData, threads: int, doublets: dict[str, Any] | None = None
+) -> AnnData:
+    """Its cells' results alone. `doublets` are the options to score those with."""
+    parts = []
+    for rows in np.array_split(np.arange(block.n_obs), -(-block.n_obs // _CELLS_AT_A_TIME)):
+        own = subset(block, rows)
+        adata = loaded(own if doublets is None else _with_others(own, fitted))
+        hgnb.transform(adata, fitted, n_threads=threads)
+        names, cells = ["hgnb"], own.obs[[PLACE]].copy()
+        if doublets is not None:
+            adata.uns["analysis"] = fitted.uns["analysis"]  # which names the samples
+            hgnb.doublets(adata, **doublets, n_threads=threads)
+            names.append("doublets")
+            record = adata.uns["doublets"]
+            record["in_clusters"] = own.obs_names.intersection(record["in_clusters"]).to_numpy(
+                object
+            )
+        for name in names:
+            cells = cells.assign(**_slots(adata, name, "obs"))
+        scores = {key: values[: len(rows)] for key, values in _slots(adata, "hgnb", "obsm").items()}
+        parts.append(AnnData(obs=cells, obsm=scores, uns={name: adata.uns[name] for name in names}))
+    return _stacked(parts)
+
+
+def project(input: Any, name: str, path: PathLike, threads: int) -> None:
+    """A block's job. The fit of an analysis says how to score doublets, and a method's does not."""
+    fitted, carried = read_cells(input.fit)
+    if carried.get("is_whole") or (block := read_block(input.blocks, name)) is None:
+        print("No cell of this block is left to project.")
+        write_cells(AnnData(), path)
+    else:
+        write_cells(project_block(block, fitted, threads, carried.get("doublets")), path)
+
+
+def read_projected(paths: Sequence[str]) -> list[AnnData]:
+    return [block for block, _ in map(read_cells, paths) if block.n_obs]
+
+
+def store_results(cells: AnnData, fitted: AnnData, projected: Sequence[AnnData]) -> None:
+    """The genes' are from the fit. So are the cells', if none had to be `projected`."""
+    of_cells = fitted
+    if projected:
+        of_cells = _stacked(projected)
+        of_cells = of_cells[of_cells.obs[PLACE].to_numpy().argsort()].copy()
+        of_cells.uns["hgnb"] = of_cells.uns["hgnb"] | {"n_fitted": fitted.uns["hgnb"]["shape"][0]}
+    records = {**fitted.uns, **of_cells.uns}
+    for name in (name for name in _RESULTS if name in records):
+        slots = {}
+        for source, parts in (fitted, ("var", "varm")), (of_cells, ("obs", "obsm")):
+            slots |= {part: _slots(source, name, part) for part in parts if name in source.uns}
+        store(cells, name, records[name], **slots)

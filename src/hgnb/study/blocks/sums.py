@@ -1,0 +1,99 @@
+"""Each block's sums, from which the markers and the comparisons come."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy import sparse
+
+from hgnb.io.gene_lists import counted_in_all
+from hgnb.io.results import PathLike
+from hgnb.prepare.validation import only_genes
+from hgnb.steps.arguments import sample_column_of
+from hgnb.steps.comparison.pseudobulk import Strata, add_cells
+from hgnb.steps.comparison.roles import role_of
+from hgnb.steps.comparison.samples import codes_of
+from hgnb.steps.expression import counts_and_clusters
+from hgnb.steps.markers.ranking import scales_of
+from hgnb.steps.markers.sums import MOST_CELLS_RANKED, GroupSums, group_sums, rank_table
+from hgnb.steps.markers.tables import LEVELS
+from hgnb.steps.quality.metrics import COUNTS
+from hgnb.study.blocks.files import PLACE
+from hgnb.threads import Workers, blocks
+
+_CELLS_IN_A_STRATUM = 50  # on average, or its sums would be nearly as large as the counts
+_CELLS_AT_A_TIME = 20_000
+
+
+def _strata(cells: AnnData, compared: Sequence[str]) -> np.ndarray:
+    """Each sample's subclusters, cut further by the columns that may tell replicates apart."""
+    table = cells.obs
+    codes = codes_of(*(table[name] for name in (sample_column_of(cells), *LEVELS) if name in table))
+    labels = table.select_dtypes(exclude="floating")
+    likely = [name for name in labels if role_of(table[name]) in ("donor", "sample")]
+    for name in *compared, *likely:
+        finer = codes_of(codes, table[name])
+        codes = finer if _CELLS_IN_A_STRATUM * finer.max() <= len(codes) else codes
+    return codes
+
+
+def what_to_sum(cells: AnnData, compared: Sequence[str]) -> tuple[pd.DataFrame, dict]:
+    """A table for the blocks, and what all of their jobs share."""
+    table, shared = pd.DataFrame({"stratum": _strata(cells, compared)}, cells.obs_names), {}
+    if cells.n_obs > MOST_CELLS_RANKED:
+        tested = counts_and_clusters(cells)
+        clusters = tested.obs["leiden"].cat.remove_unused_categories().cat
+        table["cluster"], table["scale"] = clusters.codes, scales_of(tested.obs[COUNTS])
+        shared = {"n_clusters": len(clusters.categories), "genes": counted_in_all(cells)}
+        shared["ranks"] = rank_table(tested.X, table["scale"].to_numpy())
+    return table, shared
+
+
+def write_sums(block: AnnData | None, path: PathLike, threads: int) -> None:
+    found = {} if block is None else _sums(block, threads)
+    with Path(path).open("wb") as file:
+        np.savez(file, **found)
+
+
+def _sums(block: AnnData, threads: int) -> dict[str, np.ndarray]:
+    cells, shared, strata = block.obs, block.uns, pd.factorize(block.obs["stratum"])[0]
+    sums, hashes, of_clusters = np.zeros((strata.max() + 1, block.n_vars), np.int64), [], 0
+    with Workers(threads) as workers:
+        for rows in blocks(block.n_obs, _CELLS_AT_A_TIME):
+            hashes.append(add_cells(counts := block.X[rows], strata[rows], sums, workers))
+            if "ranks" in shared:
+                clusters, scales = (cells[name].to_numpy()[rows] for name in ("cluster", "scale"))
+                given = clusters, shared["n_clusters"], scales, shared["ranks"], workers
+                of_clusters += np.array(group_sums(only_genes(counts, shared["genes"]), *given))
+    stored = sparse.csr_array(sums)
+    return {
+        "places": cells[PLACE].to_numpy(),
+        "strata": strata,
+        "hashes": np.concatenate(hashes),
+        "of_clusters": np.float32(of_clusters),
+        **{name: getattr(stored, name) for name in ("data", "indices", "indptr")},
+    }
+
+
+def _read(paths: Sequence[str], *names: str) -> Iterator[list[np.ndarray]]:
+    for path in paths:
+        with np.load(path) as file:
+            if len(file):
+                yield [file[name] for name in names]
+
+
+def add_sums_of_clusters(cells: AnnData, paths: Sequence[str]) -> None:
+    if cells.n_obs > MOST_CELLS_RANKED:
+        total = sum(own.astype(float) for (own,) in _read(paths, "of_clusters"))
+        cells.X.known[GroupSums] = GroupSums(*np.asarray(total))
+
+
+def add_strata(cells: AnnData, paths: Sequence[str]) -> None:
+    (of_cells, hashes), sums = np.zeros((2, cells.n_obs), np.int64), []
+    names = "places", "strata", "hashes", "data", "indices", "indptr"
+    for places, strata, own, *stored in _read(paths, *names):
+        of_cells[places], hashes[places] = strata + sum(each.shape[0] for each in sums), own
+        sums.append(sparse.csr_array(tuple(stored), (strata.max() + 1, cells.n_vars)))
+    cells.X.known[Strata] = Strata(sparse.vstack(sums, "csr"), of_cells, hashes)

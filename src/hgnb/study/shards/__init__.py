@@ -1,1 +1,0 @@
-"""Data sets too large for one machine."""
