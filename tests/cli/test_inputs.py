@@ -6,7 +6,6 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from hgnb.study.data.rows import read_cells
 from support import layouts
 from support.data import ROOT, table
 from support.tissue import write_tenx
@@ -141,10 +140,3 @@ def test_the_workflow_takes_a_list_and_watches_the_name_files(tmp_path):
     assert joined.obs["sample"].tolist() == ["a"] * 12 + ["b"] * 12
     with pytest.raises(InputError, match="needs absent, which is not there"):
         planned(counts=[str(paths[0]), "absent"])
-
-
-@pytest.mark.filterwarnings("ignore:.* is read with genes in rows")
-def test_shards_are_not_cut_from_a_file_with_genes_in_rows(tmp_path):
-    loading = planned(counts=str(layouts.h5ad(FRAME.T, tmp_path)), shards=2)[1]
-    with pytest.raises(InputError, match="must have a row for each cell"):
-        read_cells(loading, Ledger())

@@ -29,7 +29,11 @@ def run_jobs(folder, **settings):
     plan, work = plan_for(**settings), Path(folder, "work")
     from hgnb.study.plan.analysis import OF_READING, options_in
 
-    options, loading, cuts = options_in(plan.config, "own", 1), plan.loading("own"), plan.cuts["own"]
+    options, loading, cuts = (
+        options_in(plan.config, "own", 1),
+        plan.loading("own"),
+        plan.cuts["own"],
+    )
     folders = {key: work / key for key in plan.samples["own"].by_key}
     projected, sums = ([work / f"{b}.{end}" for b in plan.blocks("own")] for end in ("h5", "npz"))
     passed, clustered, marked, compared = (

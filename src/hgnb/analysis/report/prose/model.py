@@ -42,6 +42,12 @@ def about_fit(adata: AnnData) -> Iterator[Note]:
     if "top_genes" in params:
         ranking = _RANKINGS[params.get("gene_selection", "variance")]
         genes = f"the {n_genes:,} most highly variable genes, by their {ranking},"
+    projected = ""
+    if "n_fitted" in fit:
+        projected = (
+            f" The genes were chosen and fitted on a sketch of {fit['n_fitted']:,} of the "
+            f"{fit['shape'][0]:,} cells, which favours unusual ones, and every cell was projected."
+        )
     yield Note(
         "method",
         "model",
@@ -50,7 +56,7 @@ def about_fit(adata: AnnData) -> Iterator[Note]:
         f"{_HGNB if params['noise'] == 'gamma' else _EXTENSION}, with a size factor for each cell "
         f"and {f'the covariates {formula}' if formula else 'no covariates'}. "
         f"Of {params['n_components']} factors, {in_use} were retained"
-        f"{'' if fit['converged'] else '; the fit had not converged'}.",
+        f"{'' if fit['converged'] else '; the fit had not converged'}.{projected}",
     )
 
 
@@ -85,6 +91,8 @@ def about_doublets(adata: AnnData) -> Iterator[Note]:
         text = f"{flagged.mean():.0%} of cells are flagged as doublets, more than is usual."
         yield Note("attention", "many doublets", text)
     origin = "set by hand" if record.get("threshold_was_given") else "chosen from the data"
+    if record.get("by_block"):
+        origin = "chosen in each sample, of which this is the median"
     if "in_clusters" in record and not record["threshold_was_given"]:
         origin += f", or above {SUSPECT} in a group with the exclusive markers of two types"
     yield Note(
