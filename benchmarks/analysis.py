@@ -26,7 +26,7 @@ from hgnb.model.fitting.variational import growth
 from hgnb.prepare.genes import library_sizes, log_counts, select_highly_variable, total_count_scale
 
 THREADS, PIPELINES, REAL_CELLS = 2, ("hgnb", "scranpy", "scanpy"), 2700
-_PBMC = "droplets/types/pbmc3k.h5ad"
+PBMC = "droplets/types/pbmc3k.h5ad"
 
 
 def command(*arguments: object) -> None:
@@ -43,25 +43,31 @@ def _resampled(options: Namespace, n_cells: int) -> Path:
     if not path.exists():
         options.sets.mkdir(parents=True, exist_ok=True)
         partial = path.with_suffix(".partial")
-        measure(write_resampled, options.shared / _PBMC, n_cells, partial, threads=THREADS)
+        measure(write_resampled, options.shared / PBMC, n_cells, partial, threads=THREADS)
         partial.replace(path)
     return path
 
 
-def _run(pipeline: str, path: Path, folder: Path) -> dict[str, float]:
-    """From the start of Python to its end. Compiled code is cached in `folder`."""
-    shutil.rmtree(folder / "out", ignore_errors=True)
-    arguments = ["-m", "benchmarks.whole_pipelines", pipeline, path, str(THREADS)]
-    if pipeline == "hgnb":
-        arguments = ["-m", "hgnb", "analyze", path, "-o", folder / "out"]
-    variables = {"NUMBA_CACHE_DIR": str(folder / pipeline), "OMP_NUM_THREADS": str(THREADS)}
-    began = time.perf_counter()
-    with subprocess.Popen([sys.executable, *arguments], env=os.environ | variables) as process:
+def cost_of(arguments: list, **variables: str) -> dict[str, float]:
+    """From the start of Python to its end. The peak is that of the largest process."""
+    words, began = [sys.executable, *map(str, arguments)], time.perf_counter()
+    variables |= {"OMP_NUM_THREADS": str(THREADS)}
+    with subprocess.Popen(words, env=os.environ | variables) as process:
         _, status, used = os.wait4(process.pid, 0)
     if status:
-        raise SystemExit(f"{pipeline} failed on {path}.")
+        raise SystemExit(f"This failed: {' '.join(words)}")
     gigabytes = used.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
-    return {"wall_s": time.perf_counter() - began, "peak_gb": gigabytes}
+    seconds = {"wall_s": time.perf_counter() - began, "cpu_s": used.ru_utime + used.ru_stime}
+    return seconds | {"peak_gb": gigabytes}
+
+
+def _run(pipeline: str, path: Path, folder: Path) -> dict[str, float]:
+    """Compiled code is cached in `folder`."""
+    shutil.rmtree(folder / "out", ignore_errors=True)
+    arguments = ["-m", "benchmarks.whole_pipelines", pipeline, path, THREADS]
+    if pipeline == "hgnb":
+        arguments = ["-m", "hgnb", "analyze", path, "-o", folder / "out"]
+    return cost_of(arguments, NUMBA_CACHE_DIR=str(folder / pipeline))
 
 
 def pipeline_and_limit(text: str) -> tuple[str, float]:
@@ -88,7 +94,7 @@ def cost(options: Namespace) -> pd.DataFrame:
     runs += [("pbmc3k" if n == REAL_CELLS else f"{n:,} cells", n) for n in options.cells]
     with tempfile.TemporaryDirectory() as scratch:
         for data, n_cells in runs:
-            path = options.shared / _PBMC if n_cells == REAL_CELLS else _resampled(options, n_cells)
+            path = options.shared / PBMC if n_cells == REAL_CELLS else _resampled(options, n_cells)
             for name in (name for name, most in limits.items() if n_cells <= most):
                 row = {"data": data, "pipeline": name} | _run(name, path, Path(scratch))
                 rows.append(row | (_rare_scores(Path(scratch)) if name == "hgnb" else {}))

@@ -19,7 +19,7 @@ _NEIGHBOURS, _SUMMED, _THINNED_TO = 40, 10, 0.13
 _BLOCK, _BLOCKS_IN_MEMORY = 500, 40
 
 
-def _parents(real: anndata.AnnData, n_cells: int) -> tuple[np.ndarray, np.ndarray]:
+def _parents(real: anndata.AnnData, n_cells: int, n_rare: int) -> tuple[np.ndarray, np.ndarray]:
     """Each new cell's label, and the real cells that it sums. Rare types sum only their own."""
     counts, labels = sparse.csr_array(real.X), real.obs["label"].to_numpy(str)
     logs = log_counts(counts, total_count_scale(library_sizes(counts)))
@@ -29,17 +29,17 @@ def _parents(real: anndata.AnnData, n_cells: int) -> tuple[np.ndarray, np.ndarra
     homes = rng.integers(len(common), size=n_cells)
     nearest = common[search.kneighbors(points[common])[1]].astype(np.int32)
     parents, names = rng.permuted(nearest[homes], axis=1)[:, :_SUMMED], labels[common][homes]
-    places = rng.choice(n_cells, (len(RARE_TYPES), RARE_CELLS), replace=False)
+    places = rng.choice(n_cells, (len(RARE_TYPES), n_rare), replace=False)
     for label, rows in zip(RARE_TYPES, places, strict=True):
         names[rows] = label
         parents[rows] = [rng.choice(np.flatnonzero(labels == label), _SUMMED, False) for _ in rows]
     return names, parents
 
 
-def write_resampled(source: Path, n_cells: int, path: Path) -> None:
+def write_resampled(source: Path, n_cells: int, path: Path, n_rare: int = RARE_CELLS) -> None:
     """Each cell is the sum of 10 of a random cell's 40 neighbours, thinned to 13%."""
     real = read_result(source)
-    (labels, parents), counts = _parents(real, n_cells), sparse.csr_array(real.X)
+    (labels, parents), counts = _parents(real, n_cells, n_rare), sparse.csr_array(real.X)
     molecules = np.repeat(counts.indices, counts.data.astype(int)).astype(np.int32)  # their genes
     sizes = library_sizes(counts).astype(int)
     starts = np.cumsum(sizes) - sizes

@@ -9,7 +9,7 @@ import pytest
 from scipy import sparse
 from sklearn.metrics import adjusted_rand_score, homogeneity_score
 from support.jobs import run_jobs
-from support.tissue import doublets_of, experiment, tissue, with_faults, write_study
+from support.tissue import doublets_of, experiment, tissue, with_faults, write_study, write_tenx
 
 import hgnb
 from hgnb.errors import InputError

@@ -1,4 +1,5 @@
 import json
+from functools import partial
 from pathlib import Path
 
 from job_log import logged
@@ -7,18 +8,21 @@ from hgnb.io.files.atomic import write_text
 from hgnb.io.results import write_result, write_table
 from hgnb.study.data.preparation import prepare_dataset
 
-params = snakemake.params
+params, sketched = snakemake.params, None
 
 with logged(snakemake):
+    if params.sampling:
+        from hgnb.study.blocks.shards import read_sketch  # slow, and seldom needed
+
+        given = snakemake.input.samples, params.loading, params.sampling, params.seed
+        sketched = partial(read_sketch, *given)
     prepared = prepare_dataset(
         snakemake.wildcards.dataset,
         [Path(file) for file in snakemake.input.sources],
-        list(snakemake.input.samples),
         loading=params.loading,
         selecting=params.selecting,
-        sampling=params.sampling,
         published=params.published,
-        seed=params.seed,
+        sketched=sketched,
     )
     write_text(snakemake.output.alerts, prepared.alerts)
     write_table(prepared.filters, snakemake.output.filters)

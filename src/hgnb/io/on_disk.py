@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -52,14 +51,14 @@ class CountsOnDisk(CSRDataset):
     format, ndim = "csr", 2
 
     @classmethod
-    def write(cls, matrix: Any, stem: Path, **of_cells: np.ndarray) -> Self:
+    def write(cls, matrix: Any, stem: str, **of_cells: np.ndarray) -> Self:
         """`of_cells` are stored beside it, for `of_cells` to give."""
         counts = sparse.csr_array(matrix)
         of_cells = {"totals": counts @ np.ones(counts.shape[1])} | of_cells
         for name, array in ({name: getattr(counts, name) for name in _ARRAYS} | of_cells).items():
             np.save(f"{stem}.{name}.npy", array)
         n_cells, n_genes = counts.shape
-        piece = Piece(str(stem), n_cells, np.arange(n_genes))
+        piece = Piece(stem, n_cells, np.arange(n_genes))
         return cls([piece], np.arange(n_cells), n_genes, counts.dtype)
 
     @classmethod

@@ -65,8 +65,8 @@ def _add_cells(
             logs[count] = np.log(1.0 + count * scale)
         for entry in range(np.uint64(starts[cell]), np.uint64(starts[cell + 1])):
             gene, value = np.uint32(genes[entry]), values[entry]
-            place = (np.float32(value * scale).view(np.int32) >> _SHIFT) - _FIRST_BIN
-            rank = table[np.uint32(min(max(place, 0), _BINS - 1)), gene]
+            place = int(np.float32(value * scale).view(np.int32) >> _SHIFT) - _FIRST_BIN
+            rank = table[min(max(place, 0), _BINS - 1)][gene]
             is_small = value < _SMALL_COUNTS
             own[gene, 0] += 1
             own[gene, 1] += logs[np.uint32(value)] if is_small else np.log(1.0 + value * scale)

@@ -98,7 +98,7 @@ def store_results(cells: AnnData, fitted: AnnData, projected: Sequence[AnnData])
         of_cells.uns["hgnb"] = of_cells.uns["hgnb"] | {"n_fitted": fitted.uns["hgnb"]["shape"][0]}
     records = {**fitted.uns, **of_cells.uns}
     for name in (name for name in _RESULTS if name in records):
-        slots = {}
+        slots: dict[str, Any] = {}
         for source, parts in (fitted, ("var", "varm")), (of_cells, ("obs", "obsm")):
             slots |= {part: _slots(source, name, part) for part in parts if name in source.uns}
         store(cells, name, records[name], **slots)

@@ -97,7 +97,9 @@ def _lanes(
 def read_sample(sample: Settings, loading: Settings, options: Settings, folder: Path) -> None:
     """`options` are those of `quality_control`. Without them, every barcode is a cell."""
     inputs = Inputs([], sample["is_joined"], options.get("sample_column"))
-    inputs.is_from_sheet, unfiltered, parts = sample["is_from_sheet"], [], []
+    inputs.is_from_sheet = sample["is_from_sheet"]
+    unfiltered: list[dict[str, Any]] = []
+    parts: list[Input] = []
     folder.mkdir(parents=True, exist_ok=True)
     with collecting_notes() as notes:
         whole, lanes = _lanes(inputs, sample, loading)
@@ -110,11 +112,11 @@ def read_sample(sample: Settings, loading: Settings, options: Settings, folder: 
     if whole is not None:
         adata = _stacked([part.adata for part in parts], whole.adata.obs)
         part = replace(whole, adata=adata)
-    are_found = part.samples is not None and inputs.are_joined and inputs.sample_column is None
+    samples = part.samples if inputs.are_joined and inputs.sample_column is None else None
     write_cells(
         part.adata,
         folder / CELLS,
-        samples=part.samples.loc[part.adata.obs_names].to_frame("samples") if are_found else None,
+        samples=None if samples is None else samples.loc[part.adata.obs_names].to_frame("samples"),
         summary=np.array(inputs.summary, object),
         unfiltered={str(number): found for number, found in enumerate(unfiltered)},
         notes=texts(notes),

@@ -63,8 +63,8 @@ def rarity(counts: sparse.csr_array) -> np.ndarray:
         excess = seen * np.log(seen / expected) - (seen - expected) - _BY_CHANCE
         surprise[rows] = np.bincount(cells, excess.clip(0, _MOST_OF_A_GENE), len(types))
     ranks, by_size = np.zeros(len(sizes)), np.argsort(sizes, kind="stable")
-    for rows in np.array_split(by_size, min(_DEPTHS, 1 + len(sizes) // 1000)):
-        ranks[rows] = (surprise[rows].argsort(kind="stable").argsort() + 0.5) / len(rows)
+    for alike in np.array_split(by_size, min(_DEPTHS, 1 + len(sizes) // 1000)):
+        ranks[alike] = (surprise[alike].argsort(kind="stable").argsort() + 0.5) / len(alike)
     return ranks
 
 

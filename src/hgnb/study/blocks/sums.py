@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -52,7 +53,7 @@ def what_to_sum(cells: AnnData, compared: Sequence[str]) -> tuple[pd.DataFrame, 
 
 
 def write_sums(block: AnnData | None, path: PathLike, threads: int) -> None:
-    found = {} if block is None else _sums(block, threads)
+    found: dict[str, Any] = {} if block is None else _sums(block, threads)
     with Path(path).open("wb") as file:
         np.savez(file, **found)
 
@@ -91,7 +92,8 @@ def add_sums_of_clusters(cells: AnnData, paths: Sequence[str]) -> None:
 
 
 def add_strata(cells: AnnData, paths: Sequence[str]) -> None:
-    (of_cells, hashes), sums = np.zeros((2, cells.n_obs), np.int64), []
+    of_cells, hashes = np.zeros((2, cells.n_obs), np.int64)
+    sums: list[sparse.csr_array] = []
     names = "places", "strata", "hashes", "data", "indices", "indptr"
     for places, strata, own, *stored in _read(paths, *names):
         of_cells[places], hashes[places] = strata + sum(each.shape[0] for each in sums), own

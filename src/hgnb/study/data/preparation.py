@@ -1,6 +1,7 @@
 """Prepare a data set, and keep a record of what it is and what was dropped."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,38 +30,23 @@ def _local_checksums(sources: list[Path]) -> list[tuple[str, str]]:
     return [(os.path.relpath(file, path.parent), sha256(file)) for file, path in pairs]
 
 
-def _read_sketch(
-    folders: list[str], loading: Settings, sampling: Settings, seed: int, ledger: Ledger
-) -> tuple[AnnData, AnnData]:
-    """All cells with their counts on disk, and a sketch of them in memory."""
-    from hgnb.study.blocks.shards import chosen_cells  # slow, and seldom needed
-    from hgnb.study.blocks.sketch import loaded, sketch_rows
-
-    cells = chosen_cells(folders, loading, ledger)
-    chosen = sketch_rows(cells, sampling["cells"], sampling["cell_covariates"], seed)
-    sketch = loaded(ledger.keep_cells(cells, "in the sample", chosen))
-    return cells, datasets.only_counts(sketch, None)
-
-
 def prepare_dataset(
     name: str,
     sources: list[Path],
-    samples: list[str],
     loading: Settings,
     selecting: Settings,
-    sampling: Settings | None,
     published: Settings | None,
-    seed: int,
+    sketched: Callable[[Ledger], tuple[AnnData, AnnData]] | None = None,
 ) -> Prepared:
-    """A sharded data set has stored `samples` and a `sampling`. `published` is the paper's data."""
+    """`published` says what the paper's data were. `sketched` gives all cells, and those to fit."""
     ledger = Ledger()
-    if sampling:
-        cells, adata = _read_sketch(samples, loading, sampling, seed, ledger)
+    if sketched:
+        cells, adata = sketched(ledger)
     else:
         adata = datasets.read_dataset(sources, loading, ledger)
         cells = adata = datasets.label_and_filter_cells(adata, loading, ledger)
     provenance, falls_short = datasets.provenance(name, cells, adata.n_vars, loading, published)
-    if sampling:
+    if sketched:
         provenance += f"; fitted on a sample of {adata.n_obs:,} cells"
     adata = datasets.select_genes(datasets.drop_genes(adata, loading, ledger), selecting, ledger)
     adata.uns["study"] = {"dataset": name, "data": provenance, "labels": loading["labels"]}
@@ -69,6 +55,6 @@ def prepare_dataset(
     if alert:
         note(alert.strip())
     files = _local_checksums(sources) if loading["counts"] else [*map(name_and_checksum, sources)]
-    is_papers = published is not None and not falls_short and not sampling
+    is_papers = published is not None and not falls_short and not sketched
     about = {"dataset": name, "data": provenance, "files": files, "papers_input": is_papers}
     return Prepared(adata, ledger.table().assign(dataset=name), about, alert)
