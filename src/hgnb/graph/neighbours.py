@@ -15,9 +15,10 @@ MOST_FOR_EXACT_SEARCH = 20_000
 _MOST_DIMENSIONS_FOR_A_TREE = 6
 _CANDIDATES = 8000  # that each point is compared with
 _PARTITION_SIZE, _MOST_PARTITIONS = 128, 3000
-_ROUNDS_OF_K_MEANS = 2
+_SAMPLED = 48  # points for each centre
 _OUTLIERS = 6000
 _PROBES = 24  # each point's nearest partitions, which it votes to have searched
+_NEARBY = 800  # the partitions around its own, among which it chooses those
 _DISTANCES_AT_A_TIME = 2_000_000
 _PHASE = "Searching for neighbours"
 
@@ -43,22 +44,23 @@ def _by_kd_tree(points: np.ndarray, rows: np.ndarray, number: int, threads: int)
     return _without_selves(KDTree(points).query(points[rows], number + 1, workers=threads)[1], rows)
 
 
-def _partitions(points: np.ndarray, workers: Workers) -> list[np.ndarray]:
+def partition(points: np.ndarray, workers: Workers) -> tuple[list[np.ndarray], np.ndarray]:
+    """Each partition of float32 points, and its centre, by a round of k-means on a sample."""
     n_partitions = min(len(points) // _PARTITION_SIZE, _MOST_PARTITIONS)
 
-    def around(centres: np.ndarray) -> list[np.ndarray]:
-        parts = blocks(len(points), _DISTANCES_AT_A_TIME // len(centres))
-        found = workers.map(lambda rows: _nearest_centres(points[rows], centres, 1), parts)
+    def around(centres: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
+        parts = blocks(len(rows), _DISTANCES_AT_A_TIME // len(centres))
+        found = workers.map(lambda part: _nearest_centres(points[rows[part]], centres, 1), parts)
         labels = np.vstack(found)[:, 0]
-        order = np.argsort(labels, kind="stable").astype(np.int32)
-        return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+        order = np.argsort(labels, kind="stable")
+        return np.split(rows[order], np.flatnonzero(np.diff(labels[order])) + 1)
 
-    rng = np.random.default_rng(0)
-    partitions = list(rng.choice(len(points), (n_partitions, 1), replace=False))
-    for _ in range(_ROUNDS_OF_K_MEANS):
-        partitions = around(np.array([points[members].mean(axis=0) for members in partitions]))
+    drawn = np.random.default_rng(0).permutation(len(points))[: _SAMPLED * n_partitions]
+    centres = [points[rows].mean(axis=0) for rows in around(points[drawn[:n_partitions]], drawn)]
+    partitions = around(np.array(centres), np.arange(len(points), dtype=np.int32))
     most = 4 * len(points) // n_partitions  # duplicates would all fall in one
-    return [members[part] for members in partitions for part in blocks(len(members), most)]
+    partitions = [members[part] for members in partitions for part in blocks(len(members), most)]
+    return partitions, np.array([points[members].mean(axis=0) for members in partitions])
 
 
 def _outliers(points: np.ndarray, partitions: list[np.ndarray], centres: np.ndarray) -> np.ndarray:
@@ -71,19 +73,26 @@ def _outliers(points: np.ndarray, partitions: list[np.ndarray], centres: np.ndar
 def _by_inverted_file(
     points: np.ndarray, rows: np.ndarray, number: int, n_candidates: int, workers: Workers
 ) -> np.ndarray:
-    partitions, found = _partitions(points, workers), np.empty((len(rows), number), np.int32)
-    centres = np.array([points[members].mean(axis=0) for members in partitions])
+    partitions, centres = partition(points, workers)
+    found = np.empty((len(rows), number), np.int32)
     sizes, places = np.array([len(members) for members in partitions]), np.full(len(points), -1)
+    # With each partition's points in a run, memory is read in order.
+    origins, ends = np.concatenate(partitions), np.cumsum(sizes)
+    partitions = np.split(np.arange(len(points), dtype=np.int32), ends[:-1])
     places[rows] = np.arange(len(rows))
+    points, places = points[origins], places[origins]
 
     def search(home: int) -> None:
         if not len(queries := partitions[home][places[partitions[home]] >= 0]):
             return
-        asked = _nearest_centres(points[queries], centres, min(_PROBES, len(partitions)))
-        weights = np.broadcast_to(1 / np.arange(1, asked.shape[1] + 1) ** 2, asked.shape)
-        votes = np.bincount(asked.ravel(), weights.ravel(), len(partitions))
+        order = np.argsort(np.square(centres - centres[home]).sum(axis=1), kind="stable").astype(
+            np.int32
+        )
+        asked = brute_force_knn(points[queries], centres, order[:_NEARBY], min(_PROBES, len(order)))
+        weights = np.tile(1 / np.arange(1, asked.shape[1] + 1) ** 2, len(asked))
+        votes = np.bincount(asked.ravel(), weights, len(partitions))
         votes[home] = np.inf
-        order = np.lexsort((np.linalg.norm(centres - centres[home], axis=1), -votes))
+        order = order[np.argsort(-votes[order], kind="stable")]
         chosen = order[: np.cumsum(sizes[order]).searchsorted(max(n_candidates, 10 * number)) + 1]
         candidates = np.concatenate([partitions[index] for index in chosen])
         found[places[queries]] = _nearest_among(points, queries, candidates, number)
@@ -98,6 +107,8 @@ def _by_inverted_file(
         found[own] = _nearest_among(points, asking[part], candidates, number)
 
     workers.map(search_outliers, blocks(len(asking), _PARTITION_SIZE))
+    for part in blocks(len(found), 4096):
+        found[part] = origins[found[part]]
     return found
 
 

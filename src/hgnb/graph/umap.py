@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from hgnb.compiled import inline, kernel
-from hgnb.compiled.functions import exp, log, maximum, minimum
+from hgnb.compiled.functions import maximum, minimum, rough_decay, rough_log
 from hgnb.compiled.simd import LANES, Vector, load, store
 from hgnb.linalg import principal_plane
 from hgnb.progress import tracked
@@ -32,7 +32,8 @@ def _clipped(step: Vector) -> Vector:
 
 @inline
 def _odds_apart(squared: Vector) -> Vector:
-    return UMAP_A * exp(UMAP_B * log(squared))
+    """To within 7%, which is far less than the noise of the sampled edges."""
+    return UMAP_A * rough_decay(UMAP_B * rough_log(squared))
 
 
 @kernel
@@ -73,19 +74,25 @@ def _run_epoch(
 
 
 def _sample_edges(
-    graph: sparse.csr_matrix, cells: np.ndarray, rng: np.random.Generator
+    graph: sparse.csr_matrix, cells: np.ndarray, rng: np.random.Generator, workers: Workers
 ) -> np.ndarray:
     """Epochs x tiles x edges x LANES: neighbours, each as often as its share of a cell's weight."""
-    running = np.append(0, np.cumsum(graph.data, dtype=float))
-    starts, stops, draws = graph.indptr[cells, None], graph.indptr[cells + 1, None], _CYCLE * _EDGES
-    table = np.empty((len(cells), draws), np.uint32)
-    for rows in blocks(len(cells), 4096):
-        low, high = running[starts[rows]], running[stops[rows]]
-        quantiles = (np.arange(draws) + rng.random(low.shape)) / draws
+    draws, table = _CYCLE * _EDGES, np.empty((_CYCLE, len(cells) // LANES, _EDGES, LANES), "u4")
+    offsets, order = rng.random((len(cells), 1)), rng.permutation(draws)
+
+    def fill(rows: slice) -> None:
+        own = graph[cells[rows]]
+        running = np.append(0, np.cumsum(own.data, dtype=float))
+        starts, stops = own.indptr[:-1, None], own.indptr[1:, None]
+        low, high = running[starts], running[stops]
+        quantiles = (np.arange(draws) + offsets[rows]) / draws
         edges = running.searchsorted(low + quantiles * (high - low), side="right") - 1
-        table[rows] = graph.indices[np.clip(edges, starts[rows], stops[rows] - 1)]
-    by_tile = table[:, rng.permutation(draws)].reshape(-1, LANES, _EDGES, _CYCLE)
-    return np.ascontiguousarray(by_tile.transpose(3, 0, 2, 1))
+        tails = own.indices[np.clip(edges, starts, stops - 1)][:, order]
+        tiles = slice(rows.start // LANES, rows.stop // LANES)
+        table[:, tiles] = tails.reshape(-1, LANES, _EDGES, _CYCLE).transpose(3, 0, 2, 1)
+
+    workers.map(fill, blocks(len(cells), 64 * LANES))
+    return table
 
 
 def _pca_start(points: np.ndarray) -> np.ndarray:
@@ -101,7 +108,7 @@ def umap_layout(
     cells = np.resize(np.arange(n_cells), -(-n_cells // LANES) * LANES)  # spare lanes repeat cells
     start = _pca_start(points)[cells].T + rng.normal(0, 0.01, (2, len(cells)))
     embedding = start.astype(np.float32, order="C")
-    tails, moved = _sample_edges(graph, cells, rng), np.empty_like(embedding)
+    tails, moved = _sample_edges(graph, cells, rng, workers), np.empty_like(embedding)
     rates = (np.ravel(graph.sum(axis=1))[cells] / _EDGES).astype(np.float32)
     epochs = _EPOCHS_FOR_FEW if n_cells <= _FEW_CELLS else _EPOCHS
     for epoch in tracked("Running UMAP", range(epochs), epochs):
