@@ -9,6 +9,7 @@ from scipy.stats import spearmanr
 from sklearn.metrics import adjusted_rand_score
 from sklearn.neighbors import NearestNeighbors
 
+from hgnb.clustering.agglomeration import ScaledScores
 from hgnb.clustering.distance import balanced, directions
 from hgnb.clustering.leiden import snn_leiden
 from hgnb.clustering.overclustering import NEIGHBOURS, overcluster_and_merge
@@ -93,6 +94,16 @@ def test_twelve_cells_get_a_cluster_that_leiden_does_not_give_them():
             own = each == np.bincount(each[truth == 2]).argmax()
             results.append(2 * own[truth == 2].sum() / (own.sum() + 12) > 0.7)
     assert sum(found) >= 4 > sum(by_leiden)
+
+
+def test_among_many_cells_only_a_group_beyond_the_others_is_outlying():
+    scores = np.random.default_rng(0).normal(size=(50_000, 15))
+    scores[:12, 1] += 8
+    scaled = ScaledScores(scores)
+    assert scaled.is_outlying(np.arange(12))
+    for cell in range(12, 20):
+        closest = np.argsort(-scaled.directions @ scaled.directions[cell])[:12]
+        assert not scaled.is_outlying(closest)
 
 
 @given(st.integers(0, 1000), st.integers(1, 5), st.sampled_from([0, 1e-3, 1]))

@@ -10,9 +10,12 @@ def balanced(scores: np.ndarray) -> np.ndarray:
 
     As they are, the first factors swamp a rare type's. Fully whitened, the noise of the last does.
     """
-    centred = scores - scores.mean(axis=0)
-    varied = centred[:, np.ptp(scores, axis=0) > 0]
-    return varied / np.sqrt(varied.std(axis=0)) if varied.size else np.zeros((len(scores), 1))
+    varied = scores.compress((scores != scores[:1]).any(axis=0), axis=1)
+    if not varied.size:
+        return np.zeros((len(scores), 1))
+    varied = varied - varied.mean(axis=0)
+    varied /= (np.einsum("ck,ck->k", varied, varied) / len(varied)) ** 0.25
+    return varied
 
 
 def directions(points: np.ndarray) -> np.ndarray:
@@ -21,6 +24,8 @@ def directions(points: np.ndarray) -> np.ndarray:
     A shallow cell is shrunk towards the centre, but keeps its direction. The added coordinate
     keeps cells near the centre together, and a single factor from collapsing to two points.
     """
-    lift = _LIFT * np.median(np.linalg.norm(points, axis=1)) or 1.0
+    squares = np.einsum("ck,ck->c", points, points)
+    lift = _LIFT * np.median(np.sqrt(squares)) or 1.0
     lifted = np.column_stack([points, np.full(len(points), lift)])
-    return lifted / np.linalg.norm(lifted, axis=1, keepdims=True)
+    lifted /= np.sqrt(squares + np.square(lift, dtype=float))[:, None]
+    return lifted

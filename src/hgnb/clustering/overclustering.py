@@ -3,21 +3,26 @@
 Over-cluster with Leiden, then merge pairs that have no density valley between them.
 """
 
+from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from threadpoolctl import threadpool_limits
 
-from hgnb.clustering.agglomeration import LARGEST_SMALL_GROUP, ScaledScores, merge_subclusters
+from hgnb.clustering.agglomeration import (
+    LARGEST_SMALL_GROUP,
+    ScaledScores,
+    members_of,
+    merge_subclusters,
+)
 from hgnb.clustering.leiden import snn_leiden
-from hgnb.progress import tracked
+from hgnb.threads import Workers, blocks
 
 NEIGHBOURS, RESOLUTION = 20, 0.5  # a cell is one of its own neighbours
 # Modularity cannot see a group that is small beside the whole. CPM has no resolution limit.
 _FEW_NEIGHBOURS, _CPM_RESOLUTION = 10, 0.1
-_FEWEST_CELLS = 5
+_FEWEST_CELLS, _BLOCK = 5, 4096
 _LEAST_CLOSED = 0.7  # of its cells' 5 nearest neighbours are in a tight group
 
 
@@ -27,22 +32,24 @@ class Clusters(NamedTuple):
     separations: dict[tuple[int, int], float]  # of each pair of labels
 
 
-def _small_groups(scaled: ScaledScores, nearest: np.ndarray, fine: np.ndarray) -> list[np.ndarray]:
+def _small_groups(scaled: ScaledScores, nearest: np.ndarray, seed: int) -> list[np.ndarray]:
+    fine = snn_leiden(nearest[:, :_FEW_NEIGHBOURS], "CPM", _CPM_RESOLUTION, seed)
     sizes, inside = np.bincount(fine), fine[nearest[:, :_FEWEST_CELLS]] == fine[:, None]
     is_tight = np.bincount(fine, inside.mean(axis=1)) >= _LEAST_CLOSED * sizes
-    tight = np.flatnonzero(is_tight & (sizes >= _FEWEST_CELLS))
-    groups = (np.flatnonzero(fine == label) for label in tight)
-    return [group for group in groups if scaled.is_outlying(group)]
+    tight = (rows for name, rows in members_of(fine, _FEWEST_CELLS).items() if is_tight[name])
+    return [group for group in tight if scaled.is_outlying(group)]
 
 
-def _subclusters(scaled: ScaledScores, nearest: np.ndarray, seed: int) -> np.ndarray:
-    runs = (
-        partial(snn_leiden, nearest[:, :_FEW_NEIGHBOURS], "CPM", _CPM_RESOLUTION),
+def _subclusters(
+    scaled: ScaledScores, nearest: np.ndarray, seed: int, workers: Workers
+) -> np.ndarray:
+    runs: list[Callable[[int], Any]] = [
+        partial(_small_groups, scaled, nearest),
         partial(snn_leiden, nearest, "modularity", RESOLUTION),
-    )
-    fine, coarse = (run(seed) for run in tracked("Running Leiden", runs, len(runs)))
+    ]
+    small, coarse = workers.map(lambda run: run(seed), runs, "Running Leiden")
     subclusters, sizes = coarse.copy(), np.bincount(coarse)
-    for number, group in enumerate(_small_groups(scaled, nearest, fine), len(sizes)):
+    for number, group in enumerate(small, len(sizes)):
         parent = np.bincount(coarse[group]).argmax()
         subclusters[group] = parent if 2 * len(group) >= sizes[parent] else number
     return subclusters
@@ -52,7 +59,9 @@ def discriminant(points: np.ndarray, labels: np.ndarray) -> LinearDiscriminantAn
     return LinearDiscriminantAnalysis("lsqr", shrinkage=1e-6).fit(points, labels)
 
 
-def _border_guides(scaled: ScaledScores, labels: np.ndarray, nearest: np.ndarray) -> np.ndarray:
+def _border_guides(
+    scaled: ScaledScores, labels: np.ndarray, nearest: np.ndarray, workers: Workers
+) -> np.ndarray:
     """For each cell, itself or the neighbour in whose cluster it is likeliest to belong.
 
     Leiden's borders are ragged, and linear discriminant analysis of the clusters draws them better.
@@ -62,16 +71,24 @@ def _border_guides(scaled: ScaledScores, labels: np.ndarray, nearest: np.ndarray
     if len(sizes) == 1 or sizes.max() <= LARGEST_SMALL_GROUP:
         return cells
     model = discriminant(scaled.directions, codes)
-    choices = np.column_stack([cells, nearest])
-    posteriors = np.take_along_axis(model.predict_proba(scaled.directions), codes[choices], axis=1)
-    return np.where(sizes[codes] > LARGEST_SMALL_GROUP, choices[cells, posteriors.argmax(1)], cells)
+
+    def likeliest(rows: slice) -> np.ndarray:
+        choices = np.column_stack([cells[rows], nearest[rows]])
+        posteriors = model.predict_proba(scaled.directions[rows])
+        best = np.take_along_axis(posteriors, codes[choices], axis=1).argmax(axis=1)
+        return choices[np.arange(len(best)), best]
+
+    guides = np.hstack(workers.map(likeliest, blocks(len(cells), _BLOCK)))
+    return np.where(sizes[codes] > LARGEST_SMALL_GROUP, guides, cells)
 
 
-def overcluster_and_merge(scores: np.ndarray, nearest: np.ndarray, seed: int) -> Clusters:
+def overcluster_and_merge(
+    scores: np.ndarray, nearest: np.ndarray, seed: int, threads: int | None = 1
+) -> Clusters:
     """`nearest` is cells x neighbours, the closest first, without the cell itself."""
-    with threadpool_limits(1):  # so that no sum depends on the number of threads
+    with Workers(threads) as workers:
         scaled = ScaledScores(scores)
-        subclusters = _subclusters(scaled, nearest, seed)
-        labels, separations = merge_subclusters(scaled, subclusters)
-        guides = _border_guides(scaled, labels, nearest)
+        subclusters = _subclusters(scaled, nearest, seed, workers)
+        labels, separations = merge_subclusters(scaled, subclusters, workers=workers)
+        guides = _border_guides(scaled, labels, nearest, workers)
     return Clusters(labels[guides], subclusters[guides], separations)

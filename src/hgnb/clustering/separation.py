@@ -33,13 +33,15 @@ def leave_one_out_positions(first: np.ndarray, second: np.ndarray) -> list[np.nd
     scatter = residuals.T @ residuals
     ridge = np.trace(scatter) / len(side) + 1e-9 * (step @ step or 1.0)  # a cell for each axis
     whiten = np.linalg.inv(np.linalg.cholesky(scatter + ridge * np.eye(len(step)))).T
-    residuals, others = residuals @ whiten, sizes[side, None] - 1
-    offsets = residuals * (others + 1) / others  # from the mean of the others
-    steps = step @ whiten - (2 * side[:, None] - 1) * residuals / others
-    leverage = (offsets * residuals).sum(axis=1, keepdims=True)
-    axes = steps + offsets * (residuals * steps).sum(axis=1, keepdims=True) / (1 - leverage)
-    lengths = np.maximum((axes * steps).sum(axis=1), 1e-100)
-    return np.split(side + (axes * offsets).sum(axis=1) / lengths, sizes[:1])
+    residuals, step, others = residuals @ whiten, step @ whiten, sizes[side] - 1
+    squares, along = np.einsum("ck,ck->c", residuals, residuals), residuals @ step
+    # Without a cell, the step between the means gains `pull` times its residual, and the cell
+    # lies `stretch` times its residual from the mean of the others.
+    pull, stretch = (1 - 2 * side) / others, (others + 1) / others
+    products = along + pull * squares
+    offsets = stretch * products / (1 - stretch * squares)
+    lengths = step @ step + pull * (along + products) + offsets * products
+    return np.split(side + offsets / np.maximum(lengths, 1e-100), sizes[:1])
 
 
 def _valley(positions: list[np.ndarray], sizes: list[int]) -> float:

@@ -54,11 +54,12 @@ def merge_without_markers(labels: np.ndarray, levels: np.ndarray, basis: np.ndar
         columns = design[own], levels[own], residuals[own], residuals[own] ** 2
         sums[name] = design[own].T @ np.hstack(columns)
     pairs = {(a, b): _evidence(sums[a], sums[b]) for a, b in combinations(sums, 2)}
+    means = {name: logs[labels == name].mean(axis=0) for name in sums}
     while alike := [pair for pair, evidence in pairs.items() if evidence < LEAST_T]:
-        means = {name: logs[labels == name].mean(axis=0) for name in sums}
         kept, gone = min(alike, key=lambda pair: np.square(means[pair[0]] - means[pair[1]]).sum())
         sums[kept] += sums.pop(gone)
         labels[labels == gone] = kept
+        means[kept] = logs[labels == kept].mean(axis=0)
         pairs = {
             (a, b): _evidence(sums[a], sums[b]) if kept in (a, b) else pairs[a, b]
             for a, b in combinations(sums, 2)

@@ -5,12 +5,14 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
+from hgnb.compiled import kernel
 from hgnb.errors import InputError, check_choice
+from hgnb.prepare.submatrix import Compressed
 from hgnb.threads import Workers, blocks
 
 _INVERSE_DISPERSION = 100  # of counts that vary only for technical reasons (Lause et al. 2021)
 _FEWEST_IN_A_BATCH = 10
-_ROWS_IN_CACHE = 128
+_BLOCK = 2048
 _SIZE_STEP = 0.02  # in the log of a cell's total
 
 
@@ -63,8 +65,25 @@ def most_variable(counts: sparse.csr_array, number: int, *, scaled: bool = True)
     return _largest(squares - total**2 / n_cells, number)
 
 
+@kernel
+def _add_residuals(
+    counts: Compressed, sizes: np.ndarray, proportions: np.ndarray, limit: float, sums: np.ndarray
+) -> None:
+    """`sums` gets what the residuals and their squares exceed those of zeros by, as genes x 2."""
+    bounds, genes, values = counts
+    for row in range(len(sizes)):
+        for entry in range(np.uint64(bounds[row]), np.uint64(bounds[row + 1])):
+            gene = np.uint32(genes[entry])
+            mean = sizes[row] * proportions[gene]
+            scale = 1 / np.sqrt(mean * (1 + mean * (1 / _INVERSE_DISPERSION)) + 1e-300)
+            own = max(min((values[entry] - mean) * scale, limit), -limit)
+            of_zero = max(-mean * scale, -limit)
+            sums[gene, 0] += own - of_zero
+            sums[gene, 1] += own * own - of_zero * of_zero
+
+
 def residual_variances(
-    counts: sparse.csr_array, batches: np.ndarray, threads: int | None = 1
+    counts: sparse.csr_array, batches: np.ndarray, workers: Workers | None = None
 ) -> np.ndarray:
     """Each gene's variance of analytic Pearson residuals (Lause et al. 2021), within batches.
 
@@ -75,34 +94,26 @@ def residual_variances(
     (n_cells, n_genes), limit = counts.shape, np.sqrt(counts.shape[0])
     steps = np.round(np.log(np.maximum(library_sizes(counts), 1)) / _SIZE_STEP)
     sizes, moments = np.exp(steps * _SIZE_STEP), np.zeros((2, n_genes))
+    workers = workers or Workers(1)
 
-    def residuals(observed: np.ndarray | int, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Of these counts, and of zeros in their place."""
-        scale = 1 / np.sqrt(means * (1 + means * (1 / _INVERSE_DISPERSION)) + 1e-300)
-        of_zero = -means * scale
-        return (observed * scale + of_zero).clip(-limit, limit), np.maximum(of_zero, -limit)
+    def beyond_zeros(proportions: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        block, sums = counts[rows], np.zeros((n_genes, 2))
+        stored = block.indptr, block.indices, block.data
+        _add_residuals(stored, sizes[rows], proportions, limit, sums)
+        return sums.T
 
-    def beyond_zeros(proportions: np.ndarray, cells: np.ndarray) -> np.ndarray:
-        sums = np.zeros((2, n_genes))
-        for rows in (cells[part] for part in blocks(len(cells), _ROWS_IN_CACHE)):
-            block = counts[rows]
-            genes = block.indices.astype(np.intp)
-            means = np.repeat(sizes[rows], np.diff(block.indptr)) * proportions[genes]
-            own, of_zero = residuals(block.data, means)
-            sums[0] += np.bincount(genes, own - of_zero, n_genes)
-            sums[1] += np.bincount(genes, own * own - of_zero * of_zero, n_genes)
-        return sums
-
-    with Workers(threads) as workers:
-        for cells in (np.flatnonzero(batches == batch) for batch in np.unique(batches)):
-            parts = [cells[rows] for rows in blocks(len(cells), 2048)]
-            totals = workers.map(lambda rows: counts[rows].sum(axis=0, dtype=float), parts)
-            proportions = sum(totals) / sizes[cells].sum()
-            for size, number in zip(*np.unique(sizes[cells], return_counts=True), strict=True):
-                of_zero = residuals(0, size * proportions)[1]
-                moments += number * of_zero, number * of_zero**2
-            task = partial(beyond_zeros, proportions)
-            moments += sum(workers.map(task, parts, "Finding highly variable genes"))
+    for cells in (np.flatnonzero(batches == batch) for batch in np.unique(batches)):
+        parts = [cells[rows] for rows in blocks(len(cells), _BLOCK)]
+        totals = sum(workers.map(lambda rows: counts[rows].sum(axis=0, dtype=float), parts))
+        proportions = totals / sizes[cells].sum()
+        # Most genes share their total with many others.
+        distinct, places = np.unique(proportions, return_inverse=True)
+        levels, numbers = np.unique(sizes[cells], return_counts=True)
+        means = np.outer(levels, distinct)
+        squares = np.minimum(means / (1 + means / _INVERSE_DISPERSION), limit**2)
+        moments += (numbers @ np.array([-np.sqrt(squares), squares]))[:, places]
+        task = partial(beyond_zeros, proportions)
+        moments += sum(workers.map(task, parts, "Finding highly variable genes"))
     return moments[1] / n_cells - (moments[0] / n_cells) ** 2
 
 
@@ -125,4 +136,5 @@ def select_highly_variable(
     check_choice("gene selection", selection, ("variance", "residuals"))
     if selection == "variance":
         return most_variable(counts, number)
-    return _largest(residual_variances(counts, batches_in(design), threads), number)
+    with Workers(threads) as workers:
+        return _largest(residual_variances(counts, batches_in(design), workers), number)

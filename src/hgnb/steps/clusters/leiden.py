@@ -56,7 +56,7 @@ def merged_clusters(
     found = overclustering.Clusters(np.zeros(adata.n_obs, int), np.zeros(adata.n_obs, int), {})
     scores = embedding_of(adata, use := of_graph["use"])
     if not all_alike(adata, use):
-        found = overclustering.overcluster_and_merge(scores, nearest_in_graph(adata), seed)
+        found = overclustering.overcluster_and_merge(scores, nearest_in_graph(adata), seed, threads)
     labels = pd.Series(found.labels)
     names = {label: str(number) for number, label in enumerate(labels.value_counts().index)}
     clusters = pd.Categorical(labels.map(names), list(names.values()))

@@ -1,7 +1,6 @@
 """Subclusters, from fitting each cluster again by itself."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from hgnb.clustering.agglomeration import ScaledScores, merge_subclusters
+from hgnb.clustering.agglomeration import ScaledScores, members_of, merge_subclusters
 from hgnb.clustering.overclustering import discriminant
 from hgnb.clustering.subtypes import subtypes
 from hgnb.errors import InputError
@@ -28,7 +27,8 @@ from hgnb.threads import Workers, blocks, thread_count
 _SMALLEST_CLUSTER, _SMALLEST_SUBCLUSTER = 30, 200  # that are fitted
 _CELLS_IN_A_ROUND, _SMALLEST_SAMPLE, _LARGEST_SAMPLE = 12_000, 500, 4000
 _CELLS_AT_A_TIME = 5000
-_MOST_THREADS = 8  # in fits so small, waking more costs more than it saves
+_PHASE = "Finding subclusters"
+_MOST_THREADS = 8  # each holds a fit of its own
 
 
 class _Division(NamedTuple):
@@ -50,16 +50,14 @@ class _Cells:
         indicators = [own[rows, None] == np.unique(own[levels_of]) for own in self.batches.T]
         return np.hstack([self.design[rows], *indicators])
 
-    def divide(
-        self, rows: np.ndarray, *, most: int, seed: int, workers: Workers
-    ) -> _Division | None:
+    def divide(self, rows: np.ndarray, most: int, seed: int) -> _Division | None:
         """Fit a sample of these cells, and give the others the likeliest of its parts."""
         sample = np.sort(np.random.default_rng(seed).permutation(len(rows))[:most])
-        drawn = rows[sample]
-        fit = refit(self.counts[drawn], self.covariates(drawn, drawn), self.genes, workers)
+        drawn, alone = rows[sample], Workers(1)  # the other threads have other clusters
+        fit = refit(self.counts[drawn], self.covariates(drawn, drawn), self.genes, alone)
         if fit is None:
             return None
-        parts = subtypes(fit.scores, fit.levels, fit.basis, seed, workers)
+        parts = subtypes(fit.scores, fit.levels, fit.basis, seed, alone)
         if not np.ptp(parts):
             return None
 
@@ -71,7 +69,7 @@ class _Cells:
         if len(rows) > most:
             model = discriminant(features(drawn), parts)
             some = blocks(len(rows), _CELLS_AT_A_TIME)
-            labels = np.hstack(workers.map(lambda own: model.predict(features(rows[own])), some))
+            labels = np.hstack([model.predict(features(rows[own])) for own in some])
         labels[sample] = parts
         return _Division(labels, sample, fit.scores)
 
@@ -93,11 +91,6 @@ def _cells_of(adata: AnnData, use: str, embedding: np.ndarray) -> _Cells | None:
     return _Cells(counts, genes, embedding, np.asarray(design), batches)
 
 
-def _groups(labels: np.ndarray, smallest: int) -> list[np.ndarray]:
-    groups = pd.Series(labels).groupby(labels).indices.values()
-    return [rows for rows in groups if len(rows) >= smallest]
-
-
 def _sample_size(groups: list[np.ndarray]) -> int:
     """The most cells of each group that a round has time for."""
     limits = np.arange(0, _LARGEST_SAMPLE + 1, 100)
@@ -116,25 +109,25 @@ def refitted_subclusters(
     """Each cell's subcluster and its continuum, or None if there are no fit and counts to go by."""
     if (cells := _cells_of(adata, use, embedding)) is None:
         return None
-    labels, continua, divided = clusters.copy(), clusters.copy(), []
+    labels, continua = clusters.copy(), clusters.copy()
     with Workers(min(thread_count(threads), _MOST_THREADS)) as workers:
-        divide = partial(cells.divide, seed=seed, workers=workers)
-        groups = _groups(clusters, _SMALLEST_CLUSTER)
-        most = max(_sample_size(groups), _SMALLEST_SAMPLE)
-        for rows in groups:
-            if found := divide(rows, most=most):
-                labels[rows] = labels.max() + 1 + found.labels
-                divided.append((rows, found))
+
+        def divide(groups: list[np.ndarray], most: int) -> list[tuple[np.ndarray, _Division]]:
+            """Label the parts of these groups. The largest go first, lest a thread be left idle."""
+            groups = sorted(groups, key=len, reverse=True)
+            found = workers.map(lambda rows: cells.divide(rows, most, seed), groups, _PHASE)
+            divided = [(rows, own) for rows, own in zip(groups, found, strict=True) if own]
+            for rows, own in divided:
+                labels[rows] = labels.max() + 1 + own.labels
+            return divided
+
+        groups = list(members_of(clusters, _SMALLEST_CLUSTER).values())
+        divided = divide(groups, max(_sample_size(groups), _SMALLEST_SAMPLE))
         # Naive CD8 cells stand out among naive T cells, but not among all T cells.
-        groups = [
-            rows
-            for rows in _groups(labels, _SMALLEST_SUBCLUSTER)
-            if labels[rows[0]] > clusters.max()
-        ]
-        most = _sample_size(groups)
-        for rows in groups if most >= 2 * _SMALLEST_SAMPLE else ():
-            if found := divide(rows, most=most):
-                labels[rows] = labels.max() + 1 + found.labels
+        parts = members_of(labels, _SMALLEST_SUBCLUSTER)
+        groups = [rows for name, rows in parts.items() if name > clusters.max()]
+        if (most := _sample_size(groups)) >= 2 * _SMALLEST_SAMPLE:
+            divide(groups, most)
         for rows, found in divided:
             drawn = labels[rows[found.sample]]
             merged = merge_subclusters(ScaledScores(found.scores), drawn)[0]
