@@ -7,7 +7,7 @@ from scipy import sparse, stats
 from hgnb.prepare.downsampling import downsampled
 
 
-@pytest.mark.parametrize("count", [1, 2, 5, 8, 9, 3000])
+@pytest.mark.parametrize("count", [1, 2, 4, 5, 32, 33, 3000])
 def test_a_count_becomes_binomial_at_its_own_rows_share(count):
     shares, counts = np.array([0.02, 0.5, 0.9]), sparse.csr_array(np.full((3, 20_000), count))
     found = downsampled(counts, shares, np.random.default_rng(count)).toarray()
@@ -17,7 +17,7 @@ def test_a_count_becomes_binomial_at_its_own_rows_share(count):
         np.testing.assert_allclose(seen, stats.binom.cdf(values, count, share), atol=0.015)
 
 
-@given(st.integers(0, 1000), st.integers(1, 3), st.sampled_from([0.0, 0.1, 1, 20]))
+@given(st.integers(0, 1000), st.integers(1, 3), st.sampled_from([0.0, 0.1, 1, 30]))
 def test_pooled_rows_are_summed_whole_or_lost_whole(seed, pooled, mean):
     rng = np.random.default_rng(seed)
     counts, shares = rng.poisson(mean, (7 * pooled, 12)), rng.choice([0, 1, 1.5], 7)

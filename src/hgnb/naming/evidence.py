@@ -18,6 +18,8 @@ _GENES_OF_A_GENOME = 30_000
 
 _JOINT = re.compile(r"[_|:\s]+|-(?=ENS[A-Z]*G\d)|(?<=ENSG\d{11})-|^(?:GRC[hm]|hg|mm)\d+-+")
 
+_VERSION = re.compile(r"^(ENS[A-Z]*\d+)-\d+$")
+
 Groups = np.ndarray | slice
 
 
@@ -52,15 +54,15 @@ class Measured(NamedTuple):
 def _plain(name: str) -> str:
     """Without an id's version. R writes NKX6-1 as NKX6.1, and Seurat turns _ into -."""
     plain = name.upper().replace(".", "-").replace("_", "-")
-    return re.sub(r"^(ENS[A-Z]*\d+)-\d+$", r"\1", plain) if plain.startswith("ENS") else plain
+    return _VERSION.sub(r"\1", plain) if "ENS" in plain else plain
 
 
 def columns_by_name(spellings: list[pd.Index]) -> dict[str, list[int]]:
     """A name may be joined to an id, a genome or a place, as in GRCh38_CD4 or INS__chr11."""
     columns: dict[str, list[int]] = {}
     for names in spellings:
-        for column, name in enumerate(names):
-            for part in {name, *_JOINT.split(name)}:
+        for column, name in enumerate(names.tolist()):
+            for part in (name,) if name.isalnum() else {name, *_JOINT.split(name)}:
                 columns.setdefault(_plain(part), []).append(column)
     return columns
 

@@ -6,7 +6,7 @@ from scipy import sparse
 from hgnb.compiled import inline, kernel
 from hgnb.prepare.submatrix import Compressed
 
-_TABULATED = 8  # nearly all UMI counts are so small that a table can draw them
+_FEW, _TABULATED = 4, 32  # nearly all UMI counts are so small that a table can draw them
 
 
 @inline
@@ -35,11 +35,14 @@ def _thin(
         start = end
         for entry in range(np.uint64(bounds[row]), np.uint64(bounds[row + 1])):
             gene, n, kept = np.uint32(genes[entry]), np.uint32(values[entry]), 0
-            if n > _TABULATED:
-                kept, n_large = of_large[n_large], n_large + 1
-            else:
-                for k in range(_TABULATED):
+            if n <= _FEW:  # a loop of a fixed length is the quickest
+                for k in range(_FEW):
                     kept += uniforms[entry] >= table[n, k]
+            elif n <= _TABULATED:
+                for k in range(n):
+                    kept += uniforms[entry] >= table[n, k]
+            else:
+                kept, n_large = of_large[n_large], n_large + 1
             # A branch on these would often be guessed wrong.
             is_new, is_kept = places[gene] < start, kept > 0
             place = np.uint64(places[gene] + is_new * (end - places[gene]))

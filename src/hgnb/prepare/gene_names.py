@@ -34,12 +34,12 @@ _STRESS_OR_NUCLEAR = re.compile(
     r"|MALAT1|NEAT1|XIST|SNHG\d+|Gm\d+|A[CLP]\d{6}\.\d+",
     re.I,
 )
-_VERSION = r"^(ENS[A-Z]*\d+)\.\d+$"
+_VERSION = re.compile(r"^(ENS[A-Z]*\d+)\.\d+$")
 _ID = re.compile(r"ENS[A-Z]*G\d{9}|FBgn\d|WBGene\d|\d+$")
 
 
 def _are_ids(names: pd.Index) -> bool:
-    return 2 * sum(bool(_ID.match(name)) for name in names) > len(names)
+    return 2 * sum(map(bool, map(_ID.match, names.tolist()))) > len(names)
 
 
 def symbols_of(genes: pd.DataFrame) -> pd.Index:
@@ -69,7 +69,8 @@ def spellings_of(genes: pd.DataFrame) -> list[pd.Index]:
 
 
 def unversioned(names: pd.Index) -> pd.Index:
-    return names.str.replace(_VERSION, r"\1", regex=True)
+    plain = [_VERSION.sub(r"\1", n) if "." in n and n[:3] == "ENS" else n for n in names.tolist()]
+    return pd.Index(plain, dtype=names.dtype)
 
 
 def is_ribosomal_or_mitochondrial(symbol: str) -> bool:

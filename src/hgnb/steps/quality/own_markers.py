@@ -4,6 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.stats import hypergeom
 
+from hgnb.prepare.downsampling import downsampled
+
 _NULL_CELLS = 600
 _LEAST_FOLD = 2
 _LEAST_SHARE = 0.1  # of the group's cells are above nearly all null cells
@@ -18,8 +20,9 @@ def profile_of(counts: sparse.csr_array) -> np.ndarray:
 def _mixture(profile: np.ndarray, parts: np.ndarray) -> np.ndarray:
     """The likeliest weights of the parts, by expectation-maximisation."""
     weights, parts = np.full(len(parts), 1 / len(parts)), parts[:, profile > 0] + 1e-9
+    profile = profile[profile > 0]
     for _ in range(100):
-        weights *= parts @ (profile[profile > 0] / (weights @ parts))
+        weights *= parts @ (profile / (weights @ parts))
     return weights / weights.sum()
 
 
@@ -38,9 +41,7 @@ def _null_cells(
         [group[rows] for group, rows in zip(backgrounds, drawn, strict=True)], "csr"
     )
     shares = rng.choice(members.sum(axis=1), _NULL_CELLS) / np.maximum(cells.sum(axis=1), 1)
-    shares = np.repeat(np.minimum(shares, 1), np.diff(cells.indptr))
-    cells.data[:] = rng.binomial(cells.data.astype(np.int64), shares)
-    return cells, sum(len(set(rows)) for rows in drawn)
+    return downsampled(cells, shares, rng), sum(len(set(rows)) for rows in drawn)
 
 
 def own_markers(

@@ -15,6 +15,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import PredefinedSplit, cross_val_predict
 from sklearn.preprocessing import normalize
 
+from hgnb.prepare.downsampling import downsampled
 from hgnb.prepare.submatrix import submatrix
 
 _GENES, _FOLDS, _INVERSE_PENALTY = 2000, 5, 2
@@ -28,11 +29,8 @@ _SOME_LOST = 0.04  # of any type
 def _at_equal_depth(counts: sparse.csr_array, is_shallow: np.ndarray) -> sparse.csr_array:
     """The other cells are downsampled to the shallow cells' sizes, so that depth tells nothing."""
     rng, sizes = np.random.default_rng(0), np.maximum(counts.sum(axis=1), 1)
-    shares = np.where(is_shallow, 1, rng.choice(sizes[is_shallow], len(sizes)) / sizes).clip(max=1)
-    equal = counts.astype(np.float32)
-    equal.data[:] = rng.binomial(counts.data.astype(int), np.repeat(shares, np.diff(equal.indptr)))
-    equal.eliminate_zeros()
-    return equal
+    shares = np.where(is_shallow, 1, rng.choice(sizes[is_shallow], len(sizes)) / sizes)
+    return downsampled(counts, shares, rng)
 
 
 def _features(counts: sparse.csr_array, is_shallow: np.ndarray) -> sparse.csr_array:

@@ -70,6 +70,7 @@ class _Triage:
         self.empty = np.arange(len(metrics), self.counts.shape[0])
         self.suspects = self._groups(np.flatnonzero(is_suspect), whole=True)
         self.healthy = self._groups(evenly(np.flatnonzero(~is_suspect), _MOST_HEALTHY_CELLS), False)
+        self.typical = [metrics.iloc[rows].median() for rows in self.healthy]
         self.usual = profile_of(counts[evenly(np.arange(len(metrics)), _MOST_HEALTHY_CELLS)]) + 1e-9
 
     def _groups(self, rows: np.ndarray, whole: bool) -> list[np.ndarray]:
@@ -80,7 +81,7 @@ class _Triage:
         """The groups to test it against. One with metrics like its own may be the same type."""
         own = self.metrics.iloc[group].median()
         least = min(TIMES_BELOW_MEDIAN * own["size"], _ORDINARY)
-        typical = ((self.metrics.iloc[rows].median(), rows) for rows in self.healthy)
+        typical = zip(self.typical, self.healthy, strict=True)
         if own["mito"] > self.most_mito:
             return [rows for each, rows in typical if each["mito"] < own["mito"] / 2]
         return [self.empty, *(rows for each, rows in typical if each["size"] > least)]
