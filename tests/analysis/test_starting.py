@@ -9,6 +9,7 @@ import pytest
 from support.tissue import tissue
 
 from hgnb.compiled.cache import cache_folder
+from hgnb.io.files.output_folder import manifest_of, sha256
 from hgnb.io.results import write_result
 
 pytestmark = pytest.mark.slow
@@ -38,9 +39,12 @@ def analyze_in_new_python(folder, before, after, *options):
     return done.stdout.strip()
 
 
-def test_the_default_analysis_loads_neither_scanpy_nor_umap(tmp_path):
-    after = "print({'scanpy', 'umap', 'pynndescent'} & set(sys.modules))"
-    assert analyze_in_new_python(tmp_path, "import sys", after) == "set()"
+def test_the_command_loads_no_unused_library_and_leaves_drawing_to_other_processes(tmp_path):
+    after = "print({'scanpy', 'umap', 'pynndescent', 'matplotlib', 'xarray'} & set(sys.modules))"
+    assert analyze_in_new_python(tmp_path, "import sys", after, "--threads", "2") == "set()"
+    files = manifest_of(tmp_path / "out")
+    assert {"cells.h5ad", "figures/markers.pdf"} < {*files}
+    assert all(sha256(tmp_path / "out" / name) == file.checksum for name, file in files.items())
 
 
 def test_it_runs_where_only_its_own_folder_can_be_written(tmp_path):

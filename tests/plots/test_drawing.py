@@ -56,13 +56,16 @@ def test_one_thread_starts_no_process(monkeypatch):
         assert drawing._pool.get() is None
 
 
-def test_a_script_needs_no_guard_and_a_killed_one_leaves_no_process(tmp_path):
+def test_a_script_needs_no_guard_imports_nothing_stray_and_if_killed_leaves_no_process(tmp_path):
     (script := tmp_path / "script.py").write_text(UNGUARDED)
+    (work := tmp_path / "work").mkdir()
+    (work / "random.py").write_text("open('imported', 'w')")
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    with subprocess.Popen([sys.executable, script], text=True, **pipes) as run:
+    with subprocess.Popen([sys.executable, script], cwd=work, text=True, **pipes) as run:
         assert len(run.stdout.readline().split()) >= 2
         run.kill()
         assert run.communicate(timeout=60)[0] == ""  # it returns once they have all ended
+    assert not (work / "imported").exists()
 
 
 def test_a_png_has_matplotlibs_pixels_and_its_resolution():

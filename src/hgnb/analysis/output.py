@@ -17,10 +17,11 @@ from hgnb.analysis.report.parts import FIGURES, PAGE, WORKBOOK, Report
 from hgnb.errors import InputError
 from hgnb.io.counts.reading import Paths, as_paths
 from hgnb.io.files.atomic import check_output, check_writable
-from hgnb.io.files.output_folder import OutputFolder, claimed, manifest_of
+from hgnb.io.files.output_folder import OutputFolder, claimed, manifest_of, sha256
 from hgnb.io.results import PathLike, write_result, write_table
 from hgnb.io.samples.sheets import read_sheet
 from hgnb.notes import log
+from hgnb.plots.drawing import begun
 from hgnb.steps import names_form as names
 from hgnb.steps.labels import with_names
 from hgnb.steps.markers.tables import marker_table, subcluster_table
@@ -101,16 +102,17 @@ def write_files(
     """Together they replace those of an earlier run. `cells` are those of an analysis."""
     log.info("Writing the results")
     with folder.writing(ORIGIN, lambda: _earlier_files(folder.path, cells is not None)) as new:
+        if cells is not None:
+            write_result(cells, new / RESULT)
+            folder.checksums[RESULT] = begun(sha256, (new / RESULT).resolve())
+            write_table(cells.uns["analysis"]["left_out"], new / "left_out.tsv")
+            for name, table in ("markers", marker_table), ("subcluster_markers", subcluster_table):
+                write_table(with_names(cells, table(cells), is_last=True), new / f"{name}.tsv")
         for name, table in tables.items():
             if isinstance(table, Path):  # another job has written it
                 shutil.copyfile(table, new / name)
             else:
                 write_table(table, new / name)
-        if cells is not None:
-            write_table(cells.uns["analysis"]["left_out"], new / "left_out.tsv")
-            for name, table in ("markers", marker_table), ("subcluster_markers", subcluster_table):
-                write_table(with_names(cells, table(cells), is_last=True), new / f"{name}.tsv")
-            write_result(cells, new / RESULT)
         write_report(report, new)  # late, since other processes may be drawing its plots
         if cells is not None and has_filled_form(cells, folder):  # perhaps only just now
             folder.spared.append(folder.path / names.FILE)

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -17,18 +18,20 @@ def _reporting(output: Path, n_threads: int | None) -> Iterator[None]:
     from hgnb.plots.drawing import drawing_processes
 
     with drawing_processes(n_threads):  # they start while this one loads its libraries
+        _import_alone("anndata", "dask", "xarray")
         yield
     print(f"Report: {output / 'report.html'}", file=sys.stderr)
 
 
-def _import_igraph_alone() -> None:
-    """If it finds Matplotlib it loads pyplot, which takes half a second."""
-    if "matplotlib" not in sys.modules:
-        sys.modules["matplotlib"] = None  # type: ignore[assignment]
-        try:
-            import igraph  # noqa: F401
-        finally:
-            del sys.modules["matplotlib"]
+def _import_alone(library: str, *unused: str) -> None:
+    """Without the optional libraries that it loads if they are installed, which takes a second."""
+    hidden: dict[str, Any] = {name: None for name in unused if name not in sys.modules}
+    sys.modules.update(hidden)
+    try:
+        import_module(library)
+    finally:
+        for name in hidden:
+            del sys.modules[name]
 
 
 @o.taking("analyze")
@@ -45,7 +48,7 @@ def analyze(output: o.Folder, counts: o.OptionalCounts = None, **options: Any) -
       hgnb analyze --samples samples.csv --contrast condition treated control -o analysis
     """
     with _reporting(output, options["n_threads"]):
-        _import_igraph_alone()
+        _import_alone("igraph", "matplotlib", "plotly")
         hgnb.analyze(counts or None, output, verbose=True, **options)
 
 

@@ -10,11 +10,10 @@ import signal
 import threading
 import time
 import warnings
-from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import psutil
 
@@ -23,10 +22,19 @@ from hgnb.threads import thread_count
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Result = TypeVar("Result")
+
 FILES = "pdf", "png"
 _DPI = {"svg": 150, "pdf": 300, "png": 300}
+_SETTINGS: dict[Any, Any] = {
+    "svg.fonttype": "none",  # which leaves text to the browser, with its fonts for any script
+    "svg.hashsalt": "hgnb",
+    "axes.titley": 1,  # nothing is above a panel, and looking for it takes a tenth of the time
+}
 _MOST_PROCESSES = 4  # each takes a second to start, and 150 MB
-_pool: ContextVar[Executor | None] = ContextVar("pool", default=None)
+# Python must not import from the working folder, where anyone's random.py may lie.
+_ENVIRONMENT = {"PYTHONSAFEPATH": "1", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+_pool: ContextVar[Any] = ContextVar("pool", default=None)
 
 
 class Drawing(NamedTuple):
@@ -47,11 +55,23 @@ def _draw(function: str, arguments: Sequence[Any], formats: Sequence[str]) -> Dr
     with mpl.rc_context(), warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph|Matplotlib currently does not support")
         mpl.rcdefaults()  # the settings of a notebook would hold in its own process alone
-        # SVG leaves the text to the browser, which has the fonts for any script.
-        mpl.rcParams.update(STYLE | {"svg.fonttype": "none", "svg.hashsalt": "hgnb"})
+        mpl.rcParams.update(STYLE | _SETTINGS)
         lay_out(figure := _figure(function, arguments))
         images = {kind: image(figure, kind, _DPI[kind]) for kind in formats}
     return Drawing(images, any(str(warning.message).startswith("Glyph") for warning in caught))
+
+
+def begun(function: Callable[..., Result], *arguments: Any) -> Callable[[], Result | None]:
+    """Have another process call it. This gives a way to wait for the result.
+
+    That is None if there are no such processes, or if it failed there. The caller then does the
+    work, and so raises any error itself.
+    """
+    if pool := _pool.get():
+        with suppress(RuntimeError, OSError):  # a process was killed, or cannot start
+            task = pool.submit(function, *arguments)
+            return lambda: None if task.exception() else task.result()
+    return lambda: None
 
 
 class Plot:
@@ -61,18 +81,15 @@ class Plot:
     """
 
     def __init__(self, function: str, *arguments: Any, is_inline: bool = True) -> None:
-        self._call, self._drawing, self._begun = (function, arguments), Drawing({}, False), None
-        if pool := _pool.get():
-            with suppress(RuntimeError, OSError):  # a process was killed, or cannot start
-                self._begun = pool.submit(_draw, *self._call, ("svg",) * is_inline + FILES)
+        self._call, self._drawing = (function, arguments), Drawing({}, False)
+        self._begun = begun(_draw, *self._call, ("svg",) * is_inline + FILES)
 
     def figure(self) -> "Figure":
         return _figure(*self._call)
 
     def drawing(self, *formats: str) -> Drawing:
-        """If another process failed to draw it, this one does, and raises any error itself."""
-        if self._begun and not self._begun.exception():
-            return self._begun.result()
+        if drawn := self._begun():
+            return drawn
         if not self._drawing.images.keys() >= {*formats}:
             self._drawing = _draw(*self._call, formats)
         return self._drawing
@@ -86,32 +103,47 @@ def _end_with(parent: int) -> None:
     os._exit(1)
 
 
-def _prepare(parent: int) -> None:
+def _prepare(parent: int, spare_cores: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
     threading.Thread(target=_end_with, args=[parent], daemon=True).start()
     gc.disable()
-    _draw("style.message_figure", ("0", ""), ("svg", *FILES))  # which loads all that it takes
+    with spare_cores:  # the parent keeps one
+        _draw("style.message_figure", ("0", ""), ("svg", *FILES))  # which loads all that it takes
     gc.freeze()
     gc.enable()
 
 
+def _started(count: int) -> Any:
+    """Unlike multiprocessing, loky neither forks our threads nor runs the user's script again."""
+    from joblib.externals.loky import ProcessPoolExecutor
+    from joblib.externals.loky.backend import get_context
+
+    own = {name: os.environ[name] for name in _ENVIRONMENT if name in os.environ}
+    os.environ.update(_ENVIRONMENT)  # loky's own `env` does not reach its tracker of resources
+    try:
+        given = os.getpid(), get_context().Semaphore(count - 1)
+        pool = ProcessPoolExecutor(count, initializer=_prepare, initargs=given, env=_ENVIRONMENT)
+        pool.submit(int)  # they start with the first task
+        return pool
+    except (OSError, ImportError, NotImplementedError, AssertionError):
+        return None  # a machine may have no semaphores, and a daemon may have no children
+    finally:
+        for name in _ENVIRONMENT:
+            del os.environ[name]
+        os.environ.update(own)
+
+
 @contextmanager
 def drawing_processes(n_threads: int | None) -> Iterator[None]:
-    """Open it early: the processes then load their libraries while a core is idle.
-
-    Unlike those of multiprocessing, loky's neither fork our threads nor run the user's script.
-    """
-    with ExitStack() as stack:
-        if (count := min(thread_count(n_threads), _MOST_PROCESSES)) > 1 and not _pool.get():
-            from joblib.externals.loky import ProcessPoolExecutor
-
-            # A machine may have no semaphores, and a daemon may have no children.
-            with suppress(OSError, NotImplementedError, AssertionError):
-                alone = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-                pool = ProcessPoolExecutor(
-                    count, initializer=_prepare, initargs=[os.getpid()], env=alone
-                )
-                stack.callback(pool.shutdown, kill_workers=True)
-                pool.submit(int)  # they start with the first task
-                stack.callback(_pool.reset, _pool.set(pool))
+    """Open it early: the processes then load their libraries while a core is idle."""
+    count = min(thread_count(n_threads), _MOST_PROCESSES)
+    if count == 1 or _pool.get() or not (pool := _started(count)):
         yield
+        return
+    token, has_failed = _pool.set(pool), True
+    try:
+        yield
+        has_failed = False
+    finally:
+        _pool.reset(token)
+        pool.shutdown(kill_workers=has_failed)

@@ -60,8 +60,11 @@ def label_points(
         trial.remove()
         boxes = inks + _MARGIN * pixels * np.array([[-1], [1]])
         is_inside = ((frame[0] <= inks) & (inks <= frame[1])).all(axis=(1, 2))
-        covers = (boxes[:, None, 0] < taken[:, 1]) & (taken[:, 0] < boxes[:, None, 1])
-        best = np.lexsort((covers.all(axis=2).sum(axis=1), ~is_inside))[0]
+        in_x, in_y = (
+            (boxes[:, :1, axis] < taken[:, 1, axis]) & (taken[:, 0, axis] < boxes[:, 1:, axis])
+            for axis in (0, 1)
+        )
+        best = np.lexsort(((in_x & in_y).sum(axis=1), ~is_inside))[0]
         offset, taken = _OFFSETS[best], np.concatenate([taken, boxes[[best]]])
         leader = _LEADER if any(offset) else None
         place = point[0], point[1]

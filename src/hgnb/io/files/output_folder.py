@@ -56,6 +56,8 @@ class OutputFolder:
     def __init__(self, path: Path, spared: Iterable[Path]) -> None:
         self.path = path
         self.spared = [*spared]  # files and folders that are never removed, such as the inputs
+        # Of new files: checksums that are being found elsewhere. None means that one was not.
+        self.checksums: dict[str, Callable[[], str | None]] = {}
         self._swap = Swap(path, path / HIDDEN / "partial")
         self._swap.settle()  # a killed run's
 
@@ -64,8 +66,9 @@ class OutputFolder:
 
     def _replace(self, origin: str, stale: Collection[str]) -> list[str]:
         """Returns the names of the files that it removed, with no new one in their place."""
+        found = {name: wait() for name, wait in self.checksums.items()}
         new = {
-            name: Entry(origin, sha256(self._swap.new / name))
+            name: Entry(origin, found.get(name) or sha256(self._swap.new / name))
             for name in files_under(self._swap.new)
         }
         stale = [name for name in stale if name not in new and not self._is_spared(name)]
@@ -97,6 +100,7 @@ class OutputFolder:
                 yield self._swap.new
                 removed = self._replace(origin, stale())
             finally:
+                self.checksums.clear()
                 self._swap.settle()
         for emptied in {(self.path / name).parent for name in removed}:
             with suppress(OSError):

@@ -8,6 +8,7 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator, Mapping
+from math import isfinite, isnan
 from pathlib import Path
 from xml.sax.saxutils import escape
 
@@ -44,7 +45,7 @@ def _cell(value: object, text_style: int) -> str:
     """What follows the cell's place."""
     if is_bool(value):
         return f' t="b"><v>{value:d}</v></c>'
-    if is_number(value) and np.isfinite(value):  # type: ignore[call-overload]
+    if is_number(value) and isfinite(value):  # type: ignore[arg-type]
         return f"><v>{value:.15g}</v></c>"
     if value == "":
         return "/>"
@@ -55,8 +56,8 @@ def _cell(value: object, text_style: int) -> str:
 
 
 def _cells(column: pd.Series, text_style: int) -> list[str]:
-    if column.dtype == float and np.isfinite(column).all():
-        return [f"><v>{value:.15g}</v></c>" for value in column.tolist()]
+    if column.dtype == float and not np.isinf(column).any():
+        return ["/>" if isnan(value) else f"><v>{value:.15g}</v></c>" for value in column.tolist()]
     codes, distinct = pd.factorize(column)
     forms = [
         *(_cell(value, text_style) for value in distinct.tolist()),

@@ -32,9 +32,9 @@ def evidence_table(adata: AnnData) -> pd.DataFrame:
     kinds |= {"against": ~expected & is_there, "absent": ~expected & ~is_there}
     for kind, is_chosen in kinds.items():
         found: dict[str, list[dict[str, Any]]] = {group: [] for group in table.index}
-        for row in markers[is_chosen].to_dict("records"):
+        for row in markers[is_chosen].groupby("group").head(_MARKERS_SHOWN).to_dict("records"):
             found.get(row["group"], []).append(row)
-        table[kind] = pd.Series({group: own[:_MARKERS_SHOWN] for group, own in found.items()})
+        table[kind] = pd.Series(found)
     return table.reset_index()
 
 

@@ -22,13 +22,14 @@ _CLOSE_CORRELATION = 0.6
 _MOST_ON_THE_UMAP = 50
 
 
-def _follows(cells: pd.DataFrame, samples: pd.Series, scores: pd.Series) -> list[str]:
-    """What else than biology a factor may stand for."""
+def _follows(cells: pd.DataFrame, samples: np.ndarray, scores: pd.Series) -> list[str]:
+    """What else than biology a factor may stand for. `samples` has each cell's as a code."""
     covariates = {"depth": np.log(cells[COUNTS])}
     if MITO in cells:
         covariates["mitochondrial percentage"] = cells[MITO]
-    covariates["sample"] = scores.groupby(samples, observed=True).transform("mean")
-    varied = {name: values for name, values in covariates.items() if values.nunique() > 1}
+    means = np.bincount(samples, scores) / np.bincount(samples)
+    covariates["sample"] = pd.Series(means[samples], scores.index)
+    varied = {name: values for name, values in covariates.items() if values.max() > values.min()}
     found = {name: scores.corr(values) for name, values in varied.items()}
     return [f"{name} (r = {r:.2f})" for name, r in found.items() if abs(r) > _CLOSE_CORRELATION]
 
@@ -38,13 +39,16 @@ def show_fit(adata: AnnData) -> Iterator[Section | Colouring]:
     genes["symbol"] = symbols_of(adata.var)[adata.var_names.get_indexer(genes["gene"])]
     for gene in genes.itertuples():  # markers have the first places
         yield Colouring(f"gene:{gene.gene}", "Genes", gene.symbol, gene.gene, place=100 + gene.rank)
+    by_end: dict[tuple[int, str], list[dict[str, Any]]] = {}
+    for listed in genes.to_dict("records"):
+        by_end.setdefault((listed["factor"], listed["direction"]), []).append(listed)
     rows: list[dict[str, Any]] = []
-    samples = samples_of(adata)
+    samples = samples_of(adata).array.codes
     for number in range(1, fit["n_components_in_use"] + 1):
-        scores, own = adata.obsm["X_hgnb"][:, number - 1], genes[genes["factor"] == number]
+        scores = adata.obsm["X_hgnb"][:, number - 1]
         if number <= _MOST_ON_THE_UMAP:
             yield Colouring(f"factor:{number}", "Factors", f"Factor {number}", scores, "diverging")
-        row = {end: own[own["direction"] == end].to_dict("records") for end in ("up", "down")}
+        row: dict[str, Any] = {end: by_end.get((number, end), []) for end in ("up", "down")}
         row["follows"] = _follows(adata.obs, samples, pd.Series(scores, adata.obs_names))
         rows.append(row | {"number": number, "share": fit["variance_share"][number - 1]})
     yield Section("factors", "Factors", {"factors": rows}, 2)
