@@ -106,8 +106,8 @@ def write_files(
             write_result(cells, new / RESULT)
             folder.checksums[RESULT] = begun(sha256, (new / RESULT).resolve())
             write_table(cells.uns["analysis"]["left_out"], new / "left_out.tsv")
-            for name, table in ("markers", marker_table), ("subcluster_markers", subcluster_table):
-                write_table(with_names(cells, table(cells), is_last=True), new / f"{name}.tsv")
+            for name, make in ("markers", marker_table), ("subcluster_markers", subcluster_table):
+                write_table(with_names(cells, make(cells), is_last=True), new / f"{name}.tsv")
         for name, table in tables.items():
             if isinstance(table, Path):  # another job has written it
                 shutil.copyfile(table, new / name)
