@@ -13,72 +13,53 @@ from hgnb.threads import blocks
 
 RARITY = "rarity"
 _CELLS_OF_EACH_BATCH = 20
-_RARE_SHARE, _RARE_SHARE_OF_ALL = 0.2, 0.02  # of the sketch, and of the data set, at most
-_PROFILED_CELLS, _MOST_GROUPS, _LEAST_GROUP, _ROUNDS = 3000, 8, 100, 4
-_PRIOR_COUNTS = 5000  # of the pooled cells, added to a group's own
-_BY_CHANCE, _MOST_OF_A_GENE = 5, 10  # in log-likelihood
-_DEPTHS = 10
+_WEIGHT_OF_RARITY = 0.15  # so the most unusual 1% of the cells are drawn 14 times as often, or more
+_INVERSE_DISPERSION = 2
+_BY_CHANCE, _OF_ANY_GENE = 3, 20  # in log-likelihood
+_MOST_DEPTHS, _CELLS_OF_A_DEPTH = 10, 1000
 
 
-def _profiles(counts: sparse.csr_array, groups: np.ndarray) -> np.ndarray:
-    """Groups x genes: each gene's share of the counts."""
-    members = sparse.csr_array(np.unique(groups)[:, None] == groups, dtype=np.float32)
-    sums = (members @ counts).toarray() + 1e-3
-    sums += _PRIOR_COUNTS * sums.sum(axis=0) / sums.sum()
-    return sums / sums.sum(axis=1, keepdims=True)
-
-
-def _common_types(counts: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
-    """The shares of their counts, and the logs of those of their log counts, which tell them apart.
-
-    This is k-means under a multinomial, from single cells. No group may be small.
-    """
-    logs, n_cells = counts.log1p(), counts.shape[0]
-    seeds = evenly(np.arange(n_cells), min(_MOST_GROUPS, 1 + n_cells // (2 * _LEAST_GROUP)))
-    centres = np.log(_profiles(logs[seeds], seeds))
-    for _ in range(_ROUNDS):
-        fits = logs @ centres.T
-        sizes = np.bincount(fits.argmax(axis=1), minlength=len(centres))
-        groups = fits[:, sizes >= min(_LEAST_GROUP, sizes.max())].argmax(axis=1)
-        centres = np.log(_profiles(logs, groups))
-    return _profiles(counts, groups), centres
+def _excesses(counts: sparse.csr_array, sizes: np.ndarray) -> sparse.coo_array:
+    """How unlikely each high count is, under a negative binomial with the gene's usual share."""
+    shares, found = np.ones(len(sizes), np.float32) @ counts / max(sizes.sum(), 1), []
+    sample = counts[evenly(np.arange(len(sizes)), _CELLS_OF_A_DEPTH)]
+    unit = np.median(sample.data) if sample.nnz else 1  # of reads, many stand for one molecule
+    for rows in blocks(len(sizes), 2048):
+        high = np.flatnonzero((block := counts[rows]).data >= 2 * unit)
+        cells, genes = block.indptr.searchsorted(high, "right") - 1, block.indices[high]
+        seen, size = block.data[high] / unit, _INVERSE_DISPERSION
+        mean = np.minimum(sizes[rows][cells] / unit * shares[genes], seen)
+        excess = seen * np.log(seen / mean) - (seen + size) * np.log((seen + size) / (mean + size))
+        kept = excess > _BY_CHANCE
+        entries = excess[kept] - _BY_CHANCE, (cells[kept], genes[kept])
+        found.append(sparse.coo_array(entries, block.shape))
+    return sparse.vstack(found, "coo")
 
 
 def rarity(counts: sparse.csr_array) -> np.ndarray:
-    """From 0 to 1: how far each cell's genes exceed those of the nearest common type of its sample.
+    """From 0 to 1: how much each cell has of genes that few others in its sample have.
 
-    It is a rank among cells of a like size. No one gene counts for much, since single genes burst.
+    It is a rank among cells of a like size, since a large cell has more of everything.
     """
-    sizes, surprise = library_sizes(counts), np.zeros(counts.shape[0])
-    sample = counts[evenly(np.arange(len(sizes)), _PROFILED_CELLS)]
-    shares, centres = _common_types(sample)
-    unit = np.median(sample.data) if sample.nnz else 1  # of reads, many stand for one molecule
-    for rows in blocks(len(sizes), 2048):
-        types = ((block := counts[rows]).log1p() @ centres.T).argmax(axis=1)
-        high = np.flatnonzero(block.data >= 2 * unit)
-        cells, seen = block.indptr.searchsorted(high, "right") - 1, block.data[high] / unit
-        expected = np.minimum(
-            sizes[rows][cells] / unit * shares[types[cells], block.indices[high]], seen
-        )
-        excess = seen * np.log(seen / expected) - (seen - expected) - _BY_CHANCE
-        surprise[rows] = np.bincount(cells, excess.clip(0, _MOST_OF_A_GENE), len(types))
-    ranks, by_size = np.zeros(len(sizes)), np.argsort(sizes, kind="stable")
-    for alike in np.array_split(by_size, min(_DEPTHS, 1 + len(sizes) // 1000)):
-        ranks[alike] = (surprise[alike].argsort(kind="stable").argsort() + 0.5) / len(alike)
+    excesses = _excesses(counts, sizes := library_sizes(counts))
+    weights = (excesses.sum(axis=0) + _OF_ANY_GENE) ** -0.5  # a common type's markers count less
+    scores, ranks = excesses.tocsr() @ weights, np.zeros(len(sizes))
+    n_depths = min(_MOST_DEPTHS, 1 + len(sizes) // _CELLS_OF_A_DEPTH)
+    for alike in np.array_split(np.argsort(sizes, kind="stable"), n_depths):
+        ranks[alike] = (pd.Series(scores[alike]).rank() - 0.5) / len(alike)
     return ranks
 
 
 def sketch_rows(cells: AnnData, size: int, formula: str | None, seed: int) -> np.ndarray:
     """A mask. Each batch of the formula has some cells in it, so that all can be projected."""
-    order = np.random.default_rng(seed).permutation(cells.n_obs)
+    weights = 1 + _WEIGHT_OF_RARITY / (1 - cells.X.of_cells(RARITY))
+    order = np.argsort(np.random.default_rng(seed).exponential(1 / weights))
     design = Recipe.learn(formula, cells.obs, cells.obs_names, "cell")[1]
     indicators = np.packbits(design[:, np.isin(design, (0, 1)).all(axis=0)] > 0, axis=1)
     batches = pd.Series(np.unique(indicators, axis=0, return_inverse=True)[1].ravel()[order])
     is_needed = batches.groupby(batches).cumcount().to_numpy() < _CELLS_OF_EACH_BATCH
-    n_rare = int(min(_RARE_SHARE * size, _RARE_SHARE_OF_ALL * cells.n_obs))
-    is_rare = (-cells.X.of_cells(RARITY)[order]).argsort(kind="stable").argsort() < n_rare
     chosen = np.zeros(cells.n_obs, bool)
-    chosen[order[np.lexsort((~is_rare, ~is_needed))[: max(size, is_needed.sum())]]] = True
+    chosen[order[np.argsort(~is_needed, kind="stable")[: max(size, is_needed.sum())]]] = True
     return chosen
 
 
