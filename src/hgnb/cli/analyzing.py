@@ -1,5 +1,6 @@
 """The commands that end in a report, and the cells to try them on."""
 
+import gc
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,16 +14,6 @@ from hgnb.errors import concerning
 from hgnb.notes import showing_log
 
 
-@contextmanager
-def _reporting(output: Path, n_threads: int | None) -> Iterator[None]:
-    from hgnb.plots.drawing import drawing_processes
-
-    with drawing_processes(n_threads):  # they start while this one loads its libraries
-        _import_alone("anndata", "dask", "xarray")
-        yield
-    print(f"Report: {output / 'report.html'}", file=sys.stderr)
-
-
 def _import_alone(library: str, *unused: str) -> None:
     """Without the optional libraries that it loads if they are installed, which takes a second."""
     hidden: dict[str, Any] = {name: None for name in unused if name not in sys.modules}
@@ -32,6 +23,22 @@ def _import_alone(library: str, *unused: str) -> None:
     finally:
         for name in hidden:
             del sys.modules[name]
+
+
+@contextmanager
+def _reporting(function: str, output: Path, n_threads: int | None) -> Iterator[None]:
+    """Load a public function, while the processes that will draw its report start."""
+    from hgnb.plots.drawing import drawing_processes
+
+    with drawing_processes(n_threads):
+        if "anndata" not in sys.modules:
+            gc.disable()  # all that the libraries make lasts to the end
+            _import_alone("anndata", "dask", "xarray")
+            getattr(hgnb, function)
+            gc.freeze()
+            gc.enable()
+        yield
+    print(f"Report: {output / 'report.html'}", file=sys.stderr)
 
 
 @o.taking("analyze")
@@ -47,8 +54,9 @@ def analyze(output: o.Folder, counts: o.OptionalCounts = None, **options: Any) -
       hgnb analyze day0/ day7/ --cell-covariates "~ sample" -o analysis
       hgnb analyze --samples samples.csv --contrast condition treated control -o analysis
     """
-    with _reporting(output, options["n_threads"]):
-        _import_alone("igraph", "matplotlib", "plotly")
+    with _reporting("analyze", output, options["n_threads"]):
+        if options["resolution"]:
+            _import_alone("igraph", "matplotlib", "plotly")
         hgnb.analyze(counts or None, output, verbose=True, **options)
 
 
@@ -63,7 +71,7 @@ def compare(cells: o.Cells, output: o.Folder, **options: Any) -> None:
       hgnb compare analysis/cells.h5ad --contrast condition treated control -o changes
       hgnb compare analysis/cells.h5ad --design "~ donor + condition" --test condition -o changes
     """
-    with _reporting(output, options["n_threads"]):
+    with _reporting("compare", output, options["n_threads"]):
         hgnb.compare(cells, output, verbose=True, **options)
 
 
@@ -74,7 +82,7 @@ def report(source: o.Result, output: o.Folder) -> None:
     Example:
       hgnb report analysis/cells.h5ad -o again
     """
-    with _reporting(output, None), showing_log(True), concerning(source):
+    with _reporting("report", output, None), showing_log(True), concerning(source):
         from hgnb.io.results import read_result
 
         hgnb.report(read_result(source), output)

@@ -11,8 +11,9 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
+from multiprocessing import resource_tracker
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import psutil
@@ -32,6 +33,7 @@ _SETTINGS: dict[Any, Any] = {
     "axes.titley": 1,  # nothing is above a panel, and looking for it takes a tenth of the time
 }
 _MOST_PROCESSES = 4  # each takes a second to start, and 150 MB
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 # Python must not import from the working folder, where anyone's random.py may lie.
 _ENVIRONMENT = {"PYTHONSAFEPATH": "1", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 _pool: ContextVar[Any] = ContextVar("pool", default=None)
@@ -104,13 +106,25 @@ def _end_with(parent: int) -> None:
 
 
 def _prepare(parent: int, spare_cores: Any) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # for Windows
     threading.Thread(target=_end_with, args=[parent], daemon=True).start()
     gc.disable()
     with spare_cores:  # the parent keeps one
         _draw("style.message_figure", ("0", ""), ("svg", *FILES))  # which loads all that it takes
     gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     gc.enable()
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Processes that start in here leave Ctrl-C to their parent, and print no traceback."""
+    with ExitStack() as stack:
+        if os.name == "posix":
+            resource_tracker.ensure_running()  # or loky starts it, and that lifts the mask
+            earlier = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, earlier)
+        yield
 
 
 def _started(count: int) -> Any:
@@ -123,7 +137,8 @@ def _started(count: int) -> Any:
     try:
         given = os.getpid(), get_context().Semaphore(count - 1)
         pool = ProcessPoolExecutor(count, initializer=_prepare, initargs=given, env=_ENVIRONMENT)
-        pool.submit(int)  # they start with the first task
+        with _uninterrupted():
+            pool.submit(int)  # they start with the first task
         return pool
     except (OSError, ImportError, NotImplementedError, AssertionError):
         return None  # a machine may have no semaphores, and a daemon may have no children
