@@ -78,8 +78,9 @@ class KernelCache:
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with _using_private_api(), suppress(*_NO_FOLDER):  # saving says what is wrong, if anything
             from numba.core.compiler import CompileResult
+            from numba.core.runtime import rtsys
 
-            target_context.refresh()
+            rtsys.initialize(target_context)  # the rest of a `refresh` is slow, and for compiling
             with private_folder(cache_folder()) as folder:
                 stored = folder.read(self._entry(sig, target_context.codegen()))
             checksum, body = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]

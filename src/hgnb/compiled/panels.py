@@ -3,6 +3,8 @@
 Symmetric and triangular matrices are packed by rows, with (i, j) at `triangle(i) + j`.
 """
 
+from typing import Any
+
 import numpy as np
 
 from hgnb.compiled import allocator, inline, routine
@@ -23,6 +25,7 @@ from hgnb.compiled.simd import (
 )
 
 CHUNK = 64  # rows handled at a time, so that they stay in the first-level cache
+Four = tuple[Any, Any, Any, Any]
 
 
 @inline
@@ -73,10 +76,9 @@ def dot(a: np.ndarray, b: np.ndarray) -> Vector:
 @routine
 def gather_rows(matrix: np.ndarray, first: int, panel: np.ndarray) -> None:
     """Put rows `first` onwards of `matrix` in the lanes. Spare lanes repeat the last row."""
-    for lane in range(LANES):
-        row = min(first + lane, len(matrix) - 1)
-        for column in range(matrix.shape[1]):
-            panel[column, lane] = matrix[row, column]
+    for column in range(matrix.shape[1]):
+        for lane in range(LANES):
+            panel[column, lane] = element(matrix, min(first + lane, len(matrix) - 1), column)
 
 
 @routine
@@ -87,44 +89,68 @@ def scatter_rows(panel: np.ndarray, matrix: np.ndarray, first: int) -> None:
 
 
 @inline
-def multiply(out: np.ndarray, matrix: np.ndarray, panel: np.ndarray, add: bool) -> None:
-    """out = matrix @ panel, or out += that."""
-    rows, depth = matrix.shape
-    zero = singles(0.0)
-    # Eight running sums keep AVX-512 busy. Other CPUs have registers for only four.
-    paired = depth - depth % 2 if FITS_ONE_REGISTER else 0
-    for i in range(0, rows, 4):
-        # Past the end, the last row is computed again and stored again, unchanged.
-        j, k, m = min(i + 1, rows - 1), min(i + 2, rows - 1), min(i + 3, rows - 1)
-        a = b = c = d = e = f = g = h = zero
-        for n in range(0, paired, 2):
-            x, y = load(panel, n), load(panel, n + 1)
-            a, e = a + x * element(matrix, i, n), e + y * element(matrix, i, n + 1)
-            b, f = b + x * element(matrix, j, n), f + y * element(matrix, j, n + 1)
-            c, g = c + x * element(matrix, k, n), g + y * element(matrix, k, n + 1)
-            d, h = d + x * element(matrix, m, n), h + y * element(matrix, m, n + 1)
-        for n in range(paired, depth):
-            x = load(panel, n)
-            a, b = a + x * element(matrix, i, n), b + x * element(matrix, j, n)
-            c, d = c + x * element(matrix, k, n), d + x * element(matrix, m, n)
-        if add:
-            e, f, g, h = e + load(out, i), f + load(out, j), g + load(out, k), h + load(out, m)
-        store(out, i, a + e)
-        store(out, j, b + f)
-        store(out, k, c + g)
-        store(out, m, d + h)
+def _entry(matrix: np.ndarray, i: int, n: int, transposed: bool) -> float:
+    return element(matrix, n, i) if transposed else element(matrix, i, n)
+
+
+@inline
+def _four_products(
+    sums: Four, x: Vector, matrix: np.ndarray, rows: Four, n: int, transposed: bool
+) -> Four:
+    (a, b, c, d), (i, j, k, m) = sums, rows
+    a, b = a + x * _entry(matrix, i, n, transposed), b + x * _entry(matrix, j, n, transposed)
+    c, d = c + x * _entry(matrix, k, n, transposed), d + x * _entry(matrix, m, n, transposed)
+    return a, b, c, d
+
+
+@inline
+def _put_four(out: np.ndarray, rows: Four, sums: Four, add: bool) -> None:
+    (a, b, c, d), (i, j, k, m) = sums, rows
+    if add:
+        a, b, c, d = a + load(out, i), b + load(out, j), c + load(out, k), d + load(out, m)
+    store(out, i, a)
+    store(out, j, b)
+    store(out, k, c)
+    store(out, m, d)
+
+
+@inline
+def _multiply(
+    out: np.ndarray, matrix: np.ndarray, rows: int, panel: np.ndarray, transposed: bool
+) -> None:
+    """out = matrix @ panel, or out += matrix.T @ panel, in the first `rows`.
+
+    Eight running sums keep AVX-512 busy. Other CPUs have registers for only four. Past the end,
+    the last row is computed again and stored again, unchanged.
+    """
+    depth, last, zero = matrix.shape[0 if transposed else 1], rows - 1, singles(0.0)
+    zeros, eights = (zero, zero, zero, zero), (rows + 3) // 8 * 8 if FITS_ONE_REGISTER else 0
+    for i in range(0, eights, 8):
+        upper = i, i + 1, i + 2, i + 3
+        lower = i + 4, min(i + 5, last), min(i + 6, last), min(i + 7, last)
+        first = second = zeros
+        for n in range(depth):
+            first = _four_products(first, load(panel, n), matrix, upper, n, transposed)
+            second = _four_products(second, load(panel, n), matrix, lower, n, transposed)
+        _put_four(out, upper, first, transposed)
+        _put_four(out, lower, second, transposed)
+    for i in range(eights, rows, 4):
+        some, sums = (i, min(i + 1, last), min(i + 2, last), min(i + 3, last)), zeros
+        for n in range(depth):
+            sums = _four_products(sums, load(panel, n), matrix, some, n, transposed)
+        _put_four(out, some, sums, transposed)
 
 
 @routine
 def set_product(out: np.ndarray, matrix: np.ndarray, panel: np.ndarray) -> None:
     """out = matrix @ panel."""
-    multiply(out, matrix, panel, False)
+    _multiply(out, matrix, len(matrix), panel, False)
 
 
 @routine
 def add_projection(out: np.ndarray, matrix: np.ndarray, columns: int, panel: np.ndarray) -> None:
     """out += matrix[:, :columns].T @ panel."""
-    multiply(out, matrix.T[:columns], panel, True)
+    _multiply(out, matrix, columns, panel, True)
 
 
 @routine

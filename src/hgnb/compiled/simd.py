@@ -12,29 +12,33 @@ on each step; on a wide one it has independent steps to overlap.
 import operator
 from collections.abc import Callable
 from functools import reduce
+from itertools import product
 from typing import Any, TypeAlias
 
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 16
-ROWS = 4
 Vector: TypeAlias = Any
 # Callers do not pass the first argument, which numba's own annotations would have them do.
 intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 _INT32 = ir.IntType(32)
 
 
-def _has_avx512() -> bool:
-    try:
-        return bool(binding.get_host_cpu_features().get("avx512f"))
-    except RuntimeError:  # LLVM cannot list the features of every CPU
-        return False
+def instruction_set() -> str:
+    """The widest vectors that the kernels use: NUMBA_CPU_FEATURES can hold them to fewer."""
+    features = config.CPU_FEATURES  # type: ignore[attr-defined]
+    if features is None:
+        features = get_host_cpu_features()
+    names = {"+avx512f": "AVX-512", "+avx2": "AVX2", "+neon": "NEON"}
+    return next((name for flag, name in names.items() if flag in features.split(",")), "other")
 
 
-FITS_ONE_REGISTER = _has_avx512()  # elsewhere, a vector takes two or four
+FITS_ONE_REGISTER = instruction_set() == "AVX-512"  # elsewhere, a vector takes two or four
+ROWS = 4 if FITS_ONE_REGISTER else 2  # with more, the steps' values spill from the registers
 
 
 class VectorType(types.Type):
@@ -323,26 +327,45 @@ def sum_rows(_: Any, x: Any) -> Any:
 
 
 @intrinsic
+def sum_lanes(_: Any, x: Any) -> Any:
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        (total,), half = values, LANES
+        while half := half // 2:
+            halves = _indices(range(half)), _indices(range(half, 2 * half))
+            total = builder.fadd(*(builder.shuffle_vector(total, total, each) for each in halves))
+        return builder.extract_element(total, _INT32(0))
+
+    return x.element(x), emit
+
+
+@intrinsic
 def transpose(_: Any, source: Any, source_row: Any, target: Any, target_row: Any) -> Any:
     """Copy LANES rows from one panel to another, with rows and lanes exchanged."""
-    half = LANES // 2
+    size = LANES if FITS_ONE_REGISTER else LANES // 2  # of the blocks that fit the registers
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
-        def rows(kind: Any, panel: Any, first: Any) -> list[Any]:
-            numbers = [builder.add(first, first.type(i)) for i in range(LANES)]
-            return [_row(context, builder, kind, panel, number) for number in numbers]
+        def pieces(kind: Any, panel: Any, first: Any, row: int, lane: int) -> list[Any]:
+            numbers = (builder.add(first, first.type(row + i)) for i in range(size))
+            rows = (_row(context, builder, kind, panel, number, size) for number in numbers)
+            return [builder.gep(each, [_INT32(lane // size)]) for each in rows]
 
-        block = [builder.load(row, align=4) for row in rows(source, *values[:2])]
-        zips = [
-            _indices(start + i // 2 + LANES * (i % 2) for i in range(LANES)) for start in (0, half)
-        ]
-        for _ in range(LANES.bit_length() - 1):
+        for row, lane in product(range(0, LANES, size), repeat=2):
             block = [
-                builder.shuffle_vector(block[i], block[i + half], order)
-                for i in range(half)
-                for order in zips
+                builder.load(each, align=4)
+                for each in pieces(source, values[0], values[1], row, lane)
             ]
-        for vector, row in zip(block, rows(target, *values[2:]), strict=True):
-            builder.store(vector, row, align=4)
+            for bit in (1 << n for n in range(size.bit_length() - 1)):  # exchanged, row with lane
+                block = [
+                    builder.shuffle_vector(
+                        block[i & ~bit],
+                        block[i | bit],
+                        _indices(j & ~bit | i & bit | size * bool(j & bit) for j in range(size)),
+                    )
+                    for i in range(size)
+                ]
+            for vector, each in zip(
+                block, pieces(target, values[2], values[3], lane, row), strict=True
+            ):
+                builder.store(vector, each, align=4)
 
     return types.void(source, types.intp, target, types.intp), emit

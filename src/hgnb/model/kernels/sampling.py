@@ -10,7 +10,7 @@ import numpy as np
 
 from hgnb.compiled import allocator, routine
 from hgnb.compiled.panels import CHUNK, add_gram, clear, new_panel
-from hgnb.compiled.simd import LANES, Vector, load, store
+from hgnb.compiled.simd import Vector, load, store, sum_lanes
 from hgnb.model.kernels.density import Work
 
 
@@ -38,10 +38,7 @@ def weigh_others(sample: Sample, work: Work, weight: Vector, leverage: np.ndarra
     """An other counts by its leverage, and by its share of each unit's `weight`. Gives the sum."""
     total, per_weight = 0.0, 1 / weight
     for other in range(len(leverage)):
-        store(work.chunk, 0, load(work.curvature, other) * per_weight)
-        shares = np.float32(0)
-        for lane in range(LANES):
-            shares += work.chunk[0, lane]
+        shares = sum_lanes(load(work.curvature, other) * per_weight)
         sample.importance[other] = shares * leverage[other]
         total += sample.importance[other]
     return total

@@ -39,29 +39,34 @@ def _first_guess(target: Vector, half: Vector) -> Vector:
     omega = where(y > 0, large, small / (1 + 0.76 * small))  # about b + half b / (1 + b)
     middle = 1 + half - omega
     root = 0.5 * (abs(middle) + sqrt(middle * middle + 4 * omega))
-    return rough_log(where(middle > 0, omega / root, root))
+    return where(middle > 0, rough_log(omega) - rough_log(root), rough_log(root))
 
 
 @inline
-def _solve(target: Vector, half: Vector) -> tuple[Vector, Vector]:
-    """x and b = exp(x) with x + b - half / (1 + b) = target: a step of Halley's, then Newton's."""
+def _solve(target: Vector, half: Vector) -> tuple[Vector, Vector, Vector]:
+    """x, b = exp(x) and q = 1 / (1 + b), with x + b - half q = target.
+
+    It takes a step of Halley's and one of Newton's, and divides as seldom as it can.
+    """
     x = _first_guess(target, half)
     b = exp(x)
     q = 1 / (1 + b)
     gap, bend = (b - target) + x - half * q, half * b * q * q
     first = 1 + b + bend
-    x -= gap / (first - 0.5 * gap * ((b + bend * (2 * q - 1)) / first))
+    x -= gap * first / (first * first - 0.5 * gap * (b + bend * (2 * q - 1)))
     b = exp(x)
     q = 1 / (1 + b)
     step = -((b - target) + x - half * q) / (1 + b + half * b * q * q)
-    return x + step, b + b * step * (1 + 0.5 * step)
+    growth = b * step * (1 + 0.5 * step)
+    fall = growth * q
+    return x + step, b + growth, q - q * fall * (1 - fall)
 
 
 @implements(entry_terms, InPlace)
 def _entry_terms(noise: InPlace, n: Vector, eta: Vector, s: Vector, rho: Vector) -> Terms:
     half, inverse = 0.5 * s, 1 / s
-    x, b = _solve(maximum(eta + rho + s * n, -55.0), half)  # b is s a
-    q, a = 1 / (1 + b), b * inverse
+    x, b, q = _solve(maximum(eta + rho + s * n, -55.0), half)  # b is s a
+    a = b * inverse
     # n - a loses its digits at high counts, and (m - eta) / s at low ones.
     slope = where(b > 1, (x - rho - eta - half * q) * inverse, n - a)
     curvature = a / (1 + b + half * b * q * q)
