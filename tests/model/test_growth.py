@@ -31,7 +31,7 @@ def counts():
 @pytest.fixture
 def small_samples(monkeypatch):
     monkeypatch.setattr(growth, "FIRST_SAMPLE", 250)
-    monkeypatch.setattr(ascent, "_SAMPLED", {"gene": 400, "cell": 80})
+    monkeypatch.setattr(ascent, "_MOST_SAMPLED", {"gene": 400, "cell": 80})
     assert growth.sample_sizes(CELLS) == [250, 1000]
 
 

@@ -25,15 +25,15 @@ from hgnb.model.laplace import by_unit, mean_covariances, new_laplace
 from hgnb.model.priors import DEFAULT_HYPERPRIOR
 from hgnb.model.sides import cell_side, gene_side, store_cells, store_genes
 from hgnb.model.state import column_squares
-from hgnb.progress import tracked
 from hgnb.threads import Workers
 
 # A factor that has been dropped cannot return, so none shrinks until the dispersions are near.
 WARM_UP = 2  # rounds
-PASSES = 4  # in a round. Only the first measures the covariances, which cost the most.
 _SPARE = 0.35  # a factor is dropped when its means hold less of its second moments, on both sides
 _WARM_UP_VARIANCE = 0.05  # added to the priors'
-_SAMPLED = {"gene": 4000, "cell": 400}  # how many others a rough covariance of each rests on
+BOTH = "gene", "cell"
+# A rough covariance rests on a share of the others, between so many for each coordinate and a most.
+_SAMPLED_SHARE, _SAMPLED_PER_COORDINATE, _MOST_SAMPLED = 0.2, 12, {"gene": 4000, "cell": 400}
 
 
 class Plan(NamedTuple):
@@ -41,15 +41,17 @@ class Plan(NamedTuple):
 
     warm: bool
     drop_spare: bool
-    passes: int
+    passes: int  # only the first measures the covariances, which cost the most
     relaxation: float
     penalty: float
     rough: tuple[str, ...] = ()  # the sides, "gene" or "cell", whose covariances are estimated
 
     @classmethod
-    def of_round(cls, number: int, relaxation: float, penalty: float) -> Self:
+    def of_round(
+        cls, number: int, passes: int, relaxation: float, penalty: float, rough: tuple[str, ...]
+    ) -> Self:
         warm = number >= WARM_UP
-        return cls(warm, warm, PASSES, relaxation, penalty if warm else 0.0)
+        return cls(warm, warm, passes, relaxation, penalty if warm else 0.0, rough)
 
 
 class Round(NamedTuple):
@@ -144,10 +146,15 @@ class _Stepper:
         if fresh:
             self.laplaces[per] = new_laplace(side)
             by_unit(self.laplaces[per].variance, len(own.variance))[:] = own.variance
-        stepping = Stepping(1, float(self.plan.relaxation), fresh)  # an int would compile anew
-        if fresh and per in self.plan.rough and len(side.features) > 2 * _SAMPLED[per]:
+        relaxation = float(self.plan.relaxation)  # an int would compile anew
+        if per == "cell" and self.plan.passes == 1:  # no pass would follow to correct a long step
+            relaxation = min(relaxation, 1.0)
+        stepping = Stepping(1, relaxation, fresh)
+        sampled = min(int(_SAMPLED_SHARE * len(side.features)), _MOST_SAMPLED[per])
+        sampled = max(sampled, _SAMPLED_PER_COORDINATE * side.size)
+        if fresh and per in self.plan.rough and len(side.features) > 2 * sampled:
             free = side.features[:, : side.size - side.lead]
-            stepping = stepping._replace(sampled=_SAMPLED[per], leverage=leverages(free))
+            stepping = stepping._replace(sampled=sampled, leverage=leverages(free))
         self.workers.share(newton, side, others, stepping, self.laplaces[per])
         if fresh:
             _keep_covariances(self.q, self.data, per, side, self.laplaces[per])
@@ -162,11 +169,9 @@ class _Stepper:
         store_cells(self._step("cell", side, q.cells, q.genes), q.means, self.data)
 
 
-def project_cells(q: Approximation, data: Data, workers: Workers, passes: int) -> None:
+def project_cells(q: Approximation, data: Data, workers: Workers) -> None:
     """Step the cells alone."""
-    stepper = _Stepper(q, data, Plan(True, False, passes, 1.0, 1.0, ("cell",)), workers)
-    for _ in tracked(f"Projecting {data.n_cells:,} cells", range(passes), passes):
-        stepper.step_cells()
+    _Stepper(q, data, Plan(True, False, 1, 1.0, 1.0, BOTH), workers).step_cells()
 
 
 def alternate(q: Approximation, data: Data, plan: Plan, workers: Workers) -> Round:

@@ -16,9 +16,10 @@ from hgnb.progress import tracked
 from hgnb.threads import Workers
 
 FIRST_SAMPLE, _GROWTH, _MOST_SAMPLES = 6000, 4, 3
-_FIRST_ROUNDS, _LATER_ROUNDS = 6, 2
+_FIRST_ROUNDS, _LATER_ROUNDS = 5, 2
 _LEAST_SAVING = 3  # a sample holds at most one in so many of the cells
-_PROJECTING_PASSES, LATER_PASSES = 2, 2
+# More cells turn the weakest factors, which follow slowly unless the steps are this long.
+PASSES, RELAXATION = 2, 1.8
 
 
 def sample_sizes(n_cells: int) -> list[int]:
@@ -61,25 +62,23 @@ def _grown(q: Approximation, known: np.ndarray, data: Data, workers: Workers) ->
     means = replace(state, **{name: predicted(getattr(state, name)) for name in names})
     spread = {name: predicted(getattr(q.cells, name)) for name in ("weight", "variance")}
     grown = replace(q, means=means, cells=replace(q.cells, **spread))
-    ascent.project_cells(grown, data, workers, _PROJECTING_PASSES)
+    ascent.project_cells(grown, data, workers)
     return grown
 
 
-def warm_start(
-    data: Data, n_factors: int, relaxation: float, penalty: float, workers: Workers
-) -> Approximation:
+def warm_start(data: Data, n_factors: int, penalty: float, workers: Workers) -> Approximation:
     """No factor is dropped, since all the cells may support one that a sample does not."""
     order, sizes = sampling_order(data), sample_sizes(data.n_cells)
     rows = np.sort(order[: sizes[0]])
     sample, done = _of_cells(data, rows), 0
     q = Approximation.at(svd_start(sample, n_factors, workers))
     for size in *sizes[1:], data.n_cells:
-        rounds, passes = (_LATER_ROUNDS, LATER_PASSES) if done else (_FIRST_ROUNDS, ascent.PASSES)
+        rounds = _LATER_ROUNDS if done else _FIRST_ROUNDS
         phase = f"Fitting a sample of {len(rows):,} cells"
         for number in tracked(phase, range(done, done + rounds), rounds):
-            plan = ascent.Plan.of_round(number, relaxation if number else 1.0, penalty)
-            plan = plan._replace(drop_spare=False, passes=passes, rough=("gene", "cell"))
-            ascent.improve(q, sample, plan, workers)
+            relaxation = RELAXATION if number else 1.0
+            plan = ascent.Plan.of_round(number, PASSES, relaxation, penalty, ascent.BOTH)
+            ascent.improve(q, sample, plan._replace(drop_spare=False), workers)
         known, rows, done = rows, np.sort(order[:size]), done + rounds
         sample = data if size == data.n_cells else _of_cells(data, rows)
         q = _grown(q, rows.searchsorted(known), sample, workers)

@@ -20,6 +20,7 @@ _TRACED = "log_likelihood", "mean_log_mean", "median_dispersion"
 _COLUMNS = *_TRACED, *CHANGES, "failures"
 _CELLS_FOR_DISPERSIONS = 1000  # they then need settle no closer than in a fit of so many cells
 _OVER_RELAXATION = 1.5  # longer steps speed the alternation between cells and genes
+_MANY_FACTORS = 16  # exact covariances then cost much, and the weakest factors emerge slowly
 _MEASURING = ascent.Plan(True, False, 1, 0.0, 1.0)  # steps of no length
 
 
@@ -35,7 +36,7 @@ class _Schedule(NamedTuple):
 _FROM_THE_SVD = _Schedule(ascent.WARM_UP + 4, 10, 2, 1.0, dict.fromkeys(CHANGES, TOLERANCE))
 # Further rounds over all the cells would only creep along the weakest factors.
 _FROM_A_WARM_START = _Schedule(
-    2, 2, 1, _OVER_RELAXATION, dict.fromkeys(CHANGES, 0.25) | {"factors": TOLERANCE}
+    2, 2, 1, growth.RELAXATION, dict.fromkeys(CHANGES, 0.2) | {"factors": TOLERANCE}
 )
 
 
@@ -74,8 +75,9 @@ class VariationalRun:
             return None
 
         def grow() -> tuple[float, State]:
-            pace = _OVER_RELAXATION, self.penalty
-            found.append(growth.warm_start(data, self.settings.n_factors, *pace, self.workers))
+            found.append(
+                growth.warm_start(data, self.settings.n_factors, self.penalty, self.workers)
+            )
             return 0.0, found[0].means
 
         return None if attempt(grow) is None else found[0]
@@ -108,22 +110,28 @@ class VariationalRun:
         usual = np.interp(self.done, [0, 1, 15, 60], levels)
         return float(usual * 0.6 ** sum(self.history["failures"]))
 
+    def _plan(self) -> ascent.Plan:
+        relaxation, penalty = self._relaxation(), self.penalty
+        if self.grown and not self.done:
+            return ascent.Plan(True, False, growth.PASSES, relaxation, penalty, ascent.BOTH)
+        if self.grown:  # it may be the last round, whose SDs the cells keep
+            return ascent.Plan(True, True, 1, relaxation, penalty, ("gene",))
+        if self.data.noise.per == "cell":  # this fit starts the sampler, and must agree with it
+            return ascent.Plan.of_round(self.done, 4, relaxation, penalty, ())
+        if self.approximation.n_factors < _MANY_FACTORS:
+            return ascent.Plan.of_round(self.done, 2, relaxation, penalty, ())
+        passes = 4 if self.done < ascent.WARM_UP else 2
+        return ascent.Plan.of_round(self.done, passes, relaxation, penalty, ascent.BOTH)
+
     def advance(self) -> None:
         """A round that fails is undone."""
-        data, trial, relaxation = self.data, self.approximation.copy(), self._relaxation()
-        plan = ascent.Plan.of_round(self.done, relaxation, self.penalty)
-        if self.grown:
-            # The cells' SDs are those of the last round, which the first seldom is.
-            rough = ("gene",) if self.done else ("gene", "cell")
-            plan = ascent.Plan(
-                True, self.done > 0, growth.LATER_PASSES, relaxation, self.penalty, rough
-            )
+        data, trial, plan = self.data, self.approximation.copy(), self._plan()
         moved, self._last = np.full(len(CHANGES), np.inf), None
 
         def update() -> tuple[float, State]:
             self._last = ascent.improve(trial, data, plan, self.workers)
             # A shortened step must not pass for a settled one.
-            moved[:] = changes(self.approximation.means, trial, data) / min(relaxation, 1)
+            moved[:] = changes(self.approximation.means, trial, data) / min(plan.relaxation, 1)
             if self.grown and data.noise.per == "gene":
                 allowance = np.sqrt(_CELLS_FOR_DISPERSIONS / data.n_cells)
                 moved[CHANGES.index("dispersions")] *= allowance
@@ -138,6 +146,8 @@ class VariationalRun:
         row = log_likelihood, *typical, *moved, self._last is None
         for name, value in zip(_COLUMNS, row, strict=True):
             self.history[name].append(float(value))
+        if "cell" in plan.rough:  # the result then measures the covariances in full
+            self._last = None
         self.done += 1
 
     def memory(self) -> Arrays:
