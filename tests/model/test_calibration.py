@@ -12,6 +12,7 @@ from support.data import log_means_of, short_fit
 import hgnb
 from hgnb.model.calibration import calibrate, rate_moment
 from hgnb.steps.fit.moments import gene_moments
+from hgnb.threads import Workers
 
 pytestmark = short_fit
 
@@ -32,7 +33,8 @@ def test_a_known_ceiling_is_found():
     totals = rng.lognormal(12, 0.5, (50_000, 1))
     eta = np.log(totals) + rng.normal(-9, 2, (50_000, 3))
     rates = np.minimum(rng.lognormal(eta, np.sqrt(s)), totals * np.exp(ceilings))
-    found = calibrate([(slice(None), eta)], s, totals, rng.poisson(rates).sum(axis=0))
+    with Workers(2) as workers:
+        found = calibrate((eta, np.eye(3)), s, totals, rng.poisson(rates).sum(axis=0), workers)
     np.testing.assert_allclose(found, np.column_stack([ceilings, np.zeros(3)]), atol=0.05)
 
 

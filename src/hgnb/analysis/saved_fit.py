@@ -2,6 +2,7 @@
 
 import hashlib
 import warnings
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,8 +19,10 @@ from hgnb.io.results import read_result, write_result
 from hgnb.notes import log, note
 from hgnb.prepare.design import Recipe
 from hgnb.steps.fit.storing import load_model, store_model
+from hgnb.threads import blocks
 
 FILE = "saved_fit.h5ad"
+_BLOCK = 1 << 16
 
 
 def _fingerprint(adata: AnnData, settings: dict[str, Any]) -> str:
@@ -29,7 +32,9 @@ def _fingerprint(adata: AnnData, settings: dict[str, Any]) -> str:
     digest = hashlib.sha256(repr((__version__, settings, recipe, names)).encode())
     genes = adata.var[settings["genes"]]
     for array in adata.X.data, adata.X.indices, adata.X.indptr, design, genes:
-        digest.update(np.ascontiguousarray(array).data)
+        flat = np.ravel(array)
+        for part in blocks(len(flat), _BLOCK):  # a CRC is several times as fast as the hash
+            digest.update(zlib.crc32(flat[part].data).to_bytes(4))
     return digest.hexdigest()
 
 

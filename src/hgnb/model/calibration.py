@@ -20,14 +20,15 @@ no check of a fit. Nothing else is calibrated: not the variances, nor the totals
 clusters or of new cells. Where the tail is real, as on UMIs, the moments hardly change.
 """
 
-from collections.abc import Iterable
-
 import numpy as np
 from scipy import sparse
 from scipy.special import log_ndtr
 
 from hgnb.compiled import kernel
-from hgnb.threads import blocks
+from hgnb.compiled.functions import maximum, minimum
+from hgnb.compiled.panels import CHUNK, gather_rows, new_panel, set_product
+from hgnb.compiled.simd import LANES, load, store
+from hgnb.threads import Workers, blocks
 
 _LOWEST, _BINS, _BINS_TO_A_UNIT = -30.0, 280, 8  # of x; so fine that totals are right to 0.1%
 _BISECTIONS = 16
@@ -62,27 +63,44 @@ def rate_moment(
 
 
 @kernel
-def _add_to_bins(eta: np.ndarray, totals: np.ndarray, bins: np.ndarray) -> None:
-    """`bins` is genes x bins of x x 2: the sums of T, and of T x."""
-    for cell in range(len(eta)):
-        total, log_total = totals[cell, 0], np.log(totals[cell, 0])
-        for gene in range(eta.shape[1]):
-            x = eta[cell, gene] - log_total
-            place = np.uint32(min(max(0.0, (x - _LOWEST) * _BINS_TO_A_UNIT), _BINS - 1.0))
-            bins[gene, place, 0] += total
-            bins[gene, place, 1] += total * x
+def _add_to_bins(
+    worker: int,
+    workers: int,
+    cells: np.ndarray,
+    genes: np.ndarray,
+    totals: np.ndarray,
+    bins: np.ndarray,
+) -> None:
+    """x is `cells @ genes.T`. `bins` is genes x bins of x x 2: the sums of T, and of T x."""
+    terms, x, places = new_panel(genes.shape[1]), new_panel(CHUNK), new_panel(CHUNK)
+    for first in range(worker * LANES, len(genes), workers * LANES):
+        gather_rows(genes, first, terms)
+        own = bins[first : first + LANES]
+        for start in range(0, len(cells), CHUNK):
+            chunk = cells[start : start + CHUNK]
+            set_product(x, chunk, terms)
+            for row in range(len(chunk)):
+                place = (load(x, row) - _LOWEST) * _BINS_TO_A_UNIT
+                store(places, row, minimum(maximum(place, 0.0), _BINS - 1))
+            for row in range(len(chunk)):
+                total = totals[start + row, 0]
+                for lane in range(len(own)):
+                    number = np.uint32(places[row, lane])
+                    own[lane, number, 0] += total
+                    own[lane, number, 1] += total * x[row, lane]
 
 
 def calibrate(
-    log_means: Iterable[tuple[slice, np.ndarray]],
+    terms: tuple[np.ndarray, np.ndarray],
     s: np.ndarray,
     totals: np.ndarray,
     observed: np.ndarray,
+    workers: Workers,
 ) -> np.ndarray:
-    """Genes x 2: c and log g, from blocks of cells and each gene's `observed` total."""
-    bins = np.zeros((len(s), _BINS, 2))
-    for rows, eta in log_means:
-        _add_to_bins(eta, totals[rows], bins)
+    """Genes x 2: c and log g, from the `log_mean_terms` and each gene's `observed` total."""
+    bins, extras = np.zeros((len(s), _BINS, 2)), (-np.log(totals), np.ones((len(s), 1)))
+    of_x = (np.hstack(pair, dtype=np.float32) for pair in zip(terms, extras, strict=True))
+    workers.share(_add_to_bins, *map(np.ascontiguousarray, of_x), totals, bins)
     genes, places = bins[:, :, 0].nonzero()
     weights, sums = bins[genes, places].T
     x, variances = sums / weights, s[genes]

@@ -36,6 +36,18 @@ class Fit:
     warning: str | None  # if it has not converged: how far off it is, and what to do
 
 
+def log_mean_terms(
+    cells: Cells,
+    cell_design: np.ndarray,
+    genes: Genes,
+    gene_design: np.ndarray,
+    rows: slice = slice(None),
+) -> tuple[np.ndarray, np.ndarray]:
+    """A row for each cell and one for each gene, whose product is their log-mean."""
+    left = np.hstack([cell_design[rows], cells.effects[rows], cells.scores[rows]])
+    return left, np.hstack([genes.effects, gene_design, genes.loadings])
+
+
 def log_means(
     cells: Cells,
     cell_design: np.ndarray,
@@ -43,8 +55,8 @@ def log_means(
     gene_design: np.ndarray,
     rows: slice = slice(None),
 ) -> np.ndarray:
-    left = np.hstack([cell_design[rows], cells.effects[rows], cells.scores[rows]])
-    return left @ np.hstack([genes.effects, gene_design, genes.loadings]).T
+    left, right = log_mean_terms(cells, cell_design, genes, gene_design, rows)
+    return left @ right.T
 
 
 def dispersions(cells: Cells, genes: Genes, rows: slice = slice(None)) -> np.ndarray:

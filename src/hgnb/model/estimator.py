@@ -18,9 +18,9 @@ from hgnb.memory import require_memory
 from hgnb.model import fitting
 from hgnb.model.calibration import EMPTY_TOTAL, calibrate, cell_totals, gene_totals, rate_moment
 from hgnb.model.data import Data
-from hgnb.model.estimate import Cells, Genes, dispersions, log_means, variance_share
+from hgnb.model.estimate import Cells, Genes, dispersions, log_mean_terms, log_means, variance_share
 from hgnb.model.noise import NOISES, Noise
-from hgnb.model.projection import Population, Projection, project
+from hgnb.model.projection import Population, occam_factors, project
 from hgnb.model.settings import POLYA_GAMMA_TERMS, Settings
 from hgnb.notes import note
 from hgnb.prepare.design import Covariates
@@ -45,7 +45,7 @@ def sampler_data(problem: Problem, noise: str) -> tuple[Data, np.ndarray, np.nda
     x, z = problem.cell_design[problem.cells], problem.gene_design[problem.genes]
     x_scale, z_scale = np.abs(x).max(axis=0), np.abs(z).max(axis=0)
     check_choice("noise", noise, NOISES)
-    return Data(problem.fitted_counts(), x / x_scale, z / z_scale, NOISES[noise]), x_scale, z_scale
+    return Data(problem.fitted_counts, x / x_scale, z / z_scale, NOISES[noise]), x_scale, z_scale
 
 
 class HGNB(TransformerMixin, BaseEstimator):
@@ -177,7 +177,7 @@ class HGNB(TransformerMixin, BaseEstimator):
         cell_metadata: pd.DataFrame | None = None,
     ) -> np.ndarray:
         """The scores of new cells (cells x K), with the genes' parameters held fixed."""
-        return self._project(counts, cell_covariates, cell_metadata)[1].cells.scores
+        return self._project(counts, cell_covariates, cell_metadata)[1].scores
 
     def score(
         self,
@@ -192,8 +192,8 @@ class HGNB(TransformerMixin, BaseEstimator):
         A cell's own parameters are integrated out by Laplace's method, under the prior that
         `transform` uses. So a spare factor gains nothing.
         """
-        data, (cells, occam_factors) = self._project(counts, cell_covariates, cell_metadata)
-        total = occam_factors.sum()
+        data, cells = self._project(counts, cell_covariates, cell_metadata)
+        total = occam_factors(data, self._genes(), self._population, cells, self.n_threads).sum()
         for rows, fitted, dispersion in self._predictions(cells, data.cell_design):
             seen = data.counts[rows].toarray().astype(float)
             total += self._noise.log_probability(seen, fitted, dispersion).sum()
@@ -319,10 +319,11 @@ class HGNB(TransformerMixin, BaseEstimator):
     def _calibrate(self, counts: sparse.csr_array, cells: np.ndarray) -> None:
         """`counts` are of the fitted genes, in the cells that are marked. The others are empty."""
         self._totals = spread(cell_totals(counts), cells, EMPTY_TOTAL)
-        etas = (each[:2] for each in self._predictions(self._cells(), self._cell_design))
+        gene_design = self._gene_design[self.fitted_genes_]
+        terms = log_mean_terms(self._cells(), self._cell_design, self._genes(), gene_design)
         variances = self._dispersion[self.fitted_genes_]
-        with Workers(1):  # so that no sum depends on the number of threads
-            found = calibrate(etas, variances, self._totals, gene_totals(counts))
+        with Workers(self.n_threads) as workers:
+            found = calibrate(terms, variances, self._totals, gene_totals(counts), workers)
         self._calibration = spread(found, self.fitted_genes_)
 
     def _mean(self, rows: slice, eta: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
@@ -406,7 +407,7 @@ class HGNB(TransformerMixin, BaseEstimator):
 
     def _project(
         self, counts: Counts, covariates: Covariates, metadata: pd.DataFrame | None
-    ) -> tuple[Data, Projection]:
+    ) -> tuple[Data, Cells]:
         check_is_fitted(self)
         matrix = self._own_genes(counts)
         design = prepare_new_cells(counts, matrix, self._recipe, covariates, metadata)

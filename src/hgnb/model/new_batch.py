@@ -71,7 +71,7 @@ def batch_offsets(
     for _ in range(_ROUNDS):
         effects = genes.effects.copy()
         effects[:, 0] += offsets
-        cells = project(data, replace(genes, effects=effects), population, threads).cells
+        cells = project(data, replace(genes, effects=effects), population, threads)
         offsets = _gene_offsets(data, genes, cells, offsets, variance, threads)
         variance = max(variance, offsets.var())  # this batch may differ more than those did
     # The counts cannot tell a shift of all scores from an effect of the batch.

@@ -14,7 +14,7 @@ from hgnb.model.priors import DispersionPrior
 from hgnb.model.sides import regressions
 from hgnb.threads import Workers
 
-_NEWTON_STEPS = 60
+_TO_THE_MODE = Stepping(200, 1.0, True, period=5)  # few cells take more than 10
 _CHEAP_STEPS = 3  # these keep the covariance that the first step measured
 
 
@@ -45,30 +45,32 @@ class Population(NamedTuple):
         return type(self)(change @ self.mean, change @ self.covariance @ change.T)
 
 
-class Projection(NamedTuple):
-    cells: Cells
-    occam_factors: np.ndarray  # each cell's log marginal likelihood, minus that at its mode
-
-
-def _cell_regressions(data: Data, genes: Genes, prior: Population, start: Cells) -> Side:
-    """The `prior` is of size factors."""
-    features = np.hstack([data.gene_design, genes.loadings, genes.effects])
-    coordinates = np.hstack([start.effects, start.scores, data.cell_design])
-    rho, precision = np.log(dispersions(start, genes).ravel()), np.linalg.inv(prior.covariance)
+def _cell_regressions(data: Data, genes: Genes, population: Population, start: Cells) -> Side:
+    """Without the factors that the fit dropped, which come last."""
+    used = np.flatnonzero(genes.loadings.any(axis=0)).max(initial=-1) + 1
+    features = np.hstack([data.gene_design, genes.loadings[:, :used], genes.effects])
+    coordinates = np.hstack([start.effects, start.scores[:, :used], data.cell_design])
+    mean, covariance = population.of_size_factors(data.noise)
+    size = len(mean) - genes.loadings.shape[1] + used
+    rho, precision = (
+        np.log(dispersions(start, genes).ravel()),
+        np.linalg.inv(covariance[:size, :size]),
+    )
     return regressions(
-        data, "cell", coordinates, features, rho, prior.mean, precision, DispersionPrior()
+        data, "cell", coordinates, features, rho, mean[:size], precision, DispersionPrior()
     )
 
 
-def _as_cells(coordinates: np.ndarray, data: Data) -> Cells:
+def _as_cells(coordinates: np.ndarray, data: Data, genes: Genes) -> Cells:
     lead = int(data.noise.per == "cell")
     effects, scores = np.hsplit(coordinates[:, lead:], [data.gene_design.shape[1]])
-    return Cells(scores.copy(), effects.copy(), np.exp(coordinates[:, 0]) if lead else None)
+    scores = np.pad(scores, ((0, 0), (0, genes.loadings.shape[1] - scores.shape[1])))
+    return Cells(scores, effects.copy(), np.exp(coordinates[:, 0]) if lead else None)
 
 
 def _average_cells(data: Data, genes: Genes, mean: np.ndarray) -> Cells:
     """The population's `mean`, at the size of each cell."""
-    cells = _as_cells(np.tile(mean, (data.n_cells, 1)), data)
+    cells = _as_cells(np.tile(mean, (data.n_cells, 1)), data, genes)
     intercept = np.eye(1, genes.effects.shape[1])
     typical = log_means(cells, intercept, genes, data.gene_design, slice(1))
     expected = data.noise.mean(typical, dispersions(cells, genes, slice(1))).sum()
@@ -76,29 +78,37 @@ def _average_cells(data: Data, genes: Genes, mean: np.ndarray) -> Cells:
     return cells
 
 
-def project(
-    data: Data, genes: Genes, population: Population, threads: int | None = None
-) -> Projection:
+def project(data: Data, genes: Genes, population: Population, threads: int | None = None) -> Cells:
     """Each cell's posterior mode. It does not depend on the other new cells, nor on a seed."""
-    mean, covariance = prior = population.of_size_factors(data.noise)
     with Workers(threads) as workers:
-        side = _cell_regressions(data, genes, prior, _average_cells(data, genes, mean))
+        start = _average_cells(data, genes, population.of_size_factors(data.noise).mean)
+        side = _cell_regressions(data, genes, population, start)
+        workers.share(newton, side, known_others(side), _TO_THE_MODE, new_laplace(side))
+    return _as_cells(side.coordinates[:, : side.size], data, genes)
+
+
+def occam_factors(
+    data: Data, genes: Genes, population: Population, modes: Cells, threads: int | None = None
+) -> np.ndarray:
+    """Each cell's log marginal likelihood, minus that at its mode."""
+    with Workers(threads) as workers:
+        side = _cell_regressions(data, genes, population, modes)
         laplace = new_laplace(side)
-        for stepping in Stepping(_NEWTON_STEPS, 1.0, True), Stepping(1, 0.0, True):
-            laplace.variance[:] = 0
-            workers.share(newton, side, known_others(side), stepping, laplace)
-        found = side.coordinates[:, : side.size]
-        distances = (((found - mean) @ np.linalg.inv(covariance)) * (found - mean)).sum(axis=1)
-        log_determinants = by_unit(laplace.log_determinant, data.n_cells)
-        shrinkage = log_determinants - np.linalg.slogdet(covariance)[1]
-    return Projection(_as_cells(found, data), (shrinkage - distances) / 2)
+        workers.share(newton, side, known_others(side), Stepping(1, 0.0, True), laplace)
+        offsets, precision = (
+            side.coordinates[:, : side.size] - side.prior_mean,
+            side.prior_precision,
+        )
+        distances = ((offsets @ precision) * offsets).sum(axis=1)
+    shrinkage = by_unit(laplace.log_determinant, data.n_cells) + np.linalg.slogdet(precision)[1]
+    return (shrinkage - distances) / 2
 
 
 def refine(data: Data, genes: Genes, population: Population, start: Cells) -> Cells:
     """As `project`, in a few steps from a `start` near the modes, and on the calling thread."""
-    side = _cell_regressions(data, genes, population.of_size_factors(data.noise), start)
+    side = _cell_regressions(data, genes, population, start)
     laplace = new_laplace(side)
     for stepping in Stepping(1, 1.0, True), Stepping(_CHEAP_STEPS, 1.0, False):
         laplace.variance[:] = 0
         newton(0, 1, side, known_others(side), stepping, laplace)
-    return _as_cells(side.coordinates[:, : side.size], data)
+    return _as_cells(side.coordinates[:, : side.size], data, genes)

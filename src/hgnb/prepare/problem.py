@@ -26,6 +26,7 @@ Counts: TypeAlias = Any  # an array, a sparse matrix, a data frame or an AnnData
 @dataclass
 class Problem:
     counts: sparse.csr_array
+    fitted_counts: sparse.csr_array
     cells: np.ndarray  # masks of those that are fitted
     genes: np.ndarray
     cell_names: pd.Index | None
@@ -34,10 +35,6 @@ class Problem:
     gene_design: np.ndarray
     cell_recipe: Recipe
     gene_recipe: Recipe
-
-    def fitted_counts(self) -> sparse.csr_array:
-        is_whole = self.genes.all() and self.cells.all()
-        return self.counts if is_whole else submatrix(self.counts, self.cells, self.genes)
 
 
 def spread(values: np.ndarray, mask: np.ndarray, fill: Any = 0.0) -> np.ndarray:
@@ -81,6 +78,21 @@ def _gene_mask(counts: Counts) -> tuple[np.ndarray | None, list[str]]:
     return is_gene & counted_in_all(counts) if isinstance(counts, AnnData) else is_gene, others
 
 
+def _detected(counts: sparse.csr_array) -> np.ndarray:
+    detected = np.zeros(counts.shape[1], bool)
+    for part in blocks(counts.nnz, 1 << 20):  # NumPy widens an index, which would double its size
+        detected[counts.indices[part]] = True
+        if detected.all():
+            break
+    return detected
+
+
+def _note_empty_genes(names: pd.Index, detected: np.ndarray, is_gene: np.ndarray | None) -> None:
+    if len(empty := names[~detected if is_gene is None else is_gene & ~detected]):
+        text = f"{len(empty):,} genes have no counts and are left out of the fit"
+        note(f"{text}: {first_few(empty)}.")
+
+
 def _note_empty_cells(names: pd.Index, filled: np.ndarray) -> None:
     if not filled.all():
         note(
@@ -117,16 +129,15 @@ def prepare_problem(
         cell_metadata = counts.obs if cell_metadata is None else cell_metadata
         gene_metadata = counts.var if gene_metadata is None else gene_metadata
 
-    detected = np.zeros(matrix.shape[1], bool)
-    for part in blocks(matrix.nnz, 1 << 20):  # NumPy widens an index, which would double its size
-        detected[matrix.indices[part]] = True
     cell_recipe, x = Recipe.learn(cell_covariates, cell_metadata, cell_names, "cell")
     if chosen is None and top_genes is not None:
         chosen = select_highly_variable(matrix, top_genes, gene_selection, x)
     elif chosen is None and gene_selection != "variance":
         raise InputError("--gene-selection ranks the genes, so give --top-genes too, such as 2000.")
-    genes = detected if chosen is None else detected & chosen
-    cells = matrix @ genes.astype(np.float32) > 0
+    # Most counts lie outside the chosen genes, and are read only this once.
+    kept = matrix if chosen is None else submatrix(matrix, slice(None), chosen)
+    genes, cells = np.zeros(matrix.shape[1], bool), np.diff(kept.indptr) > 0
+    genes[slice(None) if chosen is None else chosen] = detected = _detected(kept)
     check_components(1, (int(cells.sum()), int(genes.sum())))
 
     check_aliasing(x[cells], cell_recipe.columns, "cell")
@@ -141,12 +152,12 @@ def prepare_problem(
 
     for phrase in others:
         note(f"Left out of the fit {phrase}.")
-    empty = gene_names[~detected if is_gene is None else is_gene & ~detected]
-    if len(empty) and not were_chosen:
-        text = f"{len(empty):,} genes have no counts and are left out of the fit"
-        note(f"{text}: {first_few(empty)}.")
+    if not were_chosen:
+        _note_empty_genes(gene_names, genes if chosen is None else _detected(matrix), is_gene)
     _note_empty_cells(cell_names, cells)
-    return Problem(matrix, cells, genes, given_cells, given_genes, x, z, cell_recipe, gene_recipe)
+    fitted = kept if cells.all() and detected.all() else submatrix(kept, cells, detected)
+    names = given_cells, given_genes
+    return Problem(matrix, fitted, cells, genes, *names, x, z, cell_recipe, gene_recipe)
 
 
 def fitted_columns(counts: Counts, names: pd.Index | None, fitted: np.ndarray) -> sparse.csr_array:
@@ -155,7 +166,7 @@ def fitted_columns(counts: Counts, names: pd.Index | None, fitted: np.ndarray) -
     if names is None or given is None or names.equals(given):
         if matrix.shape[1] != len(fitted):
             raise InputError(f"The fit has {len(fitted):,} genes, not {matrix.shape[1]:,}.")
-        return matrix if fitted.all() else matrix[:, fitted]
+        return matrix if fitted.all() else submatrix(matrix, slice(None), fitted)
     wanted = names[fitted]
     missing = wanted[~wanted.isin(given)]
     if len(missing):
@@ -165,7 +176,7 @@ def fitted_columns(counts: Counts, names: pd.Index | None, fitted: np.ndarray) -
         )
     if given.has_duplicates or wanted.has_duplicates:
         raise InputError("Gene names repeat, so they cannot be matched. Make them unique.")
-    return matrix[:, given.get_indexer(wanted)].sorted_indices()
+    return submatrix(matrix, slice(None), given.get_indexer(wanted)).sorted_indices()
 
 
 def fitted_rows(

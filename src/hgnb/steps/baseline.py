@@ -32,9 +32,9 @@ class _Fit(NamedTuple):
 
 def _logs(problem: Problem, normalize: str, sizes: np.ndarray | None) -> sparse.csr_array:
     if normalize == "raw":
-        return log_counts(problem.fitted_counts())
+        return log_counts(problem.fitted_counts)
     sizes = library_sizes(problem.counts) if sizes is None else sizes
-    counts, scale = problem.fitted_counts(), total_count_scale(sizes[problem.cells])
+    counts, scale = problem.fitted_counts, total_count_scale(sizes[problem.cells])
     return log_counts(counts, scale / counts.shape[1] if normalize == "tc_entry" else scale)
 
 
@@ -45,7 +45,7 @@ def _zifa(values: sparse.csr_array, n_components: int) -> _Fit:
 
 
 def _zinbwave(problem: Problem, k: int, backend: str, common: bool, threads: int | None) -> _Fit:
-    counts, cells, genes = problem.fitted_counts(), problem.cells, problem.genes
+    counts, cells, genes = problem.fitted_counts, problem.cells, problem.genes
     arguments = counts, k, problem.cell_design[cells], problem.gene_design[genes], common, threads
     details: dict[str, Any] = {}
     if backend == "r":

@@ -34,7 +34,7 @@ from hgnb.model.kernels.tiles import Side, load_tile, tile_count
 
 _LONGEST_STEP = 3.0  # in any log-mean
 _LEAST_INFORMATION = 0.1  # on rho, whose likelihood may be flat or convex
-_SETTLED = 1e-4  # the squared step, in posterior SDs, after which a unit takes no more
+_SETTLED = 0.05  # the squared step, in posterior SDs, after which a unit takes no more
 
 
 class Uncertainty(NamedTuple):
@@ -51,6 +51,7 @@ class Stepping(NamedTuple):
     fresh: bool  # whether to measure the covariances, or else to use those given
     sampled: int = 0  # how many of the others to measure them on, if not on all
     leverage: np.ndarray = np.zeros(0, np.float32)  # of each of the others, if they are sampled
+    period: int = 1  # a covariance serves for so many steps
 
 
 class Laplace(NamedTuple):
@@ -124,7 +125,7 @@ def newton(
         load_tile(side, index * LANES, work.tile)
         store(work.own_variance, 0, load(out.variance, index))
         covariance, active = out.covariance[index], singles(1.0) > 0
-        for _ in range(stepping.steps):
+        for number in range(stepping.steps):
             store(work.own_variance, 1, _quadratic(others.covariance, position[lead:], scratch))
             density = evaluate(side, work, index, position, CURVATURE)
             weight, profile, shift = density.weight, singles(0.0), singles(0.0)
@@ -133,7 +134,7 @@ def newton(
                 profile, shift = dispersion_information(density, least)
             penalty = weight * others.penalty
             add_scaled(gradient[lead:], -penalty, scratch[: size - lead])
-            if stepping.fresh:
+            if stepping.fresh and number % stepping.period == 0:
                 if stepping.sampled:
                     rate = stepping.sampled / weigh_others(sample, work, weight, stepping.leverage)
                     set_sampled_gram(information, side.features, size - lead, work, sample, rate)

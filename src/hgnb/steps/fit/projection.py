@@ -1,7 +1,5 @@
 """Project new cells onto a fit."""
 
-from contextlib import suppress
-
 from anndata import AnnData
 
 from hgnb.errors import InputError, first_few
@@ -59,9 +57,11 @@ def transform(
         raise InputError(
             f"fitted must be an AnnData that holds a fit, not a {type(fitted).__name__}."
         )
-    model, key = load_model(fitted, use), embedding_key(adata, use)
-    with suppress(InputError):  # an earlier version's fit projects without its counts too
+    try:
         model = load_calibrated(fitted, use)
+    except InputError:  # an earlier version's fit projects without its counts too
+        model = load_model(fitted, use)
+    key = embedding_key(adata, use)
     model.set_params(n_threads=n_threads)
     counts = AnnData(counts_of(adata, layer), adata.obs.copy(), adata.var[[]])
     if not adata.var_names.equals(fitted.var_names) and adata.var_names.is_unique:
@@ -74,7 +74,7 @@ def transform(
         )
     if cell_covariates is None and not model._recipe.inputs:
         add_unseen_levels(model, counts)
-    data, projection = model._project(counts, cell_covariates, None)
-    model._adopt(projection.cells, data, counts.var_names)
+    data, cells = model._project(counts, cell_covariates, None)
+    model._adopt(cells, data, counts.var_names)
     params = {**fitted.uns[fit_name(use)]["params"], "layer": layer, "projected": True}
     store_model(model, adata, params, key)
