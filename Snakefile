@@ -44,3 +44,5 @@ rule figures:
 
 onsuccess:
     print_alerts(rules.report.input.alerts)
+    for name in plan.analysed:
+        print(f"Open {report_of(name)['page'][0]}", file=sys.stderr)

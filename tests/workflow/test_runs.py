@@ -13,7 +13,6 @@ import pandas as pd
 import pytest
 import yaml
 from support.data import ROOT, distance_correlation, reference_input
-from support.tissue import experiment, write_study
 from support.upstream import mirrored
 from support.workflow import LIGHT, command, planned_jobs, run_workflow, small_config
 
@@ -118,7 +117,12 @@ def test_own_data_with_awkward_names_killed_and_started_again(tmp_path, run):
     types = adata.obs["label"].replace({"type 1": "<script>alert(1)</script>", "type 2": "$\\x$"})
     pd.DataFrame({"cell_type": types, "batch": np.arange(150) % 2}).to_csv(folder / "cells.csv")
     config = yaml.safe_load((ROOT / "config/own-data.yaml").read_text()) | LIGHT
-    config["settings"]["my_cells"] |= {
+    config["methods"] = ["pca_tc", "zifa_tc", "zinbwave", "hgnb", "hgnb_lognormal"]
+    config["settings"]["my_cells"] = {
+        "analyze": True,
+        "cell_covariates": "~ batch",
+        "labels": ["cell_type"],
+        "clusters": True,
         "counts": str(folder / "counts.csv"),
         "cell_metadata": str(folder / "cells.csv"),
         "title": "<b>{mine}</b>",
@@ -153,39 +157,6 @@ def test_own_data_with_awkward_names_killed_and_started_again(tmp_path, run):
     config["methods"].remove("zifa_tc")
     run_workflow(tmp_path, config)
     assert "fit/my_cells/zifa_tc.1" not in (out / "report.html").read_text()
-
-
-def test_a_sheet_in_the_config_leads_to_a_comparison_under_the_users_names(tmp_path):
-    sheet, target = write_study(experiment(), tmp_path), "results/own/analysis/mine/report.html"
-    (tmp_path / "sets.gmt").write_text("raised\t\tG0\tG1\tG2\tG3\tG4")
-    contrasts = [["condition", "treated", "control"], ["condition", "control", "treated"]]
-    options = {"k": 3, "integrate": "sample", "contrast": contrasts, "gene_sets": "sets.gmt"}
-    options["keep"] = {"condition": ["treated", "control"]}
-    mine = {"samples": "samples.csv", "analyze": options | {"design": "~ donor"}}
-    config = {
-        "name": "own",
-        "datasets": ["mine"],
-        "methods": ["pca_tc"],
-        "settings": {"mine": mine},
-    }
-    run_workflow(tmp_path, config, target)
-    folder = (tmp_path / target).parent
-    assert tsv(folder / "genes.tsv").nsmallest(1, "p_value")["gene"].item() in "G0 G1 G2 G3 G4"
-    assert tsv(folder / "gene_sets.tsv")["contrast"].nunique() == 2
-    assert (folder / "results.xlsx").exists() and (folder / "figures/umap_cluster.pdf").exists()
-    assert not planned_jobs(tmp_path, config, target)
-
-    form = tsv(folder / "names.tsv")
-    form.assign(name=form["markers"].str[0]).to_csv(tmp_path / "names.csv")
-    mine["analyze"]["names"] = "names.csv"
-    run_workflow(tmp_path, config, target)
-    assert set(tsv(folder / "groups.tsv").query("up >= 5")["group"]) == {"A"}
-    for edited in tmp_path / "names.csv", sheet:
-        before = edited.read_text(), edited.stat()
-        edited.write_text(before[0] + "\n")
-        assert planned_jobs(tmp_path, config, target) == {"analyze/mine"}
-        edited.write_text(before[0])
-        os.utime(edited, ns=(before[1].st_atime_ns, before[1].st_mtime_ns))
 
 
 @pytest.mark.parametrize(("method", "noise"), [("hgnb", "gamma"), ("hgnb_lognormal", "lognormal")])

@@ -6,11 +6,13 @@ import shutil
 import subprocess
 import sys
 import time
+from collections import Counter
 
 import psutil
 import pytest
 from support.data import ROOT
 from support.schedulers import DIALECTS, StandIn
+from support.tissue import experiment, write_study
 from support.workflow import command, output_of, run_workflow, small_config
 
 from hgnb.errors import InputError
@@ -324,6 +326,41 @@ def test_slurm_retries_a_cancelled_job_and_gives_the_local_tables(tmp_path):
     assert [memory for _, memory in fits("--states=all")] == ["1500M", "3000M"]
     for target in TARGETS:
         assert (cluster / target).read_text() == (local / target).read_text()
+
+
+@pytest.mark.slurm
+def test_on_slurm_a_killed_samples_job_alone_runs_again_and_the_tables_are_analyzes(tmp_path):
+    sheet, contrast = write_study(experiment(2), tmp_path), ["condition", "treated", "control"]
+    settings = {"mine": {"samples": "samples.csv", "analyze": {"contrast": contrast, "k": 3}}}
+    config = {"name": "own", "datasets": ["mine"], "methods": [], "settings": settings}
+
+    def jobs(*states):
+        """Each one's id, and its rule and wildcards."""
+        query = ["squeue", "--noheader", "--format=%i %k %Z", "--sort=i", *states]
+        lines = subprocess.check_output(query, text=True).splitlines()
+        return dict(line.split()[:2] for line in lines if str(tmp_path) in line)
+
+    options = "--profile", PROFILES / "slurm", "--slurm-status-command", "squeue"
+    options += (
+        "--slurm-init-seconds-before-status-checks",
+        "2",
+        "--seconds-between-status-checks",
+        "2",
+    )
+    with subprocess.Popen(command(tmp_path, config, *options)) as run:
+        wait_for(lambda: jobs("--states=running"), run)
+        number, killed = next(iter(jobs("--states=running").items()))
+        subprocess.run(["scancel", number], check=True)
+    assert run.returncode == 0 and "read_sample" in killed
+    runs = Counter(jobs("--states=all").values())
+    assert len(runs) == 3 * 4 + 6 and {job for job, n in runs.items() if n > 1} == {killed}
+    direct = "analyze", "--samples", sheet, "--contrast", *contrast, "-k", "3", "-o", "direct"
+    output_of([sys.executable, "-m", "hgnb", *direct], cwd=tmp_path)
+    assert len(tables := list(tmp_path.glob("direct/*.tsv"))) == 9
+    for table in tables:
+        assert (
+            tmp_path / "results/own/analysis/mine" / table.name
+        ).read_text() == table.read_text()
 
 
 @pytest.mark.slurm

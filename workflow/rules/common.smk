@@ -88,14 +88,16 @@ def of_blocks(use, file):
     )
 
 
+def report_of(dataset):
+    """The outputs of an analysis's last job, by their names."""
+    outputs = getattr(rules, f"report_{dataset}").output
+    return {key: expand(files, dataset=dataset) for key, files in outputs.items()}
+
+
 def results_of_analyses():
     """Which figures there are is known only afterwards. If one has gone since, ask for the job."""
     wanted = []
-    for name in plan.analysed:
-        outputs = {
-            key: expand(files, dataset=name)
-            for key, files in getattr(rules, f"report_{name}").output.items()
-        }
+    for outputs in map(report_of, plan.analysed):
         restored, folder = outputs.pop("restored"), Path(outputs["page"][0]).parent
         is_whole = all((folder / file).exists() for file in manifest_of(folder))
         wanted += [file for files in outputs.values() for file in files]

@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 from itertools import product
 
@@ -37,7 +38,14 @@ def plan(**changes):
         ({"settings": {"oe": {"source": "geo"}}}, "at settings.oe.source.*s1ca1_wheel"),
         ({"name": "a b"}, "at name"),
         ({"local_data": "nowhere"}, "nowhere/s1ca1/counts.tsv.gz"),
-        ({"settings": {"oe": {"shards": 2}}}, "h5ad"),
+        (
+            {
+                "settings": {
+                    "oe": {"shards": 2, "methods": ["zinbwave"], "lineage": None, "clusters": False}
+                }
+            },
+            "needs the method hgnb",
+        ),
     ],
 )
 def test_faulty_configs_name_the_valid_choices(changes, says):
@@ -112,6 +120,52 @@ def test_so_does_a_change_to_a_run_of_several_samples(tmp_path, matrices, change
         file.write_text(text)
         stamps.add(mine.loading("mine")["stamp"])
     assert len(stamps) == 2
+
+
+def analysis_of(folder, names=("a", "b"), **settings):
+    rows = [f'"{name}",{number}.csv,x' for number, name in enumerate(names)]
+    (folder / "samples.csv").write_text("\n".join(["sample,path,condition", *rows]))
+    for number in range(len(names)):
+        (folder / f"{number}.csv").touch()
+    settings = {"mine": {"samples": str(folder / "samples.csv"), **settings}}
+    return plan(datasets=["mine"], methods=[], settings=settings)
+
+
+def test_with_no_methods_a_run_has_the_analysis_alone(tmp_path):
+    alone, both = analysis_of(tmp_path), analysis_of(tmp_path, methods=["pca_tc"], analyze=True)
+    assert (alone.analysed, alone.datasets, alone.figures) == (["mine"], {}, {})
+    assert both.analysed == list(both.datasets) == ["mine"]
+
+
+def test_any_names_of_samples_make_distinct_and_plain_names_of_files(tmp_path):
+    names = "a b", "a_b", "../up", "x.1", "{x}", "é", "$(ls)", "n" * 300
+    keys = list(analysis_of(tmp_path, names).samples["mine"].by_key)
+    assert len({key.lower() for key in keys}) == len(names)
+    assert all(re.fullmatch(r"[A-Za-z0-9_-]{1,50}", key) for key in keys)
+
+
+def test_a_large_sample_is_cut_into_blocks(tmp_path):
+    with (tmp_path / "1.csv").open("wb") as file:
+        file.truncate(1_200_000_000)
+    assert analysis_of(tmp_path).blocks("mine") == ["a.0", "b.0", "b.1", "b.2"]
+    assert len(analysis_of(tmp_path, shards=10).blocks("mine")) == 11
+
+
+@pytest.mark.parametrize(
+    ("options", "compared"),
+    [
+        (
+            {"contrast": ["condition", "x", "y"], "test": "log(age):`a b`"},
+            ["condition", "age", "a b"],
+        ),
+        ({"contrast": ["condition", "x", "y"], "test": "age", "integrate": "sample"}, ["age"]),
+        ({"contrast": ["condition", "x", "y"], "integrate": "none"}, []),
+    ],
+)
+def test_clusters_depend_on_the_compared_columns_that_may_be_integrated(
+    tmp_path, options, compared
+):
+    assert analysis_of(tmp_path, analyze=options).clustering("mine")["compared"] == compared
 
 
 def test_each_job_has_its_own_seed():
