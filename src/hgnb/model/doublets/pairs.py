@@ -35,6 +35,7 @@ class Fitted:
     genes: Genes
     population: Population
     is_one_draw: bool  # as the paper's sampler reports, with the noise of a draw
+    is_projected: bool  # on a fit of other cells
 
     def between(self, parents: np.ndarray, weights: np.ndarray) -> Cells:
         """Weighted means of the `parents`' parameters. Both arguments are 2 x droplets."""
@@ -89,7 +90,8 @@ def _project_cells(fit: Fitted, rows: np.ndarray) -> np.ndarray:
     """Projected as pairs are, so that they differ from pairs only by their counts."""
     counts, parents = fit.counts[rows], np.array([rows, rows])
     cells = fit.between(parents, np.full(parents.shape, 0.5))
-    if fit.is_one_draw or fit.counts.shape[0] < _AMPLE_CELLS_FOR_A_GENE * len(fit.gene_design):
+    are_few = fit.counts.shape[0] < _AMPLE_CELLS_FOR_A_GENE * len(fit.gene_design)
+    if fit.is_one_draw or (are_few and not fit.is_projected):
         cells = fit.project(counts, parents, cells)
     return _features(counts, cells)
 
