@@ -82,11 +82,12 @@ def doublets(
         raise InputError(f"Doublets are made from 2 cells or more, not {adata.n_obs}.")
     samples, sample_column = droplet_samples(adata, sample_column)
     counts, is_one_draw = fitted_counts(adata, use), model.sampler == "paper"
-    genes = model.fitted_genes_
+    gene_design = model._gene_design[genes := model.fitted_genes_]
     parameters = model._noise, model._cells(), model._genes(), model._population
-    designs = model._cell_design, model._gene_design[genes]
     is_projected = model.embedding_sd_ is None and not is_one_draw  # only these two have no SDs
-    fit = Fitted(counts, genes, *designs, *parameters, is_one_draw, is_projected)
+    fit = Fitted(
+        counts, genes, model._cell_design, gene_design, *parameters, is_one_draw, is_projected
+    )
     scores, chosen, in_clusters, n_simulated = find_doublets(
         fit, samples, model.n_components_in_use_, random_state, n_threads
     )

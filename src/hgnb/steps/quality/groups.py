@@ -1,5 +1,7 @@
 """Group cells by what they express, whatever their sizes."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy import sparse
 from sklearn.cluster import KMeans
@@ -34,7 +36,9 @@ def expression_groups(counts: sparse.csr_array, whole: bool) -> np.ndarray:
         return np.zeros(len(sizes), int)
     weights = 1 / np.sqrt(variances[genes] + np.median(variances[genes]))
     pca = PCA(min(_AXES, len(genes)), svd_solver="randomized", random_state=0)
-    axes = pca.fit((logs[:, genes].toarray() * weights).astype(np.float32)).components_ * weights
+    logs = log_counts(submatrix(counts, rows, genes), scale[rows])
+    logs.data *= weights[logs.indices]
+    axes = pca.fit(logs.astype(np.float32).toarray()).components_ * weights
     parts = (
         log_counts(submatrix(counts, part, genes), scale[part]) for part in blocks(len(sizes), 4096)
     )
@@ -45,20 +49,18 @@ def expression_groups(counts: sparse.csr_array, whole: bool) -> np.ndarray:
 
 
 def likeliest_groups(
-    counts: sparse.csr_array, rows: np.ndarray, groups: list[np.ndarray]
+    counts: sparse.csr_array, groups: Iterable[sparse.csr_array], members: list[np.ndarray]
 ) -> np.ndarray:
-    """For each of `rows`, the group whose other cells explain it best.
+    """For each cell, the group whose other cells explain it best. `members` masks each one's own.
 
     The likelihood is multinomial in the logs of the counts, so that no one gene decides.
     """
-    sums, cells = np.array([counts[g].log1p().sum(axis=0) for g in groups]), counts[rows].log1p()
+    sums, cells = np.array([group.log1p().sum(axis=0) for group in groups]), counts.log1p()
     pooled = (sums.sum(axis=0) + 0.1) / (sums.sum() + 0.1 * sums.shape[1])
-    owner = np.repeat(np.arange(len(rows)), np.diff(cells.indptr))
     totals, likelihoods = cells.sum(axis=1), []
-    for group, own in zip(groups, sums + _PRIOR_COUNTS * pooled, strict=True):
-        is_member = np.isin(rows, group)
-        rest = np.maximum(own[cells.indices] - is_member[owner] * cells.data, 1e-9)
-        terms = np.bincount(owner, cells.data * np.log(rest), len(rows))
-        terms += _LOG_ODDS_OF_STAYING * is_member
+    for is_member, own in zip(members, sums + _PRIOR_COUNTS * pooled, strict=True):
+        terms, inside = cells @ np.log(own), cells[is_member].astype(float)
+        inside.data *= np.log(np.maximum(own[inside.indices] - inside.data, 1e-9))
+        terms[is_member] = inside.sum(axis=1) + _LOG_ODDS_OF_STAYING
         likelihoods.append(terms - totals * np.log(own.sum() - is_member * totals))
     return np.argmax(likelihoods, axis=0)

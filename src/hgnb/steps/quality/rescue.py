@@ -66,8 +66,8 @@ class _Triage:
         self.metrics, self.most_mito = metrics, most_mito
         size = np.median(counts.sum(axis=1)[is_suspect])
         self.pool = pool_of(counts[metrics["sampled"].to_numpy()])
-        self.counts = sparse.vstack([counts, empty_droplets(self.pool, size, counts.dtype)], "csr")
-        self.empty = np.arange(len(metrics), self.counts.shape[0])
+        self.counts, self.droplets = counts, empty_droplets(self.pool, size, counts.dtype)
+        self.empty = len(metrics) + np.arange(self.droplets.shape[0])  # numbered after the cells
         self.suspects = self._groups(np.flatnonzero(is_suspect), whole=True)
         self.healthy = self._groups(evenly(np.flatnonzero(~is_suspect), _MOST_HEALTHY_CELLS), False)
         self.typical = [metrics.iloc[rows].median() for rows in self.healthy]
@@ -76,6 +76,9 @@ class _Triage:
     def _groups(self, rows: np.ndarray, whole: bool) -> list[np.ndarray]:
         groups = expression_groups(self.counts[rows], whole) if len(rows) else rows
         return [rows[groups == name] for name in np.unique(groups)]
+
+    def _sample(self, group: np.ndarray) -> sparse.csr_array:
+        return self.droplets if group is self.empty else self.counts[evenly(group, _MOST_CELLS)]
 
     def backgrounds(self, group: np.ndarray) -> list[np.ndarray]:
         """The groups to test it against. One with metrics like its own may be the same type."""
@@ -92,9 +95,7 @@ class _Triage:
             return DAMAGED, group[:0]
         if len(group) < _FEWEST_CELLS or not backgrounds:
             return UNMARKED, group[:0]
-        members, *others = (
-            self.counts[evenly(rows, _MOST_CELLS)] for rows in (group, *backgrounds)
-        )
+        members, *others = map(self._sample, (group, *backgrounds))
         markers = own_markers(members, others, self.pool) if members.nnz else group[:0]
         return TYPE if len(markers) >= FEWEST_MARKERS else UNMARKED, markers
 
@@ -103,20 +104,16 @@ class _Triage:
         assigned = np.full(len(rows), -1)
         if types:
             backgrounds = {r[0]: r for group in types.values() for r in self.backgrounds(group)}
-            groups = [
-                evenly(group, _MOST_CELLS) for group in (*types.values(), *backgrounds.values())
-            ]
-            best = likeliest_groups(self.counts, rows, groups)
+            groups = *types.values(), *backgrounds.values()
+            members = [np.isin(rows, evenly(group, _MOST_CELLS)) for group in groups]
+            best = likeliest_groups(self.counts[rows], map(self._sample, groups), members)
             for place, (name, group) in enumerate(types.items()):
                 passes = _within_limits(self.metrics.iloc[rows], self.metrics.iloc[group])
                 assigned[(best == place) & passes] = name
         return assigned
 
     def _are_ambient(self, rows: np.ndarray) -> np.ndarray:
-        small, healthy = (
-            [self.counts[evenly(group, _MOST_CELLS)] for group in groups]
-            for groups in (self.suspects, self.healthy)
-        )
+        small, healthy = (map(self._sample, groups) for groups in (self.suspects, self.healthy))
         cells = [*healthy, *(group for group in small if not is_ambient(group, self.pool))]
         profiles = np.reshape([profile_of(group) for group in cells], (-1, len(self.pool)))
         return are_ambient(self.counts[rows], profiles, self.pool)
