@@ -356,7 +356,8 @@ def test_on_slurm_a_killed_samples_job_alone_runs_again_and_the_tables_are_analy
     assert len(runs) == 3 * 4 + 6 and {job for job, n in runs.items() if n > 1} == {killed}
     direct = "analyze", "--samples", sheet, "--contrast", *contrast, "-k", "3", "-o", "direct"
     output_of([sys.executable, "-m", "hgnb", *direct], cwd=tmp_path)
-    assert len(tables := list(tmp_path.glob("direct/*.tsv"))) == 9
+    tables = list(tmp_path.glob("direct/*.tsv"))
+    assert len(tables) == 9
     for table in tables:
         assert (
             tmp_path / "results/own/analysis/mine" / table.name
