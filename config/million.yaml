@@ -1,4 +1,4 @@
-# A sharded run. First write its input: scripts/benchmark million
+# A run in blocks. First write its input: scripts/benchmark million
 name: million
 datasets: [million]
 methods: [hgnb]
@@ -11,6 +11,5 @@ settings:
     counts: results/benchmark/million.h5ad
     labels: [label]
     k: 10
-    clusters: true
-    sample_cells: 20000
+    analyze: true
     shards: 10

@@ -107,6 +107,8 @@ def ranked_genes(
     params = {"groupby": groups.name, "reference": "rest", "method": "wilcoxon", "use_raw": False}
     params |= {"corr_method": "benjamini-hochberg", "clusters": groups.name}
     marks = {"common": is_common, "single_cell": sizes == 1}  # such a cluster has no markers
+    if len(codes) > MOST_CELLS_RANKED:
+        params["ranks"] = "sampled"
     return {"params": params, **marks, **tables, **ranked}
 
 

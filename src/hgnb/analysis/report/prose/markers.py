@@ -83,14 +83,15 @@ def about_markers(adata: AnnData) -> Iterator[Note]:
                 " Leiden also splits cells that are alike; leave out --resolution to merge them."
             )
         yield Note("attention", "alike clusters", text)
-    if "rank_genes_groups" in adata.uns:
+    if ranked := adata.uns.get("rank_genes_groups"):
+        sampled = ", with ranks from a sample of the cells" * ("ranks" in ranked["params"])
         yield Note(
             "method",
             "markers",
             f"Genes detected in at least {SHARE_TO_TEST:.0%} of some cluster were compared"
             " by tie-corrected Wilcoxon tests of each cluster against the rest, on "
-            "log(1 + counts scaled to the median total), and ranked by the rise in its mean times "
-            "the rise in the fraction of cells with the gene. "
+            f"log(1 + counts scaled to the median total){sampled}, and ranked by the rise in its "
+            "mean times the rise in the fraction of cells with the gene. "
             "Clusters were labelled by their best genes with a Benjamini-Hochberg p under "
             f"{SIGNIFICANCE}, a fold change of at least {2**LEAST_LOG2_FOLD}, and "
             f"counts in at least {LEAST_SHARE:.0%} of their cells; ribosomal and "
