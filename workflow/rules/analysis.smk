@@ -147,7 +147,6 @@ for name in plan.analysed:
             dataset=name,
         conda:
             ENVIRONMENT
-        threads: lambda w, input: min(2, needs.threads_for_cells(w, input))
         resources:
             mem_mb=needs.memory_for_cells(3, 50_000, 3),
             runtime=needs.minutes_for_cells(10, 20),

@@ -10,6 +10,7 @@ from anndata import AnnData
 
 from hgnb.analysis.matching import is_split, unmatched
 from hgnb.analysis.output import OF_COMPARISON, output_folder, write_files
+from hgnb.analysis.report.page import comparison_report
 from hgnb.analysis.report.parts import Note
 from hgnb.analysis.report.prose.comparison import about_comparison
 from hgnb.errors import InputError, check_choice, concerning, first_few
@@ -185,8 +186,6 @@ def compare(
         )
         notes = [*about_comparison(found.record), *on_input]
         if folder:
-            from hgnb.analysis.report.page import comparison_report  # Matplotlib is slow to import
-
             write_files(
                 folder, comparison_report(found.record, notes, found.files()), found.files()
             )

@@ -16,6 +16,7 @@ from hgnb.analysis import output as files
 from hgnb.analysis.comparing import default_groups
 from hgnb.analysis.matching import integrations
 from hgnb.analysis.report import prose
+from hgnb.analysis.reporting import drawn
 from hgnb.analysis.saved_fit import keeping_fit
 from hgnb.errors import InputError
 from hgnb.io.files.output_folder import OutputFolder
@@ -147,7 +148,5 @@ def finish(
         cells.uns["cluster_names"]["has_filled_form"] = True
     prose.store_messages(cells, notes)
     if folder:
-        from hgnb.analysis.reporting import drawn  # Matplotlib is slow to import
-
         files.write_files(folder, drawn(cells, [*files.OF_ANALYSIS, *tables]), tables, cells)
     log.info(prose.summary(cells))

@@ -56,6 +56,10 @@ def storable(table: pd.DataFrame) -> pd.DataFrame:
 def _can_write(value: object) -> bool:
     if type(value) in (bool, float) or (type(value) is np.ndarray and value.dtype.kind in "biuf"):
         return True
+    if (type(value) is int and value.bit_length() < 64) or (
+        type(value) is str and value.isprintable()
+    ):
+        return True
     with h5py.File(io.BytesIO(), "w") as file, warnings.catch_warnings(action="ignore"):
         try:
             anndata.io.write_elem(file, "value", value)
