@@ -22,6 +22,7 @@ from numba.core.codegen import get_host_cpu_features
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 16
+ROWS = 4  # on AVX2 they spill from the registers, but that costs less than waiting does
 Vector: TypeAlias = Any
 # Callers do not pass the first argument, which numba's own annotations would have them do.
 intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
@@ -38,7 +39,6 @@ def instruction_set() -> str:
 
 
 FITS_ONE_REGISTER = instruction_set() == "AVX-512"  # elsewhere, a vector takes two or four
-ROWS = 4 if FITS_ONE_REGISTER else 2  # with more, the steps' values spill from the registers
 
 
 class VectorType(types.Type):

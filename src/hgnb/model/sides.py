@@ -32,7 +32,7 @@ def regressions(
         lead=int(own),
         size=len(prior_mean),
         coordinates=np.ascontiguousarray(coordinates),  # another order would compile anew
-        features=features.astype(np.float32, order="C"),
+        features=np.ascontiguousarray(features, np.float32),
         dispersions=dispersions,
         prior_mean=prior_mean.astype(np.float32),
         prior_precision=prior_precision.astype(np.float32, order="C"),
