@@ -22,6 +22,7 @@ from benchmarks import (
 )
 from benchmarks.download import everything, fall_back
 from benchmarks.embedders import METHODS
+from hgnb.compiled.simd import instruction_set
 from hgnb.io.results import write_table
 
 SECTIONS = {
@@ -155,7 +156,7 @@ if unknown := set(options.sections) - set(SECTIONS):
 options.folder = Path("results/benchmark")
 
 for name in options.sections or list(SECTIONS)[:-2]:
-    print(f"\n{name} (load {os.getloadavg()[0]:.1f})", flush=True)
+    print(f"\n{name} (load {os.getloadavg()[0]:.1f}, {instruction_set()})", flush=True)
     own_data = name in SIMULATED or (name == "panel" and options.panel)
     absent = not own_data and not options.shared.is_dir()
     if absent and name not in LABELLED:
@@ -163,4 +164,4 @@ for name in options.sections or list(SECTIONS)[:-2]:
         continue
     table = SECTIONS[name](fall_back(options, LABELLED[name]) if absent else options)
     print(table.to_string(index=False, float_format="{:.5g}".format, na_rep=""), flush=True)
-    write_table(table, options.folder / f"{name}.tsv")
+    write_table(table.assign(instructions=instruction_set()), options.folder / f"{name}.tsv")
