@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -6,7 +10,7 @@ from numba import njit
 from support.kernels import cached_kernel
 
 from hgnb.compiled import functions, panels
-from hgnb.compiled.simd import LANES, load, store, transpose
+from hgnb.compiled.simd import LANES, instruction_set, load, store, transpose
 
 
 def on_panel(function):
@@ -64,3 +68,15 @@ def test_transpose():
     out = np.empty_like(block)
     njit(lambda a, b: transpose(a, 0, b, 0))(block, out)
     np.testing.assert_array_equal(out, block.T)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(instruction_set() != "AVX-512", reason="the other tests take these paths")
+def test_the_paths_for_avx2_are_right_too():
+    avx2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
+    program = (
+        "import pytest, sys; from hgnb.compiled import simd; "
+        "assert simd.instruction_set() == 'AVX2'; sys.exit(pytest.main(sys.argv[1:]))"
+    )
+    command = [sys.executable, "-c", program, __file__, "-n", "0", "-k", "transpose or each_lane"]
+    subprocess.run(command, env=os.environ | avx2, check=True)

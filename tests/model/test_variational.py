@@ -8,6 +8,8 @@ from support.prior import designs
 
 from benchmarks.synthetic import synthetic_cells
 from hgnb import HGNB, ConvergenceWarning, DataWarning, InputError
+from hgnb.model import estimator, projection
+from hgnb.model.fitting.variational import ascent
 
 both_noises = pytest.mark.parametrize("way", ["variational", "lognormal"])
 
@@ -133,3 +135,40 @@ def test_it_agrees_with_the_sampler_on_real_cells(shared, name):
     fast, sampled = (HGNB(10, sampler=sampler).fit(adata) for sampler in ("variational", "auto"))
     assert distance_correlation(fast.embedding_, sampled.embedding_) >= 0.99
     assert 0.85 < np.median(fast.embedding_sd_ / sampled.embedding_sd_) < 1.1
+
+
+@pytest.fixture(scope="module")
+def many_factors():
+    """Enough cells, genes and factors for the rounds to use rough covariances."""
+    rng = np.random.default_rng(0)
+    logs = rng.normal(size=(640, 18)) @ rng.normal(0, 0.25, (18, 560))
+    counts = rng.poisson(np.exp(rng.normal(logs, 0.3)))
+    return counts, HGNB(22, noise="lognormal").fit(counts)
+
+
+def test_rough_covariances_change_neither_the_scores_nor_their_sds(many_factors, monkeypatch):
+    counts, rough = many_factors
+    monkeypatch.setattr(ascent, "BOTH", ())
+    exact = HGNB(22, noise="lognormal").fit(counts)
+    assert rough.converged_ and not np.array_equal(rough.embedding_, exact.embedding_)
+    assert rough.n_components_in_use_ == exact.n_components_in_use_ == 18
+    assert distance_correlation(rough.embedding_, exact.embedding_) > 0.9999
+    sds = (np.linalg.norm(model.embedding_sd_, axis=1) for model in (rough, exact))
+    np.testing.assert_allclose(*sds, rtol=0.01)
+
+
+def test_projected_cells_reach_their_modes_near_their_fitted_scores(many_factors, monkeypatch):
+    counts, model = many_factors
+    projected, sds = model.transform(counts), model.embedding_sd_[:, :18]
+    assert not projected[:, 18:].any()
+    assert np.std((projected - model.embedding_)[:, :18] / sds) < 0.3
+    np.testing.assert_allclose(model.transform(counts[5:8]), projected[5:8], atol=1e-6)
+
+    def refined(data, genes, population, threads):
+        cells = projection.project(data, genes, population, threads)
+        for _ in range(4):
+            cells = projection.refine(data, genes, population, cells)
+        return cells
+
+    monkeypatch.setattr(estimator, "project", refined)
+    assert np.abs((model.transform(counts) - projected)[:, :18] / sds).max() < 0.05

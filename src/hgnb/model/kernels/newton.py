@@ -34,7 +34,7 @@ from hgnb.model.kernels.tiles import Side, load_tile, tile_count
 
 _LONGEST_STEP = 3.0  # in any log-mean
 _LEAST_INFORMATION = 0.1  # on rho, whose likelihood may be flat or convex
-_SETTLED = 0.05  # the squared step, in posterior SDs, after which a unit takes no more
+_SETTLED = 0.01  # the squared step, in posterior SDs, after which a unit takes no more
 
 
 class Uncertainty(NamedTuple):
