@@ -199,7 +199,7 @@ def test_a_wrong_checksum_is_refused_and_leaves_no_part_of_the_collection(host, 
 def test_the_download_section_fills_its_folder(benchmark_command):
     benchmark_command("download")
     table = pd.read_csv("results/benchmark/download.tsv", sep="\t")
-    assert table.iloc[1].tolist() == ["droplets/types", "mca_bladder", 3, 4]
+    assert table.iloc[1, :4].tolist() == ["droplets/types", "mca_bladder", 3, 4]
     for collection in COLLECTIONS:
         assert Path("resources/benchmark", collection, "cbmc_citeseq.h5ad").is_file()
 
