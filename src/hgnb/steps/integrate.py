@@ -66,9 +66,12 @@ def _joined(scores: np.ndarray, codes: np.ndarray, found: Matching) -> np.ndarra
 def _aligned(
     scores: np.ndarray, codes: np.ndarray, found: Matching, seed: int, threads: int
 ) -> np.ndarray:
-    moved = scores.copy()
-    if (is_shared := ~found.is_apart).any():
-        moved[is_shared] = harmonised(scores[is_shared], codes[is_shared], seed, threads)
+    is_shared = ~found.is_apart
+    shared = scores[is_shared] if found.is_apart.any() else scores
+    if len(shared):
+        shared = harmonised(shared, codes[is_shared], seed, threads)
+    moved = scores.copy()  # only now, since Harmony takes the most memory of any step
+    moved[is_shared] = shared
     if found.is_apart.any():  # these move as the other cells of their batch did on average
         shifts = np.where(is_shared[:, None], moved - scores, np.nan)
         moved[found.is_apart] += _means(shifts, *codes.T)[found.is_apart]
@@ -117,12 +120,15 @@ def integrate(
     if not columns:
         raise InputError("Name at least one column to integrate.")
     batches = pd.DataFrame({name: batches_of(adata.obs, name).array for name in columns})
-    scores = embedding_of(adata, EMBEDDING).copy()
+    scores = embedding_of(adata, EMBEDDING)
     found = match_types(adata, scores, batches, random_state)
-    if (varied := np.ptp(scores, axis=0) > 0).any():
+    varied = np.ptp(scores, axis=0) > 0
+    aligned = scores[:, varied]
+    if varied.any():
         codes = np.column_stack([labels.cat.codes for _, labels in batches.items()])
-        threads = thread_count(n_threads)
-        scores[:, varied] = _aligned(scores[:, varied], codes, found, random_state, threads)
+        aligned = _aligned(aligned, codes, found, random_state, thread_count(n_threads))
+    scores = scores.copy()
+    scores[:, varied] = aligned
     drop_derived(adata, "scores", stale=("neighbors", "leiden", "umap"))
     drop_derived(adata, INTEGRATED)
     params = {"use": EMBEDDING, "column": columns[0], "columns": columns}
