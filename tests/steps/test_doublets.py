@@ -52,6 +52,16 @@ def test_made_doublets_are_flagged_and_none_is_dropped(way):
     assert "doublet_score" not in adata.obs
 
 
+def test_made_doublets_are_flagged_among_cells_projected_on_a_fit_of_others():
+    cells = tissue(1200)
+    fitted, (adata, made) = cells[::2].copy(), with_doublets(cells[1::2].copy(), 12)
+    hgnb.fit(fitted, 5, noise="lognormal")
+    hgnb.transform(adata, fitted)
+    hgnb.doublets(adata)
+    assert adata.obs["predicted_doublet"][made].all()
+    assert adata.obs["predicted_doublet"][~made].mean() < 0.01
+
+
 @short_fit
 def test_the_noise_of_a_single_draw_does_not_reach_the_scores(monkeypatch):
     """The paper's sampler reports one draw, so even ample cells are projected."""
