@@ -16,7 +16,7 @@ from hgnb.errors import InputError
 from hgnb.io.on_disk import matrices_of
 from hgnb.io.results import read_result
 from hgnb.steps.markers import ranking
-from hgnb.study.blocks import sums
+from hgnb.study.blocks import projection, sums
 
 pytestmark = pytest.mark.filterwarnings("ignore::hgnb.errors.DataWarning")
 
@@ -102,6 +102,28 @@ def test_one_file_with_layers_and_samples_inside(tmp_path, entries):
     assert len([*tmp_path.glob("work/cells/*.X.data.npy")]) == (1 if entries == 10**9 else 5)
 
 
+def test_an_unfiltered_file_sorted_by_size_is_called_as_a_whole(tmp_path):
+    pytest.importorskip("jsonschema", reason="the workflow extra is not installed")
+    cells = with_empty_droplets(tissue(), 0)
+    cells.layers["half"] = cells.X.toarray().astype(np.float16)
+    cells.var["feature_types"] = ["Antibody Capture"] * 3 + ["Gene Expression"] * 147
+    cells.write_h5ad(tmp_path / "cells.h5ad")
+    limits = {"_ENTRIES_IN_A_PART": 100_000, "_MOST_CELLS_READ_WHOLE": 100}
+    with patch.multiple("hgnb.study.plan.samples", **limits):
+        found = assert_as_analyze(tmp_path, {}, counts=tmp_path / "cells.h5ad")
+    assert found.n_obs == 240 and len([*tmp_path.glob("work/cells/*.X.data.npy")]) > 2
+
+
+def test_names_from_a_run_with_no_comparison_bring_its_clusters_back(tmp_path):
+    sheet = write_study(experiment(), tmp_path)
+    plain = hgnb.analyze(samples=sheet, output=tmp_path / "plain", n_components=4)
+    form = tsv(tmp_path / "plain/names.tsv")
+    form.assign(name=form["markers"].str[0]).to_csv(names := tmp_path / "names.csv")
+    cells = assert_as_analyze(tmp_path, CONTRAST | {"names": str(names)}, samples=sheet)
+    assert cells.obs["leiden"].tolist() == plain.obs["leiden"].tolist()
+    assert "integration" not in cells.uns and {*cells.obs["cluster_name"]} == {*"ABC"}
+
+
 def test_real_samples_that_list_only_their_detected_genes(shared, tmp_path):
     sheet = shared / "experiment-inputs/detected-only-gene-lists/samples.csv"
     assert_as_analyze(tmp_path, {}, samples=sheet)
@@ -113,10 +135,13 @@ def test_lanes_are_summed_and_channels_stacked(tmp_path):
     first.X.data = np.random.default_rng(0).binomial(whole.X.data, 0.5)
     second.X = whole.X - first.X
     for name, cells in zip("abcd", (first, second, tissue(90, 1), tissue(90, 2)), strict=True):
-        write_tenx(cells, tmp_path / name)
-    (tmp_path / "s.csv").write_text("sample,lane,path\n1,1,a\n1,2,b\nA/b,1,c\nA/b,2,d")
+        write_tenx(cells, tmp_path / f"home_of_{name}" / name)
+    rows = zip(("1,1", "1,2", "A/b,1", "A/b,2"), "abcd", strict=True)
+    lines = [f"{row},home_of_{name}/{name}" for row, name in rows]
+    (tmp_path / "s.csv").write_text("\n".join(["sample,lane,path", *lines]))
     cells = assert_as_analyze(tmp_path, {}, samples=tmp_path / "s.csv")
     assert cells.obs["sample"].value_counts().to_dict() == {"1": 120, "A/b": 180}
+    assert "home_of" not in (tmp_path / "analysis/report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
@@ -142,11 +167,15 @@ def beyond_the_sketch(tmp_path_factory):
     pairs = doublets_of(cells[0:5400:54], cells[1:5400:54])
     pairs.obs_names, pairs.obs["label"] = "pair" + pairs.obs_names, "doublet"
     cells = anndata.concat([cells, pairs])
+    cells = cells[
+        np.argsort(cells.obs["label"].to_numpy(str), kind="stable")
+    ].copy()  # as atlases are
     cells.obs.to_csv(folder / "cells.csv", columns=["label"])
     given = {"samples": str(write_study(cells, folder)), "cell_metadata": str(folder / "cells.csv")}
     with (
         patch.object(ranking, "MOST_CELLS_RANKED", 1000),
         patch.object(sums, "MOST_CELLS_RANKED", 1000),
+        patch.object(projection, "FEWEST_FOR_DOUBLETS", 500),
     ):
         settings = {"sample_cells": 1000, "shards": 12, "analyze": CONTRAST | {"k": 4}}
         found = run_jobs(folder, **given, **settings)

@@ -61,6 +61,19 @@ def test_poor_copies_of_healthy_cells_go(labels, share, mito_share):
     assert "spared type" not in told(analysis)
 
 
+def test_many_failing_cells_are_judged_in_parts_with_the_same_verdicts(monkeypatch):
+    cells = tissue(1800)
+    is_c = cells.obs["label"] == "C"
+    is_dying = ~is_c & (np.arange(1800) % 15 == 0)
+    cells = thinned(thinned(cells, is_c, 0.15, 0.15), is_dying, 0.25, 8)
+    whole = hgnb.quality_control(cells)
+    monkeypatch.setattr("hgnb.steps.quality.rescue._MOST_SUSPECTS", 250)
+    in_parts = hgnb.quality_control(cells)
+    assert share_kept(in_parts, is_c) >= 0.95 and share_kept(in_parts, is_dying) == 0
+    failed = (each.uns["analysis"]["failed_groups"]["failed"].sum() for each in (whole, in_parts))
+    assert next(failed) == next(failed) > 0
+
+
 def test_dying_cells_are_no_type_for_their_stress_genes():
     cells = tissue(600)
     is_dying = pd.Series(np.arange(600) % 15 == 0, cells.obs_names)

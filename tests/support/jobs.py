@@ -31,7 +31,7 @@ def run_jobs(folder, **settings):
 
     options, loading, cuts = (
         options_in(plan.config, "own", 1),
-        plan.loading("own"),
+        plan.joining("own"),
         plan.cuts["own"],
     )
     folders = {key: work / key for key in plan.samples["own"].by_key}

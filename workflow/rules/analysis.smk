@@ -14,7 +14,7 @@ rule quality_control:
         mem_mb=needs.memory_for_cells(2, 20_000, 4),
         runtime=needs.minutes_for_cells(5),
     params:
-        loading=lambda w: plan.loading(w.dataset),
+        loading=lambda w: plan.joining(w.dataset),
         options=lambda w: plan.analysis(w.dataset, OF_QUALITY_CONTROL),
         cuts=lambda w: plan.cuts[w.dataset],
         code=CODE,
@@ -151,7 +151,7 @@ for name in plan.analysed:
             mem_mb=needs.memory_for_cells(3, 50_000, 3),
             runtime=needs.minutes_for_cells(10, 20),
         params:
-            loading=lambda w: plan.loading(w.dataset),
+            loading=lambda w: plan.joining(w.dataset),
             code=CODE,
         script:
             "../scripts/report_analysis.py"

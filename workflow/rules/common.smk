@@ -126,7 +126,10 @@ def memory_to_read(wildcards, input, attempt):
 def memory_to_read_sample(wildcards, input, attempt):
     if not plan.local_files(wildcards.dataset):
         return needs.memory(0, 4000)(wildcards, input, attempt)
-    is_in_parts = parts_to_read(input.sources) > 1
+    parts = parts_to_read(
+        input.sources, plan.reading(wildcards.dataset), wildcards.use == "analysis"
+    )
+    is_in_parts = parts.number > 1
     return needs.memory(*((0.1, 3000) if is_in_parts else (8, 1500)))(wildcards, input, attempt)
 
 

@@ -24,12 +24,16 @@ from hgnb.io.metadata.lanes import explaining_left_out
 from hgnb.notes import log
 from hgnb.prepare.genes import expressed
 from hgnb.steps.annotate import own_types
-from hgnb.steps.clusters.mixing import integrated_columns
 from hgnb.steps.comparison.gene_sets import gene_sets_for
 from hgnb.steps.comparison.questions import Question, columns_of, questions_of
 from hgnb.steps.names_form import names_fit, read_names
 from hgnb.steps.quality.filtering import without_doublets
 from hgnb.steps.slots import remove
+
+_FROM_THE_GRAPH = (
+    *("integration", "neighbors", "leiden", "umap"),
+    *("rank_genes_groups", "subcluster_markers", "cluster_names"),
+)
 
 
 def _seeded(options: Options) -> dict[str, Any]:
@@ -92,45 +96,43 @@ def fit_model(cells: AnnData, options: Options, folder: OutputFolder | None = No
             hgnb.fit(cells, **model, **running, checkpoint_dir=folder and folder.path)
 
 
+def _cluster(cells: AnnData, options: Options, integrated: list[str]) -> None:
+    seeded, resolution = _seeded(options), options.resolution
+    if integrated:
+        hgnb.integrate(cells, integrated, **seeded)
+    hgnb.neighbors(cells, n_threads=options.n_threads)
+    hgnb.cluster(cells, method="leiden" if resolution else "auto", resolution=resolution, **seeded)
+    hgnb.umap(cells, **seeded)
+
+
 def clustered(cells: AnnData, options: Options) -> AnnData:
     """Cells with scores and doublet flags get a graph, clusters and a UMAP."""
-    seeded, resolution, batches = (
-        _seeded(options),
-        options.resolution,
-        _integrations(cells, options),
-    )
-    if options.drop_doublets:
-        cells = without_doublets(cells)
-    for columns in batches:
-        remove(cells, "integration", "neighbors", "leiden")  # of the first choice
-        if columns:
-            hgnb.integrate(cells, columns, **seeded)
-        hgnb.neighbors(cells, n_threads=options.n_threads)
-        hgnb.cluster(
-            cells, method="leiden" if resolution else "auto", resolution=resolution, **seeded
-        )
-        if options.names is None or names_fit(cells, options.names):
-            break
-    hgnb.umap(cells, **seeded)
+    integrated = _integrations(cells, options)[0]
+    cells = without_doublets(cells) if options.drop_doublets else cells
+    _cluster(cells, options, integrated)
     return cells
 
 
 def name_and_compare(cells: AnnData, options: Options) -> dict[str, pd.DataFrame]:
-    """Returns the comparison's tables, by their files' names."""
+    """For cells with markers. Returns the comparison's tables, by their files' names."""
+    others = _integrations(cells, options)[1:]
+    if is_unmatched := bool(others) and not names_fit(cells, options.names):
+        log.info("The names may be of a run with no comparison, so its clusters are found again")
+        remove(cells, *_FROM_THE_GRAPH)
+        _cluster(cells, options, others[0])
+        hgnb.markers(cells, n_threads=options.n_threads)
     hgnb.annotate(cells, markers=options.markers)
     if options.names is not None:
         hgnb.name_clusters(cells, options.names)
     if not (options.contrast or options.test):
         return {}
-    # If the user's names ruled out the integration, `compare` checks for split types.
-    is_matched = integrated_columns(cells) == _integrations(cells, options)[0]
     found = hgnb.compare(
         cells,
         contrast=options.contrast,
         test=options.test,
         design=options.design,
         gene_sets=options.gene_sets,
-        by=default_groups(cells) if is_matched else None,
+        by=None if is_unmatched else default_groups(cells),  # None checks for split types
         n_threads=options.n_threads,
     )
     cells.uns["comparison"] = found.record

@@ -39,6 +39,12 @@ def detections(matrix: Any) -> np.ndarray:
     return found
 
 
+def record_detections(adata: AnnData) -> None:
+    """For the join, unless they are known from before some cells left."""
+    if DETECTIONS not in adata.varm:
+        adata.varm[DETECTIONS] = detections(adata.X)[:, None]
+
+
 def _lists_detected_genes(
     listed: np.ndarray, cells: np.ndarray, expected: np.ndarray, n_lists: int
 ) -> bool:

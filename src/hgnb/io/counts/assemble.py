@@ -1,6 +1,7 @@
 """What follows every reader: make an AnnData, with unique names and only genes."""
 
 import warnings
+from typing import Any
 
 import pandas as pd
 from anndata import AnnData
@@ -45,6 +46,11 @@ def _named(table: pd.DataFrame, kind: str, path: object) -> pd.DataFrame:
     return table.set_axis(names)
 
 
+def _widened(matrix: Any) -> Any:
+    """SciPy's sparse matrices cannot hold float16."""
+    return matrix.astype("float32") if getattr(matrix, "dtype", None) == "float16" else matrix
+
+
 def genes_only(adata: AnnData) -> AnnData:
     """Antibodies and the like move to `obsm`."""
     is_gene = find_genes(adata.var_names, adata.var)[0]
@@ -85,10 +91,14 @@ def assemble(stored: Stored, path: object) -> AnnData:
         genes = genes.set_axis(numbered_repeats(genes.index))
         note(f"{path}: numbered the repeats of the gene names {first_few(repeated)}.")
     is_kept = stored.is_anndata or stored.matrix is None
-    matrix = stored.matrix if is_kept else sparse.csr_matrix(stored.matrix)
+    matrix, slots = _widened(stored.matrix), dict(stored.slots)
+    matrix = matrix if is_kept else sparse.csr_matrix(matrix)
+    slots["layers"] = {name: _widened(layer) for name, layer in slots.get("layers", {}).items()}
+    if slots.get("raw"):
+        slots["raw"] = slots["raw"] | {"X": _widened(slots["raw"]["X"])}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* names are not unique")  # those of .raw
-        adata = AnnData(matrix, obs=cells, var=genes, **stored.slots)
+        adata = AnnData(matrix, obs=cells, var=genes, **slots)
         if adata.raw is not None:
             _tidy_raw(adata)
     note_if_no_genes(genes.index, genes)

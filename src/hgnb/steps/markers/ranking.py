@@ -46,9 +46,7 @@ def _tested(
         counts = counts.to_memory() if is_on_disk else counts
         detected, every = detections(counts, codes, workers), np.arange(counts.shape[1])
         return detected, *compare_groups(counts, every, codes, scales, detected, workers)
-    if is_on_disk:
-        sums = counts.known[GroupSums]
-    else:
+    if (sums := counts.known.get(GroupSums) if is_on_disk else None) is None:
         sums = group_sums(counts, codes, len(sizes), scales, rank_table(counts, scales), workers)
     return sums.detected, sums.scores(sizes), sums.logs
 

@@ -14,7 +14,7 @@ from hgnb.prepare.submatrix import Compressed
 from hgnb.threads import Workers, blocks
 
 MOST_CELLS_RANKED = 50_000  # exactly
-_SAMPLED_CELLS, _CELLS_IN_A_BLOCK, _MOST_BLOCKS = 10_000, 10_000, 16
+_SAMPLED_CELLS, _CELLS_IN_A_BLOCK = 10_000, 20_000
 # The leading bits of a float32 cut each doubling into 8 bins. These span 2^-8 to 2^16.
 _SHIFT, _FIRST_BIN, _BINS = 20, (127 - 8) * 8, 24 * 8
 _SMALL_COUNTS = 8
@@ -87,12 +87,13 @@ def group_sums(
 
     def add(rows: slice) -> np.ndarray:
         sums = np.zeros((n_groups, counts.shape[1], len(GroupSums._fields)))
-        stored = counts.indptr[rows.start :], counts.indices, counts.data
+        own, start = (counts, rows.start) if sparse.issparse(counts) else (counts[rows], 0)
+        stored = own.indptr[start:], own.indices, own.data
         _add_cells(stored, groups[rows], scales[rows], table, np.zeros(_SMALL_COUNTS), sums)
         return sums
 
     # So few at a time, and in an order that the number of threads does not change.
-    parts = blocks(len(groups), max(_CELLS_IN_A_BLOCK, len(groups) // _MOST_BLOCKS + 1))
+    parts = blocks(len(groups), _CELLS_IN_A_BLOCK)
     total = np.zeros((n_groups, counts.shape[1], len(GroupSums._fields)))
     for some in blocks(len(parts), workers.count):
         for sums in workers.map(add, parts[some]):

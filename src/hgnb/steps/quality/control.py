@@ -1,6 +1,7 @@
 """`hgnb.quality_control`: from a user's counts to the cells of an analysis."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,14 +61,13 @@ class Reading(NamedTuple):
     """What is known of the inputs, once they are joined."""
 
     first_name: str
-    paths: list[Any]
+    paths: list[Path]
     summary: list[str]
     unfiltered: list[dict[str, Any]]
 
     @classmethod
     def of(cls, inputs: Inputs, unfiltered: list[dict[str, Any]]) -> "Reading":
-        paths = [part.path for part in inputs.parts]
-        return cls(inputs.parts[0].name, paths, inputs.summary, unfiltered)
+        return cls(inputs.parts[0].name, inputs.paths, inputs.summary, unfiltered)
 
 
 def passing_cells(

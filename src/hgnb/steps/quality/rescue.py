@@ -29,7 +29,7 @@ from hgnb.steps.quality.populations import shallow_populations
 TYPE, POPULATION, DAMAGED, UNMARKED = "type", "population", "damaged", "unmarked"
 FEWEST_MARKERS = 3
 _FEWEST_CELLS, _MOST_CELLS, _MOST_HEALTHY_CELLS = 5, 300, 5000
-_MOST_SAMPLED = 10_000
+_MOST_SAMPLED, _MOST_SUSPECTS = 10_000, 30_000
 _TINY, _SMALL, _ORDINARY = 3, 50, 75  # percent of the sample's median size
 _NEAR_A_LIMIT = 1.5  # times
 _COLUMNS = "verdict", "failed", "kept", "median_counts", "median_mito", "genes"
@@ -134,26 +134,20 @@ class _Triage:
         return np.argsort(-own * np.log(own / self.usual))[:50]
 
 
-def rescue_types(
-    adata: AnnData, cells: pd.DataFrame, may_stay: np.ndarray
-) -> tuple[np.ndarray, pd.DataFrame]:
-    """Which of the failing cells that `may_stay` do, and a row for each group of failing cells.
-
-    `cells` has their samples, metrics, fingerprints, `headroom` and reasons.
-    """
-    fails, symbols = (cells["reason"] != "").to_numpy(), symbols_of(adata.var)
-    usable = ~adata.var["mt"].to_numpy() & [not is_stress_or_nuclear(name) for name in symbols]
-    if not (fails & may_stay).any() or not usable.any():
-        return np.zeros(len(cells), bool), pd.DataFrame(columns=_COLUMNS)
-    metrics, rescued = _relative(cells), np.zeros(len(cells), bool)
-    most_mito = upper_limit(metrics["mito"])
-    is_suspect = fails | (metrics["size"] < _SMALL).to_numpy()
-    order = np.lexsort([cells[FINGERPRINT], cells[COUNTS]])  # since samples are drawn by place
-    metrics["sampled"] = np.isin(np.arange(len(cells)), evenly(order, _MOST_SAMPLED))
-    background = order[(metrics["sampled"].to_numpy() & ~is_suspect)[order]]
-    seen = np.append(order[is_suspect[order]], background)
-    cells, metrics = cells.iloc[seen], metrics.iloc[seen]
-    fails, may_stay = fails[seen], may_stay[seen]
+def _rescue_among(
+    adata: AnnData,
+    order: np.ndarray,
+    cells: pd.DataFrame,
+    metrics: pd.DataFrame,
+    usable: np.ndarray,
+) -> tuple[np.ndarray, list[tuple]]:
+    """Those of the cells in `order` that stay, and the rows of the table."""
+    most_mito, is_suspect = upper_limit(metrics["mito"]), metrics["suspect"].to_numpy()
+    is_sampled = np.isin(np.arange(len(cells)), evenly(order, _MOST_SAMPLED))
+    seen = np.append(order[is_suspect[order]], order[(is_sampled & ~is_suspect)[order]])
+    cells, metrics = cells.iloc[seen], metrics.iloc[seen].assign(sampled=is_sampled[seen])
+    fails, may_stay = (cells["reason"] != "").to_numpy(), metrics["may_stay"].to_numpy()
+    symbols = symbols_of(adata.var)
     counts, assigned, rows = submatrix(adata.X, seen, usable), np.full(len(cells), -1), []
     aside = 100 * (1 - counts.sum(axis=1) / cells[COUNTS].clip(lower=1))
     metrics = metrics.assign(nuclear=aside - metrics["mito"])
@@ -176,6 +170,37 @@ def rescue_types(
             named = ", ".join(sorted(genes, key=is_ribosomal_or_mitochondrial)[:FEWEST_MARKERS])
             medians = cells[COUNTS].iloc[own].median(), metrics["mito"].iloc[own].median()
             rows.append((verdict, len(own), len(kept), *medians, named))
+    return seen[assigned >= 0], rows
+
+
+def rescue_types(
+    adata: AnnData, cells: pd.DataFrame, may_stay: np.ndarray
+) -> tuple[np.ndarray, pd.DataFrame]:
+    """Which of the failing cells that `may_stay` do, and a row for each group of failing cells.
+
+    `cells` has their samples, metrics, fingerprints, `headroom` and reasons.
+    """
+    fails, symbols = (cells["reason"] != "").to_numpy(), symbols_of(adata.var)
+    usable = ~adata.var["mt"].to_numpy() & [not is_stress_or_nuclear(name) for name in symbols]
+    rescued = np.zeros(len(cells), bool)
+    rows: list[tuple] = []
+    if not (fails & may_stay).any() or not usable.any():
+        return rescued, pd.DataFrame(columns=_COLUMNS)
+    metrics = _relative(cells).assign(may_stay=may_stay)
+    metrics["suspect"] = fails | (metrics["size"] < _SMALL).to_numpy()
+    order = np.lexsort([cells[FINGERPRINT], cells[COUNTS]])  # since samples are drawn by place
+    # Of very many cells, like parts are judged in turn, so that their counts fit in memory.
+    n_parts = -(-metrics["suspect"].sum() // _MOST_SUSPECTS)
+    for part in range(n_parts):
+        kept, own = _rescue_among(adata, order[part::n_parts], cells, metrics, usable)
+        rescued[kept], rows = True, rows + own
     table = pd.DataFrame(rows, columns=_COLUMNS)
-    rescued[seen] = assigned >= 0
+    if n_parts > 1:
+        merging = {
+            "failed": "sum",
+            "kept": "sum",
+            "median_counts": "median",
+            "median_mito": "median",
+        }
+        table = table.groupby(["verdict", "genes"], as_index=False).agg(merging)[list(_COLUMNS)]
     return rescued, table.sort_values("failed", ascending=False, kind="stable", ignore_index=True)

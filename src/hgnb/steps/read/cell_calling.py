@@ -7,7 +7,8 @@ from scipy import sparse
 
 from hgnb.clustering.separation import evenly
 from hgnb.errors import InputError
-from hgnb.io.gene_lists import DETECTIONS, detections
+from hgnb.io.gene_lists import record_detections
+from hgnb.io.on_disk import by_cell, subset
 from hgnb.prepare.genes import library_sizes
 from hgnb.steps.read.inputs import Inputs
 
@@ -103,7 +104,7 @@ def call_cells(inputs: Inputs, min_counts: float | None) -> list[dict[str, Any]]
     """
     unfiltered = []
     for part in inputs.parts:
-        counts = sparse.csr_array(part.adata.X)
+        counts = by_cell(part.adata.X)
         sizes, samples = library_sizes(counts), part.samples
         is_cell, groups = np.ones(len(sizes), bool), {part.name: np.arange(len(sizes))}
         if samples is not None:
@@ -125,8 +126,8 @@ def call_cells(inputs: Inputs, min_counts: float | None) -> list[dict[str, Any]]
             unfiltered.append(found | {"min_counts": least, "ranks": ranks, "totals": totals})
         if not is_cell.all():
             if inputs.are_joined:  # a gene may be listed for its counts in the empty droplets
-                part.adata.varm[DETECTIONS] = detections(part.adata.X)[:, None]
+                record_detections(part.adata)
             del counts  # so that its memory is freed
-            part.adata = part.adata[is_cell].copy()
+            part.adata = subset(part.adata, is_cell)
             part.samples = None if samples is None else samples[is_cell]
     return unfiltered

@@ -37,6 +37,7 @@ class Inputs:
     sheet: Sheet | None = None
     is_from_sheet: bool = False  # a job that reads one sample has not the sheet itself
     summary: list[str] = field(default_factory=list)  # what was read
+    paths: list[Path] = field(default_factory=list)  # all, even once their parts are summed
 
 
 def _announce(place: object, names: list[str], evidence: str) -> None:
@@ -120,6 +121,7 @@ def add_input(inputs: Inputs, path: Path, name: str, rows: Kind | None) -> None:
     adata, lines = read_sample(path, rows)
     inputs.parts.append(part := Input(adata, name, path))
     inputs.summary += lines
+    inputs.paths.append(path)
     part.samples = samples_in(part, inputs)
 
 

@@ -30,8 +30,6 @@ from hgnb.study.data.quality import Ledger
 from hgnb.study.plan.analysis import OF_QUALITY_CONTROL
 from hgnb.study.plan.config import input_files
 
-_CHANGE_THE_INPUT = "reader", "gene_metadata", "keep_cells", "drop_genes"
-
 
 @contextmanager
 def _going_on(path: str) -> Iterator[tuple[AnnData, list[str]]]:
@@ -48,9 +46,8 @@ def check_quality(
     stages.check_options(options)
     with showing_log(True), collecting_notes() as notes:
         cells, reading = joined_samples(folders, loading, options.sample_column)
-        if any(loading[key] for key in _CHANGE_THE_INPUT):
-            cells = datasets.label_and_filter_cells(cells, loading, ledger := Ledger())
-            cells = datasets.drop_genes(cells, loading, ledger)
+        cells = datasets.label_and_filter_cells(cells, loading, ledger := Ledger())
+        cells = datasets.drop_genes(cells, loading, ledger)
         given = {name: getattr(options, name) for name in OF_QUALITY_CONTROL}
         cells = passing_cells(cells, reading, **given)
         stages.check_against(cells, options)
@@ -60,19 +57,20 @@ def check_quality(
 
 def fit_sketch(path: str, size: int, options: Options, output: Options) -> None:
     """A sketch that has every cell gets its doublets too, just as in `analyze`."""
-    seeded = {"random_state": options.random_state}
     with _going_on(path) as (cells, notes):
+        scoring = {"random_state": options.random_state, "sample_column": droplet_samples(cells)[1]}
         chosen = sketch_rows(cells, size, options.cell_covariates, options.random_state)
         log.info("The sketch has %s of %s cells", f"{chosen.sum():,}", f"{cells.n_obs:,}")
         sketch = loaded(cells := cells if chosen.all() else subset(cells, chosen))
         stages.fit_model(sketch, options)
         if is_whole := bool(chosen.all()):
-            hgnb.doublets(sketch, **seeded, n_threads=options.n_threads)
+            hgnb.doublets(sketch, **scoring, n_threads=options.n_threads)
     sketch = with_matrices(sketch, {"X": cells.X})
+    del sketch.uns["analysis"]  # which lists all cells that failed
     if not is_whole:  # the blocks' jobs need the genes' parameters, and only a few cells
         some = np.random.default_rng(0).permutation(sketch.n_obs)[: 2 * FEWEST_FOR_DOUBLETS]
         sketch = subset(sketch, some)
-    write_cells(sketch, output.fit, notes=texts(notes), is_whole=is_whole, doublets=seeded)
+    write_cells(sketch, output.fit, notes=texts(notes), is_whole=is_whole, doublets=scoring)
 
 
 def find_clusters(input: Options, options: Options, cuts: Settings, output: Options) -> None:

@@ -73,6 +73,10 @@ def _places_by_sample(counts: CountsOnDisk) -> dict[str, np.ndarray]:
     return {sample: np.concatenate(parts) for sample, parts in found.items()}
 
 
+def _without_unused(column: pd.Series) -> pd.Series:
+    return column.cat.remove_unused_categories() if column.dtype == "category" else column
+
+
 def write_blocks(
     cells: AnnData,
     table: pd.DataFrame,
@@ -92,11 +96,16 @@ def write_blocks(
         genes = AnnData(var=cells.var, varm=lists, uns=shared)
         _write(file.create_group(_SHARED), genes, {})
         for sample, own in places.items():
+            own = np.random.default_rng(0).permutation(own)  # a file may be sorted by type
             own = own[np.argsort(order[own], kind="stable")]
             number = min(cuts["blocks"][sample], max(1, len(own) // cuts["fewest"]))
             for block, rows in enumerate(map(np.sort, np.array_split(own, number))):
+                # The categories of a column of barcodes would be nearly all cells'.
+                own_rows = {
+                    name: _without_unused(column) for name, column in table.iloc[rows].items()
+                }
                 part, counts = (
-                    AnnData(obs=table.iloc[rows].copy()),
+                    AnnData(obs=pd.DataFrame(own_rows)),
                     cells.X.only_cells(rows).record(),
                 )
                 _write(file.create_group(f"{sample}.{block}"), part, {"counts": counts})

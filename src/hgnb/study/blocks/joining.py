@@ -22,7 +22,7 @@ def joined_samples(
     inputs, unfiltered, has_layers = Inputs([], False, sample_column), [], False
     if loading["counts"]:
         given = reading_options(loading)
-        inputs.sheet = listed_samples(given["counts"], given["samples"])[2]
+        inputs.paths, _, inputs.sheet = listed_samples(given["counts"], given["samples"])
     for folder in folders:
         adata, found = read_cells(Path(folder, CELLS))
         samples = found["samples"]["samples"] if "samples" in found else None

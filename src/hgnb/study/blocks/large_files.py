@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from copy import deepcopy
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -17,60 +17,64 @@ from hgnb.io.files.hierarchies import check_contents, open_hdf5
 from hgnb.io.formats.orientation import must_transpose
 from hgnb.io.formats.stored import Stored
 from hgnb.io.indices import check_all_indices, check_indices, check_indptr
+from hgnb.io.names.evidence import Kind
 from hgnb.io.versions import check_version
 from hgnb.notes import note
 from hgnb.steps.read.inputs import Input, Inputs, samples_in
-from hgnb.study.plan.samples import matrices_in
+from hgnb.study.plan.samples import Parts
 
 
-def _opened(stored: h5py.Group | h5py.Dataset) -> Any:
+def _rows_of(stored: h5py.Group | h5py.Dataset, rows: slice) -> Any:
     if isinstance(stored, h5py.Dataset):
-        return stored
+        return stored[rows]
     matrix = sparse_dataset(stored)
     check_indptr(stored["indptr"][:], matrix.shape[0], len(stored["indices"]))
-    return matrix
+    check_indices(found := matrix[rows])
+    return found
 
 
-def annotations_of(path: Path, name: str, inputs: Inputs) -> Input | None:
-    """All of the file but its matrices. None if its rows are genes, so that it is read whole."""
+class LargeFile(NamedTuple):
+    whole: Input  # with no matrix, and with its genes as the file has them
+    path: Path
+    cut: Parts
+
+    def _part(self, rows: slice) -> Input:
+        own = self.whole.adata[rows].copy()
+        slots = {"obsm": dict(own.obsm), "varm": dict(own.varm), "uns": deepcopy(own.uns)}
+        with open_hdf5(self.path) as file, concerning(self.path):
+            found = {place: _rows_of(file[place], rows) for place in self.cut.matrices}
+            names = (name for name in file.get("layers", ()) if f"layers/{name}" in found)
+            slots["layers"] = {name: found[f"layers/{name}"] for name in names}
+            if "raw/X" in found:
+                keys = {"var", "varm"} & {*file["raw"]}
+                slots["raw"] = {"X": found["raw/X"]} | {k: read_elem(file["raw"][k]) for k in keys}
+        stored = Stored(found.get("X"), own.obs, own.var, is_anndata=True, slots=slots)
+        return Input(assemble(stored, self.path), self.whole.name, self.path)
+
+    def parts(self) -> Iterator[Input]:
+        """Each as the ordinary reader would give it."""
+        bounds = np.linspace(0, self.whole.adata.n_obs, self.cut.number + 1).astype(int)
+        return map(self._part, map(slice, bounds[:-1], bounds[1:]))
+
+
+def opened(
+    path: Path, name: str, rows: Kind | None, cut: Parts, inputs: Inputs
+) -> LargeFile | None:
+    """None if its rows are genes, so that it must be read whole."""
     with open_hdf5(path) as file:
         check_contents(file, path, read_whole=False)
         slots = {key: read_elem(file[key]) for key in ("obsm", "varm", "uns") if key in file}
         check_version(int(slots.get("uns", {}).get("hgnb", {}).get("format_version", 0)), path)
         cells, genes = read_elem(file["obs"]), read_elem(file["var"])
         stored = Stored(None, cells, genes, "cell", labelled=True, is_anndata=True)
-        if must_transpose(stored, None, path):
+        if must_transpose(stored, rows, path):
             return None
         if lost := [f"{key}[{own!r}]" for key in ("obsp", "varp") for own in file.get(key, ())]:
             note(f"{path} is read in parts, which leaves out {', '.join(lost)}.")
-    cells = assemble(Stored(None, cells, genes), path).obs  # checks their ids
+    named = assemble(stored, path)
+    inputs.summary += describe_file(named, path, "AnnData", stored.left_out)
     with concerning(path):
-        check_all_indices(adata := AnnData(obs=cells, var=genes.rename(index=str), **slots))
+        check_all_indices(adata := AnnData(obs=named.obs, var=genes.rename(index=str), **slots))
     whole = Input(adata, name, path)
     whole.samples = samples_in(whole, inputs)
-    inputs.summary += describe_file(adata, path, "AnnData", [])
-    return whole
-
-
-def parts_of(whole: Input, n_parts: int) -> Iterator[Input]:
-    """Each as the ordinary reader would give it."""
-    path, bounds = Path(str(whole.path)), np.linspace(0, whole.adata.n_obs, n_parts + 1).astype(int)
-    for rows in map(slice, bounds[:-1], bounds[1:]):
-        own = whole.adata[rows].copy()
-        slots = {"obsm": dict(own.obsm), "varm": dict(own.varm), "uns": deepcopy(own.uns)}
-        with open_hdf5(path) as file, concerning(path):
-            found = {place: _opened(stored)[rows] for place, stored in matrices_in(file).items()}
-            slots["layers"] = {name: found[f"layers/{name}"] for name in file.get("layers", ())}
-            if "raw/X" in found:
-                genes = {
-                    key: read_elem(file["raw"][key]) for key in {"var", "varm"} & {*file["raw"]}
-                }
-                slots["raw"] = {"X": found["raw/X"], **genes}
-            stored = Stored(found.get("X"), own.obs, own.var, is_anndata=True, slots=slots)
-            for matrix in found.values():
-                check_indices(matrix)
-            del found, slots
-        samples = None if whole.samples is None else whole.samples.iloc[rows]
-        part = Input(assemble(stored, path), whole.name, path, samples)
-        del stored
-        yield part
+    return LargeFile(whole, path, cut)

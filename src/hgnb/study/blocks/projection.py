@@ -55,13 +55,13 @@ def project_block(
 ) -> AnnData:
     """Its cells' results alone. `doublets` are the options to score those with."""
     parts = []
-    for rows in np.array_split(np.arange(block.n_obs), -(-block.n_obs // _CELLS_AT_A_TIME)):
+    shuffled = np.random.default_rng(0).permutation(block.n_obs)  # a file may be sorted by type
+    for rows in map(np.sort, np.array_split(shuffled, -(-block.n_obs // _CELLS_AT_A_TIME))):
         own = subset(block, rows)
         adata = loaded(own if doublets is None else _with_others(own, fitted))
         hgnb.transform(adata, fitted, n_threads=threads)
         names, cells = ["hgnb"], own.obs[[PLACE]].copy()
         if doublets is not None:
-            adata.uns["analysis"] = fitted.uns["analysis"]  # which names the samples
             hgnb.doublets(adata, **doublets, n_threads=threads)
             names.append("doublets")
             record = adata.uns["doublets"]

@@ -75,6 +75,13 @@ class Plan:
         stamp = {"stamp": self.stamp(self.local_files(name))}
         return self.settings(name, *_LOADING) | self.reading(name) | stamp
 
+    def joining(self, name: str) -> Config:
+        """`loading`, for an analysis. Labels bear on it only if its input is changed anyway."""
+        loading = self.loading(name) | {"note": None}
+        if any(loading[key] for key in ("reader", "gene_metadata", "keep_cells", "drop_genes")):
+            return loading
+        return loading | {"source": None, "labels": [], "unlabelled": [], "merge_labels": {}}
+
     def sampling(self, name: str) -> Config | None:
         if not (dataset := self._all[name])["shards"]:
             return None

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from math import ceil, prod
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from hgnb.study.plan.config import Config
 from hgnb.study.plan.resources import megabytes
@@ -64,24 +64,29 @@ def cuts_of(samples: Samples, shards: int) -> Config:
     return {"blocks": blocks, "fewest": 1 if shards else _FEWEST_CELLS_IN_A_BLOCK}
 
 
-def matrices_in(file: Any) -> dict[str, Any]:
-    """Those of an open .h5ad file."""
-    places = "X", "raw/X", *(f"layers/{name}" for name in file.get("layers", ()))
-    return {place: file[place] for place in places if place in file}
+class Parts(NamedTuple):
+    number: int
+    matrices: list[str]  # those to read, by their places in the file
 
 
-def parts_to_read(paths: Iterable[str | Path]) -> int:
+def parts_to_read(paths: Iterable[str | Path], reading: Config, keeps_layers: bool) -> Parts:
     """More than one, for a large .h5ad file whose rows can be read apart."""
     import h5py
 
-    path, *lanes = paths
+    (path, *lanes), layer = paths, reading["layer"]
     with suppress(OSError, KeyError), h5py.File(path) as file:
-        stored, cells = matrices_in(file).values(), file["obs"]
-        forms = {matrix.attrs["encoding-type"] for matrix in stored}
-        if not lanes and "mod" not in file and forms and forms <= {"csr_matrix", "array"}:
-            shapes = [getattr(matrix, "shape", None) or matrix["data"].shape for matrix in stored]
-            first = next(iter(stored))
+        places = "X", "raw/X", *(f"layers/{name}" for name in file.get("layers", ()))
+        own = "X" if layer is None else f"layers/{layer}"
+        stored = {p: file[p] for p in places if p in file and (keeps_layers or own not in file)}
+        stored = stored or {own: file[own]}
+        forms = {matrix.attrs["encoding-type"] for matrix in stored.values()}
+        if not (lanes or reading["genes_in_rows"]) and forms <= {"csr_matrix", "array"}:
+            shapes = [
+                getattr(each, "shape", None) or each["data"].shape for each in stored.values()
+            ]
+            first = next(iter(stored.values()))
             n_cells = (getattr(first, "shape", None) or first.attrs["shape"])[0]
-            if n_cells > _MOST_CELLS_READ_WHOLE and "_index" in cells.attrs:
-                return min(n_cells, ceil(sum(map(prod, shapes)) / _ENTRIES_IN_A_PART))
-    return 1
+            if n_cells > _MOST_CELLS_READ_WHOLE and "_index" in file["obs"].attrs:
+                number = ceil(sum(map(prod, shapes)) / _ENTRIES_IN_A_PART)
+                return Parts(min(n_cells, number), list(stored))
+    return Parts(1, [])
