@@ -47,7 +47,9 @@ def test_other_processes_draw_the_same_files_and_one_that_dies_loses_none(monkey
             Plot("steps.no_figure").drawing(*FILES)
         for process in [*drawing._pool.get()._processes.values()]:
             psutil.Process(process.pid).kill()
-        assert [umap().drawing(*FILES).images for _ in range(2)] == [here, here]
+        for _ in range(2):
+            drawing._plots.get().clear()
+            assert umap().drawing(*FILES).images == here
 
 
 def test_one_thread_starts_no_process(monkeypatch):
@@ -79,3 +81,10 @@ def test_a_png_has_matplotlibs_pixels_and_its_resolution():
 def test_further_colours_are_distinct_hues():
     colours = distinct_colours(300)
     assert len({*colours}) == 300 and colours[12] == to_hex(hsv_to_rgb((0.618, 0.85, 0.6)))
+
+
+def test_a_plot_that_was_made_ahead_of_time_is_drawn_once(monkeypatch):
+    monkeypatch.setattr(drawing, "_MOST_PROCESSES", 2)
+    with drawing_processes(2):
+        early, same, other = (Plot("style.message_figure", text, "") for text in "aab")
+        assert same.drawing("png") is early.drawing("png") != other.drawing("png")

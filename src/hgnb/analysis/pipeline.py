@@ -10,6 +10,7 @@ from scipy import sparse
 import hgnb
 from hgnb.analysis import output as files
 from hgnb.analysis import stages
+from hgnb.analysis.report.sections.quality import begin_plots
 from hgnb.io.counts.reading import Paths
 from hgnb.io.files.privacy import without_folders
 from hgnb.io.metadata.lanes import explaining_left_out
@@ -138,6 +139,8 @@ def analyze(
         stages.fit_model(cells, options, folder)
         hgnb.doublets(cells, random_state=random_state, n_threads=n_threads)
         cells = stages.clustered(cells, options)
+        if folder:
+            begin_plots(cells)
         hgnb.markers(cells, n_threads=n_threads)
         tables = stages.name_and_compare(cells, options)
         stages.finish(cells, tables, without_folders(notes, [*paths, output]), folder)

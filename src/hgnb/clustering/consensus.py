@@ -1,7 +1,6 @@
 """The clusters on which RSEC's sequences agree."""
 
 import numpy as np
-from scipy.cluster.hierarchy import linkage, to_tree
 from scipy.spatial.distance import squareform
 
 UNASSIGNED = -1
@@ -29,6 +28,8 @@ def numbered_by_size(labels: np.ndarray) -> np.ndarray:
 
 def consensus(sequences: np.ndarray, least_share: float, min_size: int) -> np.ndarray:
     """The tree is by average linkage: with complete linkage, ties make the cells' order matter."""
+    from scipy.cluster.hierarchy import linkage, to_tree  # slow to import
+
     labels = np.full(len(sequences), UNASSIGNED)
     cells = np.flatnonzero((sequences == UNASSIGNED).mean(axis=1) < 0.5)
     if len(cells) < max(2, min_size):

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.cluster.hierarchy import fcluster, linkage
 
 from hgnb.clustering.consensus import UNASSIGNED, consensus
 from hgnb.clustering.kmeans import disagreements, subsampled_kmeans
@@ -39,6 +38,8 @@ def _tight_clusters(
     rows = labels.view(f"V{labels.shape[1]}").ravel()
     _, distinct, groups = np.unique(rows, return_index=True, return_inverse=True)
     if len(distinct) > 1:
+        from scipy.cluster.hierarchy import fcluster, linkage  # slow to import
+
         tree = linkage(disagreements(labels[distinct]), "complete")
         groups = fcluster(tree, settings.alpha * settings.subsamples + 1e-9, "distance")[groups]
     names, sizes = np.unique(groups, return_counts=True)

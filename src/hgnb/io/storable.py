@@ -44,12 +44,18 @@ def _column(column: pd.Series) -> Any:
     return pd.Categorical(text, categories, is_grouped and column.cat.ordered)
 
 
+def _is_plain_text(values: np.ndarray | pd.Index) -> bool:
+    texts = values.tolist()
+    return {*map(type, texts)} == {str} and "".join(texts).isprintable()
+
+
 def storable(table: pd.DataFrame) -> pd.DataFrame:
     columns: dict[str, Any] = {}
     for name, column in table.items():
         others = {*columns, *(table.columns if "/" in str(name) else ())}
         columns[_free_key(name, others)] = _column(column)
-    index = table.index if table.index.dtype.kind in "iuf" else table.index.map(str).astype(object)
+    if (index := table.index).dtype.kind not in "iuf":
+        index = (index if _is_plain_text(index) else index.map(str)).astype(object)
     return pd.DataFrame(columns, index.rename(None))
 
 
@@ -60,6 +66,10 @@ def _can_write(value: object) -> bool:
         type(value) is str and value.isprintable()
     ):
         return True
+    if isinstance(value, np.ndarray) and value.ndim == 1 and (names := value.dtype.names):
+        fields = (value[name] for name in names)
+        if all(field.dtype.kind in "biuf" or _is_plain_text(field) for field in fields):
+            value = value[:1]  # a ranking is as slow to try as it is to write
     with h5py.File(io.BytesIO(), "w") as file, warnings.catch_warnings(action="ignore"):
         try:
             anndata.io.write_elem(file, "value", value)

@@ -1,5 +1,6 @@
 """Tell the species from the genes' names, whatever their letter case."""
 
+import re
 from collections.abc import Iterable
 
 import pandas as pd
@@ -18,8 +19,11 @@ _FEWEST_OF_OTHERS, _SHARE_OF_OTHERS = 3, 0.05
 
 
 def _species_of(genes: pd.Index) -> str:
-    names = pd.Index([name.upper() for name in genes], dtype=object)
-    seen = {species: names.str.match(pattern).sum() for species, pattern in _OWN_NAMES.items()}
+    names = [name.upper() for name in genes.tolist()]
+    seen = {
+        species: len([*filter(re.compile(pattern).match, names)])
+        for species, pattern in _OWN_NAMES.items()
+    }
     if seen.pop(OTHER) >= max(_FEWEST_OF_OTHERS, _SHARE_OF_OTHERS * max(seen.values())):
         return OTHER
     fewer, more = sorted(seen, key=seen.__getitem__)

@@ -5,6 +5,7 @@ Matplotlib holds Python's lock, so threads gain nothing. It is loaded only where
 
 import gc
 import os
+import pickle
 import pkgutil
 import signal
 import threading
@@ -37,6 +38,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 20_000
 # Python must not import from the working folder, where anyone's random.py may lie.
 _ENVIRONMENT = {"PYTHONSAFEPATH": "1", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 _pool: ContextVar[Any] = ContextVar("pool", default=None)
+_plots: ContextVar[dict[bytes, Callable[[], Any]]] = ContextVar("plots")  # by their pickled calls
 
 
 class Drawing(NamedTuple):
@@ -79,12 +81,15 @@ def begun(function: Callable[..., Result], *arguments: Any) -> Callable[[], Resu
 class Plot:
     """The figure that a function such as "steps.marker_figure" makes of these arguments.
 
-    Within `drawing_processes` it is begun at once, and otherwise when it is asked for.
+    Within `drawing_processes` it is begun at once, unless the same plot was made ahead of time.
+    Otherwise it is drawn when it is asked for.
     """
 
     def __init__(self, function: str, *arguments: Any, is_inline: bool = True) -> None:
         self._call, self._drawing = (function, arguments), Drawing({}, False)
-        self._begun = begun(_draw, *self._call, ("svg",) * is_inline + FILES)
+        call, earlier = (*self._call, ("svg",) * is_inline + FILES), _plots.get({})
+        key = pickle.dumps(call) if _pool.get() else b""
+        self._begun = earlier[key] = earlier.get(key) or begun(_draw, *call)
 
     def figure(self) -> "Figure":
         return _figure(*self._call)
@@ -155,10 +160,10 @@ def drawing_processes(n_threads: int | None) -> Iterator[None]:
     if count == 1 or _pool.get() or not (pool := _started(count)):
         yield
         return
-    token, has_failed = _pool.set(pool), True
+    tokens = _pool.set(pool), _plots.set({})
     try:
         yield
-        has_failed = False
     finally:
-        _pool.reset(token)
-        pool.shutdown(kill_workers=has_failed)
+        for token in tokens:
+            token.var.reset(token)
+        pool.shutdown(kill_workers=True)  # they hold nothing, and would take a while to clear up

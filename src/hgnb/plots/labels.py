@@ -35,7 +35,7 @@ def group_labels(
     for code in np.argsort(-np.bincount(codes[codes >= 0]), kind="stable"):
         own = places[codes == code]
         own = own[:: -(-len(own) // _CELLS_FOR_A_LABEL)]
-        spreads = np.median(np.linalg.norm(own - own[:, None], axis=2), axis=1)
+        spreads = np.median(np.sqrt(sum((axis - axis[:, None]) ** 2 for axis in own.T)), axis=1)
         text = textwrap.fill(str(names[code]), _LABEL_WIDTH, max_lines=3, placeholder="...")
         labels.append((text, own[spreads.argmin()]))
         if spreads.min() < tiny:

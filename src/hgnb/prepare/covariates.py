@@ -28,9 +28,12 @@ def as_labels(column: pd.Series) -> pd.Series:
 
 def as_groups(column: pd.Series) -> pd.Series:
     """Categories of text, in the column's own order, and one more for what is missing."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        names = column.array.categories
+        missing, *sizes = np.bincount(column.array.codes.astype(np.intp) + 1, None, len(names) + 1)
+        if not missing and all(sizes) and all(isinstance(name, str) for name in names):
+            return column.cat.as_unordered()  # a report asks hundreds of times
     order = as_labels(column.drop_duplicates().sort_values(key=_sortable)).fillna(_NO_GROUP)
-    if isinstance(column.dtype, pd.CategoricalDtype) and list(order) == [*column.cat.categories]:
-        return column.cat.as_unordered()  # ten times as quick
     return as_labels(column).fillna(_NO_GROUP).astype(pd.CategoricalDtype(order.unique()))
 
 

@@ -1,7 +1,8 @@
 """What a gene's name tells: its symbol, and whether it is mitochondrial or a spike-in."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -38,8 +39,18 @@ _VERSION = re.compile(r"^(ENS[A-Z]*\d+)\.\d+$")
 _ID = re.compile(r"ENS[A-Z]*G\d{9}|FBgn\d|WBGene\d|\d+$")
 
 
+@lru_cache(8)
+def _matching(names: tuple[str, ...], test: Callable[[str], object]) -> np.ndarray:
+    return np.fromiter(map(bool, map(test, names)), bool, len(names))
+
+
+def _where(names: pd.Index, test: Callable[[str], object]) -> np.ndarray:
+    """Most steps ask the same of the same 30,000 names, so the answers are kept."""
+    return _matching(tuple(names.tolist()), test).copy()
+
+
 def _are_ids(names: pd.Index) -> bool:
-    return 2 * sum(map(bool, map(_ID.match, names.tolist()))) > len(names)
+    return 2 * int(_where(names, _ID.match).sum()) > len(names)
 
 
 def symbols_of(genes: pd.DataFrame) -> pd.Index:
@@ -78,6 +89,10 @@ def is_ribosomal_or_mitochondrial(symbol: str) -> bool:
     return bool(_RIBOSOMAL.search(symbol) or _MITOCHONDRIAL.search(symbol))
 
 
+def ribosomal_or_mitochondrial(symbols: pd.Index) -> np.ndarray:
+    return _where(symbols, _RIBOSOMAL.search) | _where(symbols, _MITOCHONDRIAL.search)
+
+
 def is_stress_or_nuclear(symbol: str) -> bool:
     return bool(_STRESS_OR_NUCLEAR.fullmatch(symbol))
 
@@ -94,7 +109,7 @@ def marked_mitochondrial(genes: pd.DataFrame) -> np.ndarray | None:
 
 
 def spike_ins(genes: pd.DataFrame) -> np.ndarray:
-    return np.any([names.str.fullmatch(_SPIKE_IN) for names in spellings_of(genes)], axis=0)
+    return np.any([_where(names, _SPIKE_IN.fullmatch) for names in spellings_of(genes)], axis=0)
 
 
 def _plain(symbol: str) -> str:
@@ -106,13 +121,12 @@ def mitochondrial(genes: pd.DataFrame) -> np.ndarray:
     """By the standard names and ids."""
     symbols, spellings = symbols_of(genes), map(unversioned, spellings_of(genes))
     found = np.any([names.isin(_MITOCHONDRIAL_IDS) for names in spellings], axis=0)
-    found |= [bool(_MITOCHONDRIAL.search(name)) for name in symbols]
+    found |= _where(symbols, _MITOCHONDRIAL.search)
     # Beside MT-CO2, COX2 is an old name of the nuclear PTGS2.
     taken = set(map(_plain, symbols[found]))
-    proteins, rnas = (
-        np.array([bool(bare.fullmatch(name)) and _plain(name) not in taken for name in symbols])
-        for bare in (_BARE_PROTEIN, _BARE_RNA)
-    )
+    proteins, rnas = (_where(symbols, bare.fullmatch) for bare in (_BARE_PROTEIN, _BARE_RNA))
+    for is_bare in proteins, rnas:
+        is_bare[is_bare] = [_plain(name) not in taken for name in symbols[is_bare]]
     is_set = proteins.any() and (proteins | found).sum() >= _FEWEST_BARE
     return found | proteins | rnas if is_set else found
 

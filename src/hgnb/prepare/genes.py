@@ -39,10 +39,10 @@ def total_count_scale(sizes: np.ndarray) -> np.ndarray:
 
 
 def log_counts(counts: sparse.csr_array, scale: np.ndarray | None = None) -> sparse.csr_array:
-    values = counts.data.astype(float)
-    if scale is not None:
-        values *= np.repeat(scale, np.diff(counts.indptr))
-    return sparse.csr_array((np.log1p(values), counts.indices, counts.indptr), shape=counts.shape)
+    scale = np.ones(counts.shape[0]) if scale is None else np.asarray(scale, float)
+    values = np.repeat(scale, np.diff(counts.indptr))
+    np.log1p(np.multiply(values, counts.data, out=values), out=values)
+    return sparse.csr_array((values, counts.indices, counts.indptr), shape=counts.shape)
 
 
 def _largest(values: np.ndarray, number: int) -> np.ndarray:

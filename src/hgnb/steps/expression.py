@@ -46,10 +46,10 @@ def sample_by_cluster(clusters: pd.Series, size: int, seed: int) -> np.ndarray:
     return np.sort(np.concatenate(chosen))
 
 
-def normalised(adata: AnnData, rows: np.ndarray, genes: np.ndarray) -> sparse.csc_matrix:
+def normalised(adata: AnnData, rows: np.ndarray, genes: np.ndarray) -> sparse.csr_array:
     """log1p of the counts, scaled to the median total."""
     sizes, counts = adata.obs[COUNTS].clip(1).to_numpy(), submatrix(adata.X, rows, genes)
-    return sparse.csc_matrix(log_counts(counts, np.median(sizes) / sizes[rows]), dtype=np.float32)
+    return sparse.csr_array(log_counts(counts, np.median(sizes) / sizes[rows]), dtype=np.float32)
 
 
 def dot_values(cells: AnnData, markers: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

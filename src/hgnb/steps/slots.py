@@ -67,16 +67,31 @@ def set_aside(adata: AnnData, slots: Iterable[str]) -> None:
         note(f"The analysis needs these names, so the input's own are kept: {', '.join(moves)}.")
 
 
+def _are_labels(values: Any) -> bool:
+    is_column = isinstance(values, pd.Series) and values.dtype.kind != "f"
+    return is_column or isinstance(values, pd.DataFrame)
+
+
+def _checksum_by_place(labels: pd.Series | pd.DataFrame) -> int:
+    return zlib.crc32(hash_pandas_object(labels, index=False).to_numpy().data)
+
+
 def checksums_of(values: Any) -> np.ndarray:
     """Two numbers. One outlives a new order of the rows, and the other new names for them."""
-    is_labels = isinstance(values, pd.Series) and values.dtype.kind != "f"
-    if is_labels or isinstance(values, pd.DataFrame):
-        by_name, by_place = (hash_pandas_object(values, index) for index in (True, False))
-        return np.array([by_name.to_numpy().sum(), zlib.crc32(by_place.to_numpy().data)], np.uint64)
+    if _are_labels(values):
+        by_name = hash_pandas_object(values).to_numpy().sum()
+        return np.array([by_name, _checksum_by_place(values)], np.uint64)
     numbers = values.data if sparse.issparse(values) else np.asarray(values)
     if numbers.dtype.kind not in "biuf":
         return np.zeros(2, np.uint64)  # we store no such array
     return np.full(2, numbers.astype(float, copy=False).view(np.uint64).sum())
+
+
+def matches(values: Any, checksums: np.ndarray) -> bool:
+    """Whether either checksum holds. The rows' names are slow to hash, so they come last."""
+    if _are_labels(values) and _checksum_by_place(values) == checksums[1]:
+        return True
+    return any(checksums_of(values) == checksums)
 
 
 def changed_slots(adata: AnnData, name: str) -> tuple[list[str], list[str]]:
@@ -92,7 +107,7 @@ def changed_slots(adata: AnnData, name: str) -> tuple[list[str], list[str]]:
         for key, then in checksums.items():
             if key in held and record["shape"][axis] != adata.shape[axis]:
                 unchecked.append(f"{part}/{key}")
-            elif key not in held or all(checksums_of(held[key]) != then):
+            elif key not in held or not matches(held[key], then):
                 changed.append(f"{part}/{key}")
     return changed, unchecked
 

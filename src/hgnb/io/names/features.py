@@ -21,7 +21,7 @@ _SUMMARY_ROWS = (
 
 def _is_antibody(names: pd.Index) -> np.ndarray:
     """BD Rhapsody's tables mark an antibody only by its name."""
-    return np.array([str(name).endswith(("|pAbO", ".pAbO")) for name in names], bool)
+    return np.array([str(name).endswith(("|pAbO", ".pAbO")) for name in names.tolist()], bool)
 
 
 def feature_kinds(names: pd.Index, table: pd.DataFrame) -> np.ndarray:

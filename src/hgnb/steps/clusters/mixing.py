@@ -48,7 +48,7 @@ def unlike_parts(adata: AnnData, batches: pd.Series) -> pd.DataFrame:
     from another type. Markers are found within each batch, which removes what its cells share.
     """
     rows = sample_by_cluster(adata.obs["leiden"], _MOST_CELLS, seed=0)
-    logs = normalised(adata, rows, np.arange(adata.n_vars)).tocsr()
+    logs = normalised(adata, rows, np.arange(adata.n_vars))
     clusters, own = adata.obs["leiden"].to_numpy()[rows], batches.to_numpy()[rows]
     symbols, found = symbols_of(adata.var), []
 

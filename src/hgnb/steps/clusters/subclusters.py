@@ -17,7 +17,7 @@ from hgnb.io.names.features import find_genes
 from hgnb.model.refit import refit, sketch
 from hgnb.options import EMBEDDING
 from hgnb.prepare.covariates import as_groups
-from hgnb.prepare.gene_names import is_ribosomal_or_mitochondrial, symbols_of
+from hgnb.prepare.gene_names import ribosomal_or_mitochondrial, symbols_of
 from hgnb.prepare.submatrix import submatrix
 from hgnb.steps.arguments import INTEGRATED
 from hgnb.steps.clusters.mixing import integrated_columns
@@ -85,7 +85,7 @@ def _cells_of(adata: AnnData, use: str, embedding: np.ndarray) -> _Cells | None:
         return None
     genes = find_genes(adata.var_names, adata.var)[0] & counted_in_all(adata)
     # Within one type, these follow the cells' quality, and would hide its subtypes.
-    genes &= ~np.array([is_ribosomal_or_mitochondrial(name) for name in symbols_of(adata.var)])
+    genes &= ~ribosomal_or_mitochondrial(symbols_of(adata.var))
     codes = [as_groups(adata.obs[column]).cat.codes for column in columns]
     batches = np.array(codes, int).reshape(-1, adata.n_obs).T
     return _Cells(counts, genes, embedding, np.asarray(design), batches)

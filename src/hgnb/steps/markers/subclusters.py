@@ -13,8 +13,9 @@ from hgnb.steps.expression import sample_by_cluster
 from hgnb.steps.markers.continuum import in_continuum
 from hgnb.steps.markers.rank_sums import detections
 from hgnb.steps.markers.ranking import common_genes, ranked_genes
-from hgnb.steps.markers.tables import checksums_of_levels, symbols_by_gene, table_of
+from hgnb.steps.markers.tables import levels_of, symbols_by_gene, table_of
 from hgnb.steps.quality.metrics import COUNTS
+from hgnb.steps.slots import checksums_of
 from hgnb.threads import Workers
 
 _CELLS_TESTED = 10_000
@@ -49,5 +50,5 @@ def subcluster_markers(
                 tables.append(table_of(ranked | marks, symbols))
     if not tables:
         return None
-    table, levels = pd.concat(tables, ignore_index=True), checksums_of_levels(adata)
+    table, levels = pd.concat(tables, ignore_index=True), checksums_of(levels_of(adata))
     return {"params": {"clusters": "leiden"}, "table": table, "levels": levels}

@@ -9,7 +9,7 @@ from anndata import AnnData
 
 from hgnb.prepare.covariates import as_groups
 from hgnb.prepare.gene_names import is_ribosomal_or_mitochondrial, symbols_of
-from hgnb.steps.slots import checksums_of, record_of
+from hgnb.steps.slots import matches, record_of
 
 LEVELS = "leiden", "leiden_fine"  # the columns of the clusters, and of their subclusters
 SIGNIFICANCE, LEAST_LOG2_FOLD, LEAST_SHARE = 0.05, 1, 0.25  # of a clear marker
@@ -52,20 +52,26 @@ def table_of(ranked: Mapping[str, Any], symbols: pd.Series) -> pd.DataFrame:
 
     Any cut through a continuum gives genes that stand out, so none of those is `clear`.
     """
-    tables = []
-    for cluster in _clusters_with_markers(ranked) if ranked else ():
-        best = pd.Index(ranked["names"][cluster][:_GENES_LISTED])
-        rows = np.flatnonzero(best.isin(candidate_genes(ranked)))
-        genes = list(best[rows])
-        columns = {name: ranked[key][cluster][rows] for key, name in _STATISTICS.items()}
+    table = pd.DataFrame(columns=_COLUMNS)
+    if clusters := _clusters_with_markers(ranked) if ranked else []:
+        fields = {"names": "gene", **_STATISTICS}
+        columns = {
+            name: np.concatenate([ranked[key][cluster][:_GENES_LISTED] for cluster in clusters])
+            for key, name in fields.items()
+        }
+        own = np.repeat(np.arange(len(clusters)), min(len(ranked["names"]), _GENES_LISTED))
+        is_candidate = pd.Index(columns["gene"]).isin(candidate_genes(ranked))
+        own, table = own[is_candidate], pd.DataFrame(columns)[is_candidate]
+        columns = {"cluster": np.array(clusters, object)[own]}
+        columns["rank"] = 1 + np.arange(len(own)) - np.searchsorted(own, own)
+        columns["symbol"] = symbols.loc[table["gene"]].to_numpy()
         for name in "p_value", "adjusted_p_value":
-            columns[name] = np.where(columns[name] > LEAST_P_VALUE, columns[name], 0)
-        for name, values in ("symbol", symbols), ("share_in", ranked["pts"][cluster]):
-            columns[name] = values.loc[genes].to_numpy()
-        columns["share_out"] = ranked["pts_rest"][cluster].loc[genes].to_numpy()
-        table = pd.DataFrame({"cluster": cluster, "gene": genes, **columns})
-        tables.append(table.assign(rank=table.index + 1).query("score > 0")[list(_COLUMNS)])
-    table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=_COLUMNS)
+            columns[name] = np.where(table[name] > LEAST_P_VALUE, table[name], 0)
+        for name, key in ("share_in", "pts"), ("share_out", "pts_rest"):
+            shares = ranked[key].loc[table["gene"], clusters].to_numpy()
+            columns[name] = shares[np.arange(len(own)), own]
+        table = table.assign(**columns).loc[table["score"] > 0, list(_COLUMNS)]
+        table = table.reset_index(drop=True)
     in_continuum = table["cluster"].isin(list(ranked.get("continuum", ())))
     return table.assign(clear=_stands_out(table) & ~in_continuum, continuum=in_continuum)
 
@@ -75,16 +81,14 @@ def marker_table(adata: AnnData) -> pd.DataFrame:
     return table_of(adata.uns.get("rank_genes_groups") or {}, symbols_by_gene(adata))
 
 
-def checksums_of_levels(adata: AnnData) -> np.ndarray:
-    return checksums_of(pd.DataFrame({level: as_groups(adata.obs[level]) for level in LEVELS}))
+def levels_of(adata: AnnData) -> pd.DataFrame:
+    return pd.DataFrame({level: as_groups(adata.obs[level]) for level in LEVELS})
 
 
 def subcluster_table(adata: AnnData) -> pd.DataFrame:
     """Each subcluster's markers against its siblings, unless they have changed since."""
     record = record_of(adata, "subcluster_markers")
-    if not (
-        record and {*LEVELS} <= {*adata.obs} and any(checksums_of_levels(adata) == record["levels"])
-    ):
+    if not (record and {*LEVELS} <= {*adata.obs} and matches(levels_of(adata), record["levels"])):
         return table_of({}, pd.Series())
     # A file holds the text as categories.
     table = record["table"].astype(dict.fromkeys(("cluster", "gene", "symbol"), str))

@@ -37,8 +37,8 @@ def expression_groups(counts: sparse.csr_array, whole: bool) -> np.ndarray:
     weights = 1 / np.sqrt(variances[genes] + np.median(variances[genes]))
     pca = PCA(min(_AXES, len(genes)), svd_solver="randomized", random_state=0)
     logs = log_counts(submatrix(counts, rows, genes), scale[rows])
-    logs.data *= weights[logs.indices]
-    axes = pca.fit(logs.astype(np.float32).toarray()).components_ * weights
+    logs.data = (logs.data * weights[logs.indices]).astype(np.float32)
+    axes = pca.fit(logs.toarray()).components_ * weights
     parts = (
         log_counts(submatrix(counts, part, genes), scale[part]) for part in blocks(len(sizes), 4096)
     )

@@ -5,11 +5,11 @@ from hgnb.analysis.report.sections import cell_types, clusters, comparison, mark
 # For each record in `uns`, what shows it.
 SECTIONS = {
     "analysis": quality.show_quality,
-    "hgnb": model.show_fit,
     "doublets": quality.show_doublets,
     "integration": clusters.show_integration,
     "leiden": clusters.show_separation,
     "cell_types": cell_types.show_cell_types,
     "cluster_names": markers.show_markers,
+    "hgnb": model.show_fit,  # slow, so the plots above are drawn meanwhile
     "comparison": lambda adata: comparison.show_comparison(adata.uns["comparison"]),
 }
