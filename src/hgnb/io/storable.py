@@ -36,6 +36,10 @@ def _column(column: pd.Series) -> Any:
     held = infer_dtype(values, skipna=True)
     if not is_grouped and held in ("boolean", "integer", "floating", "mixed-integer-float"):
         return _column(column.convert_dtypes()) if held == "boolean" else column.astype(float).array
+    if is_grouped and held == "string" and _is_plain_text(values):
+        return pd.Categorical.from_codes(
+            column.cat.codes, pd.Index(values.tolist(), dtype=object), column.cat.ordered
+        )
     if held not in ("string", "empty"):
         note(f"The column {column.name!r} is saved as text.")
     text = column.astype(object).map(str, na_action="ignore")
