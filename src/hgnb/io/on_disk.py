@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 from anndata.abc import CSRDataset
 from scipy import sparse
@@ -105,6 +106,8 @@ class CountsOnDisk(CSRDataset):
 
     def only_genes(self, genes: Any) -> Self:
         chosen, places = np.arange(self.n_genes)[genes], np.full(self.n_genes, -1)
+        if np.array_equal(chosen, np.arange(self.n_genes)):
+            return self
         places[chosen] = np.arange(len(chosen))
         return replace(self.moved(places, len(chosen)), known={})
 
@@ -138,13 +141,22 @@ class CountsOnDisk(CSRDataset):
         return self  # nothing writes to it
 
     def record(self) -> dict[str, Any]:
-        """What anndata can write, and `from_record` reads."""
-        pieces = {str(number): piece._asdict() for number, piece in enumerate(self.pieces)}
-        return {"pieces": pieces, "rows": self.rows, "genes": self.n_genes, "type": self.dtype.str}
+        """What anndata can write, and `from_record` reads. Most pieces share their genes."""
+        lists = {piece.columns.tobytes(): piece.columns for piece in self.pieces}
+        numbers = {key: str(number) for number, key in enumerate(lists)}
+        pieces = [(stem, n, numbers[columns.tobytes()]) for stem, n, columns in self.pieces]
+        return {
+            "pieces": pd.DataFrame(pieces, columns=Piece._fields),
+            "columns": dict(zip(numbers.values(), lists.values(), strict=True)),
+            "rows": self.rows,
+            "genes": self.n_genes,
+            "type": self.dtype.str,
+        }
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Self:
-        pieces = [Piece(**record["pieces"][str(number)]) for number in range(len(record["pieces"]))]
+        rows = record["pieces"].itertuples(index=False)
+        pieces = [Piece(stem, n_cells, record["columns"][key]) for stem, n_cells, key in rows]
         return cls(pieces, record["rows"], int(record["genes"]), np.dtype(record["type"]))
 
 
