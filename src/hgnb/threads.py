@@ -3,8 +3,10 @@
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from typing import Any, Self, TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from hgnb.errors import InputError
@@ -37,6 +39,10 @@ def _native_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def new_turns() -> np.ndarray:
+    return np.zeros(1, np.int64)
+
+
 class Workers:
     """A pool of threads. While it is open BLAS uses one, so no sum depends on their number."""
 
@@ -60,6 +66,21 @@ class Workers:
         ]
         kernel(0, self.count, *arguments)
         for other in others:
+            other.result()
+
+    def take_turns(self, kernel: Callable[..., None], *arguments: Any) -> None:
+        """Call `kernel(turns, *arguments)` on each thread. A slow core then holds up no other."""
+        turns = new_turns()
+        self.share(lambda *_: kernel(turns, *arguments))
+
+    def side_by_side(self, first: Callable[[], None], second: Callable[[], None]) -> None:
+        """The second keeps the caller's context, and so its notes."""
+        if self.count == 1:
+            first()
+            second()
+        else:
+            other = self._pool.submit(copy_context().run, second)
+            first()
             other.result()
 
     def map(

@@ -12,6 +12,7 @@ from hgnb.model.noise import NOISES
 from hgnb.model.priors import DEFAULT_HYPERPRIOR
 from hgnb.model.sides import gene_side
 from hgnb.model.state import State
+from hgnb.threads import new_turns
 
 CELLS, RARE = 10_001, 8
 
@@ -36,7 +37,9 @@ def worst_error(side, sampled, leverage):
     both = np.zeros((2, 16, side.size, side.size))
     for matrices, number in zip(both, (0, sampled), strict=True):
         laplace = new_laplace(side)
-        newton(0, 1, side, known_others(side), Stepping(1, 0.0, True, number, leverage), laplace)
+        newton(
+            new_turns(), side, known_others(side), Stepping(1, 0.0, True, number, leverage), laplace
+        )
         matrices[:, *np.tril_indices(side.size)] = laplace.covariance[0].T
     return max(abs(np.log(eigh(a, b)[0])).max() for a, b in zip(*both, strict=True))
 

@@ -37,7 +37,7 @@ def _gene_offsets(
     )
     with Workers(threads) as workers:
         stepping = Stepping(_NEWTON_STEPS, 1.0, True)
-        workers.share(newton, side, known_others(side), stepping, new_laplace(side))
+        workers.take_turns(newton, side, known_others(side), stepping, new_laplace(side))
     return side.coordinates[:, side.lead].copy()
 
 

@@ -12,7 +12,7 @@ from hgnb.model.laplace import by_unit, known_others, new_laplace
 from hgnb.model.noise import Noise
 from hgnb.model.priors import DispersionPrior
 from hgnb.model.sides import regressions
-from hgnb.threads import Workers
+from hgnb.threads import Workers, new_turns
 
 _TO_THE_MODE = Stepping(200, 1.0, True, period=5)  # few cells take more than 10
 _CHEAP_STEPS = 3  # these keep the covariance that the first step measured
@@ -83,7 +83,7 @@ def project(data: Data, genes: Genes, population: Population, threads: int | Non
     with Workers(threads) as workers:
         start = _average_cells(data, genes, population.of_size_factors(data.noise).mean)
         side = _cell_regressions(data, genes, population, start)
-        workers.share(newton, side, known_others(side), _TO_THE_MODE, new_laplace(side))
+        workers.take_turns(newton, side, known_others(side), _TO_THE_MODE, new_laplace(side))
     return _as_cells(side.coordinates[:, : side.size], data, genes)
 
 
@@ -94,7 +94,7 @@ def occam_factors(
     with Workers(threads) as workers:
         side = _cell_regressions(data, genes, population, modes)
         laplace = new_laplace(side)
-        workers.share(newton, side, known_others(side), Stepping(1, 0.0, True), laplace)
+        workers.take_turns(newton, side, known_others(side), Stepping(1, 0.0, True), laplace)
         offsets, precision = (
             side.coordinates[:, : side.size] - side.prior_mean,
             side.prior_precision,
@@ -110,5 +110,5 @@ def refine(data: Data, genes: Genes, population: Population, start: Cells) -> Ce
     laplace = new_laplace(side)
     for stepping in Stepping(1, 1.0, True), Stepping(_CHEAP_STEPS, 1.0, False):
         laplace.variance[:] = 0
-        newton(0, 1, side, known_others(side), stepping, laplace)
+        newton(new_turns(), side, known_others(side), stepping, laplace)
     return _as_cells(side.coordinates[:, : side.size], data, genes)

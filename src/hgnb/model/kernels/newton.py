@@ -19,6 +19,7 @@ from hgnb.compiled.panels import (
     triangle,
 )
 from hgnb.compiled.simd import LANES, Vector, lane_bits, load, singles, store, where
+from hgnb.compiled.turns import next_turn
 from hgnb.model.kernels.density import (
     CURVATURE,
     Work,
@@ -30,7 +31,7 @@ from hgnb.model.kernels.density import (
     new_work,
 )
 from hgnb.model.kernels.sampling import new_sample, set_sampled_gram, weigh_others
-from hgnb.model.kernels.tiles import Side, load_tile, tile_count
+from hgnb.model.kernels.tiles import Side, load_tile
 
 _LONGEST_STEP = 3.0  # in any log-mean
 _LEAST_INFORMATION = 0.1  # on rho, whose likelihood may be flat or convex
@@ -107,7 +108,7 @@ def _curvature_along(
 
 @kernel
 def newton(
-    worker: int, workers: int, side: Side, others: Uncertainty, stepping: Stepping, out: Laplace
+    turns: np.ndarray, side: Side, others: Uncertainty, stepping: Stepping, out: Laplace
 ) -> None:
     """Climb each unit's log-posterior, averaged over the others' uncertainty to second order.
 
@@ -121,7 +122,10 @@ def newton(
     padded, scratch = new_panel(lead + width), new_panel(lead + width)
     sample = new_sample(side.features)
     direction = padded[:size]  # the covariates stay as they are
-    for index in range(worker, tile_count(len(side.coordinates)), workers):
+    while True:
+        index = next_turn(turns)
+        if index * LANES >= len(side.coordinates):
+            break
         load_tile(side, index * LANES, work.tile)
         store(work.own_variance, 0, load(out.variance, index))
         covariance, active = out.covariance[index], singles(1.0) > 0

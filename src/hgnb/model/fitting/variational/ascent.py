@@ -155,7 +155,7 @@ class _Stepper:
         if fresh and per in self.plan.rough and len(side.features) > 2 * sampled:
             free = side.features[:, : side.size - side.lead]
             stepping = stepping._replace(sampled=sampled, leverage=leverages(free))
-        self.workers.share(newton, side, others, stepping, self.laplaces[per])
+        self.workers.take_turns(newton, side, others, stepping, self.laplaces[per])
         if fresh:
             _keep_covariances(self.q, self.data, per, side, self.laplaces[per])
         return side
