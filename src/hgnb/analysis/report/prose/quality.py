@@ -16,6 +16,7 @@ _SOME_LOST, _MANY_LOST = 0.02, 0.2
 _FEW_GENES = 200  # unless the counts are of a small panel
 _HIGH_MITO = 20
 _FAR_SHALLOWER = 4
+_GROUPS_NAMED = 4
 
 
 def _about_cell_calling(adata: AnnData) -> Iterator[Note]:
@@ -41,11 +42,14 @@ def _about_rescued(adata: AnnData) -> Iterator[Note]:
         rescue.TYPE: "a type with markers of its own ({})",
         rescue.POPULATION: "a population that is shallow and otherwise sound (rich in {})",
     }
+    kept = [group for group in groups.itertuples() if group.kept]
+    kept.sort(key=lambda group: -group.kept)
     parts = [
         f"{counted(group.kept, 'cell')} as {kinds[group.verdict].format(group.genes)}"
-        for group in groups.itertuples()
-        if group.kept
+        for group in kept[:_GROUPS_NAMED]
     ]
+    if rest := [group.kept for group in kept[_GROUPS_NAMED:]]:
+        parts.append(f"{counted(sum(rest), 'cell')} in {counted(len(rest), 'smaller group')}")
     if parts:
         text = f"Beyond its limits, QC kept {', and '.join(parts)}."
         if options := advice.to_remove_rescued(adata, qc_table(adata)):
