@@ -61,7 +61,7 @@ rule find_clusters:
         ENVIRONMENT
     threads: needs.threads_for_cells
     resources:
-        mem_mb=needs.memory_for_cells(4, 20_000, 4),
+        mem_mb=needs.memory_for_cells(3.5, 20_000, 4),
         runtime=needs.minutes_for_cells(40, 20),
     params:
         options=lambda w: plan.clustering(w.dataset),
@@ -108,7 +108,7 @@ rule compare:
         ENVIRONMENT
     threads: needs.threads_for_cells
     resources:
-        mem_mb=needs.memory_for_cells(3, 20_000, 4, per_sample_mb=25),
+        mem_mb=needs.memory_for_cells(2.5, 20_000, 4, per_sample_mb=20),
         runtime=needs.minutes_for_cells(5, 20),
     params:
         options=lambda w: plan.analysis(w.dataset, OF_COMPARISON),

@@ -3,7 +3,7 @@
 import os
 import re
 import shutil
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -18,7 +18,7 @@ from hgnb.errors import InputError
 from hgnb.io.counts.reading import Paths, as_paths
 from hgnb.io.files.atomic import check_output, check_writable
 from hgnb.io.files.output_folder import OutputFolder, claimed, manifest_of, sha256
-from hgnb.io.results import PathLike, write_result, write_table
+from hgnb.io.results import PathLike, prepare_result, write_prepared, write_table
 from hgnb.io.samples.sheets import read_sheet
 from hgnb.notes import log
 from hgnb.plots.drawing import begun
@@ -26,7 +26,9 @@ from hgnb.steps import names_form as names
 from hgnb.steps.labels import with_names
 from hgnb.steps.markers.tables import marker_table, subcluster_table
 from hgnb.steps.read.inputs import check_source
+from hgnb.threads import Workers
 
+Tables = Mapping[str, pd.DataFrame | Path]
 RESULT = "cells.h5ad"
 ORIGIN = "analysis"
 OF_ANALYSIS = RESULT, saved_fit.FILE, "left_out.tsv", "markers.tsv", "subcluster_markers.tsv"
@@ -93,28 +95,49 @@ def has_filled_form(adata: AnnData, folder: OutputFolder) -> bool:
     return False
 
 
-def write_files(
-    folder: OutputFolder,
-    report: Report,
-    tables: Mapping[str, pd.DataFrame | Path],
-    cells: AnnData | None = None,
-) -> None:
-    """Together they replace those of an earlier run. `cells` are those of an analysis."""
+def _write_tables(tables: Tables, folder: Path) -> None:
+    for name, table in tables.items():
+        if isinstance(table, Path):  # another job has written it
+            shutil.copyfile(table, folder / name)
+        else:
+            write_table(table, folder / name)
+
+
+def write_files(folder: OutputFolder, report: Report, tables: Tables) -> None:
+    """Together they replace those of an earlier run."""
     log.info("Writing the results")
-    with folder.writing(ORIGIN, lambda: _earlier_files(folder.path, cells is not None)) as new:
-        if cells is not None:
-            write_result(cells, new / RESULT)
-            folder.checksums[RESULT] = begun(sha256, (new / RESULT).resolve())
-            write_table(cells.uns["analysis"]["left_out"], new / "left_out.tsv")
-            for name, make in ("markers", marker_table), ("subcluster_markers", subcluster_table):
-                write_table(with_names(cells, make(cells), is_last=True), new / f"{name}.tsv")
-        for name, table in tables.items():
-            if isinstance(table, Path):  # another job has written it
-                shutil.copyfile(table, new / name)
-            else:
-                write_table(table, new / name)
+    with folder.writing(ORIGIN, lambda: _earlier_files(folder.path, False)) as new:
+        _write_tables(tables, new)
+        write_report(report, new)
+
+
+def write_analysis(
+    folder: OutputFolder,
+    cells: AnnData,
+    draw: Callable[[], Report],
+    tables: Tables,
+    n_threads: int | None,
+) -> None:
+    """As `write_files`, with the cells, which mostly wait for the disk while `draw` works."""
+
+    def write_cells() -> None:
+        write_prepared(cells, new / RESULT)
+        folder.checksums[RESULT] = begun(sha256, (new / RESULT).resolve())
+
+    def write_others() -> None:
+        report = draw()
+        log.info("Writing the results")
+        own = {"left_out.tsv": cells.uns["analysis"]["left_out"]}
+        for name, make in ("markers", marker_table), ("subcluster_markers", subcluster_table):
+            own[f"{name}.tsv"] = with_names(cells, make(cells), is_last=True)
+        _write_tables({**own, **tables}, new)
         write_report(report, new)  # late, since other processes may be drawing its plots
-        if cells is not None and has_filled_form(cells, folder):  # perhaps only just now
+
+    prepare_result(cells)
+    with folder.writing(ORIGIN, lambda: _earlier_files(folder.path, True)) as new:
+        with Workers(n_threads) as workers:
+            workers.side_by_side(write_cells, write_others)
+        if has_filled_form(cells, folder):  # perhaps only just now
             folder.spared.append(folder.path / names.FILE)
-        elif cells is not None:
+        else:
             write_table(names.blank_form(cells), new / names.FILE)

@@ -143,5 +143,5 @@ def analyze(
             begin_plots(cells)
         hgnb.markers(cells, n_threads=n_threads)
         tables = stages.name_and_compare(cells, options)
-        stages.finish(cells, tables, without_folders(notes, [*paths, output]), folder)
+        stages.finish(cells, tables, without_folders(notes, [*paths, output]), folder, n_threads)
     return cells

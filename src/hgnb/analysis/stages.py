@@ -3,8 +3,8 @@
 `options` has the arguments of `analyze`.
 """
 
-from collections.abc import Iterable, Mapping
-from pathlib import Path
+from collections.abc import Iterable
+from functools import partial
 from types import SimpleNamespace as Options
 from typing import Any
 
@@ -141,14 +141,16 @@ def name_and_compare(cells: AnnData, options: Options) -> dict[str, pd.DataFrame
 
 def finish(
     cells: AnnData,
-    tables: Mapping[str, pd.DataFrame | Path],
+    tables: files.Tables,
     notes: Iterable[str],
     folder: OutputFolder | None,
+    n_threads: int | None,
 ) -> None:
     """Say what was found, and fill the folder."""
     if folder and files.has_filled_form(cells, folder):
         cells.uns["cluster_names"]["has_filled_form"] = True
     prose.store_messages(cells, notes)
     if folder:
-        files.write_files(folder, drawn(cells, [*files.OF_ANALYSIS, *tables]), tables, cells)
+        draw = partial(drawn, cells, [*files.OF_ANALYSIS, *tables])
+        files.write_analysis(folder, cells, draw, tables, n_threads)
     log.info(prose.summary(cells))

@@ -71,14 +71,23 @@ def write_slots(group: h5py.Group, adata: anndata.AnnData) -> None:
     group.attrs.update({"encoding-type": "anndata", "encoding-version": "0.1.0", _WRITER: "hgnb"})
 
 
-def write_result(adata: anndata.AnnData, path: PathLike) -> None:
+def prepare_result(adata: anndata.AnnData) -> None:
     adata.uns.setdefault("hgnb", {}).update(format_version=FORMAT_VERSION, version=__version__)
     make_storable(adata)
+
+
+def write_prepared(adata: anndata.AnnData, path: PathLike) -> None:
+    """It changes nothing in `adata`, so another thread may be reading that."""
     with hdf5_output(path) as file:
         write_slots(file, adata)
         for place, matrix in matrices_of(adata).items():
             if isinstance(matrix, CountsOnDisk):
                 _write_in_blocks(file, place, matrix)
+
+
+def write_result(adata: anndata.AnnData, path: PathLike) -> None:
+    prepare_result(adata)
+    write_prepared(adata, path)
 
 
 def _holds(path: Path, test: Callable[[h5py.File], bool]) -> bool:

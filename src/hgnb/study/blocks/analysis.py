@@ -111,6 +111,7 @@ def write_report(input: Options, loading: Settings, options: Options, folder: Pa
         _going_on(input.cells) as (cells, notes),
         files.output_folder(folder, [*files.OF_ANALYSIS, *tables], paths) as claimed,
     ):
-        stages.finish(cells, tables, without_folders(notes, [*paths, folder]), claimed)
+        noted = without_folders(notes, [*paths, folder])
+        stages.finish(cells, tables, noted, claimed, options.n_threads)
     warnings = list(cells.uns["analysis"]["warnings"])
     return {"dataset": folder.name, "findings": findings_of(cells), "warnings": warnings}
