@@ -77,8 +77,19 @@ def _found(folder: Path) -> tuple[pd.DataFrame, dict[str, float]]:
 
 
 def _agreement(cells: pd.DataFrame, reference: pd.DataFrame) -> dict[str, float]:
-    columns = {"ARI": "leiden", "ARI of names": "cluster_name"}
+    columns, cells = {"ARI": "leiden", "ARI of names": "cluster_name"}, cells.loc[reference.index]
     return {name: adjusted_rand_score(cells[key], reference[key]) for name, key in columns.items()}
+
+
+def _variants(sheet: Path, n_cells: int) -> dict[str, tuple[Path, int]]:
+    """Seeds share one fit and one graph. Another order of the samples moves those a little too."""
+    if n_cells > _MOST_CELLS_FOR_SEEDS:
+        return {"seed 0": (sheet, 0)}
+    table = pd.read_csv(sheet)
+    table["sample"] = table["sample"].to_numpy()[::-1]  # they are joined in the order of these
+    table.to_csv(backwards := sheet.with_stem("reversed"), index=False)
+    seeds = {f"seed {seed}": (sheet, seed) for seed in range(3)}
+    return seeds | {"samples reversed": (backwards, 0)}
 
 
 def _runs(sheet: Path, n_cells: int, scratch: Path) -> pd.DataFrame:
@@ -87,12 +98,12 @@ def _runs(sheet: Path, n_cells: int, scratch: Path) -> pd.DataFrame:
     cells, found = _found(scratch / "jobs/results/own/analysis/own")
     shutil.rmtree(scratch / "jobs")
     rows, results = [{"run": "workflow"} | cost | found], [cells]
-    for seed in range(3 if n_cells <= _MOST_CELLS_FOR_SEEDS else 1):
-        words = "--samples", sheet, "--contrast", *_CONTRAST, "--seed", seed, "-o", scratch / "out"
+    for name, (own, seed) in _variants(sheet, n_cells).items():
+        words = "--samples", own, "--contrast", *_CONTRAST, "--seed", seed, "-o", scratch / "out"
         cost = cost_of(["-m", "hgnb", "analyze", *words])
         cells, found = _found(scratch / "out")
         shutil.rmtree(scratch / "out")
-        rows.append({"run": f"analyze, seed {seed}"} | cost | found)
+        rows.append({"run": f"analyze, {name}"} | cost | found)
         results.append(cells)
     rows = [row | _agreement(own, results[1]) for row, own in zip(rows, results, strict=True)]
     return pd.concat([pd.DataFrame(rows), rules])
