@@ -51,6 +51,17 @@ def test_a_type_with_little_rna_or_many_mitochondria_is_kept_and_named(share, mi
     assert share_kept(hgnb.quality_control(cells, min_counts=500, max_mito=10), is_c) == 0
 
 
+def test_of_many_spared_groups_the_largest_are_named_and_the_rest_counted():
+    cells = with_few_of_c()
+    analysis = hgnb.quality_control(thinned(cells, cells.obs["label"] == "C", 0.15, 0.15))
+    groups = analysis.uns["analysis"]["failed_groups"].query("kept > 0").iloc[[0] * 6]
+    sizes = [11, 16, 12, 15, 13, 14]
+    analysis.uns["analysis"]["failed_groups"] = groups.assign(kept=sizes, genes=list("uvwxyz"))
+    text = told(analysis)["spared type"]
+    assert re.findall(r"own \((.)\)", text) == list("vxzy")
+    assert "23 cells in 2 smaller groups" in text
+
+
 @pytest.mark.parametrize(("share", "mito_share"), [(0.15, 0.15), (0.25, 8), (1, 30)])
 @pytest.mark.parametrize("labels", ["A", "ABC"])
 def test_poor_copies_of_healthy_cells_go(labels, share, mito_share):
