@@ -76,7 +76,7 @@ def metadata(wildcards):
 
 
 def stored_samples(use):
-    folder = WORK + "/samples/{sample}"
+    folder = f"{WORK}/samples/{{sample}}"
     return lambda w: expand(
         folder, dataset=w.dataset, use=use, sample=plan.samples[w.dataset].by_key.keys()
     )
