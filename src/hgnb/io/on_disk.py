@@ -39,8 +39,9 @@ class Piece(NamedTuple):
         return found
 
 
+@CSRDataset.register  # a subclass would have to have an HDF5 group, and to append to it
 @dataclass(eq=False)
-class CountsOnDisk(CSRDataset):
+class CountsOnDisk:
     """Cells x genes. An AnnData takes it as `X`, a layer or `.raw`, and indexing loads it."""
 
     pieces: list[Piece]

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import anndata
 import h5py
@@ -46,10 +47,16 @@ def read_result(path: PathLike, *, with_counts: bool = True) -> anndata.AnnData:
     return adata
 
 
+def _write_at(group: h5py.Group, place: str, value: Any, **options: Any) -> None:
+    """anndata takes no slash in a key."""
+    parent, _, name = place.rpartition("/")
+    anndata.io.write_elem(group[parent or "."], name, value, dataset_kwargs=options)
+
+
 def _write_in_blocks(file: h5py.Group, place: str, counts: CountsOnDisk) -> None:
     parts = counts.in_blocks()
     # The entries may come to outnumber what 32 bits can count.
-    anndata.io.write_elem(file, place, as_x(next(parts)), dataset_kwargs={"indptr_dtype": "int64"})
+    _write_at(file, place, as_x(next(parts)), indptr_dtype="int64")
     for block in parts:
         anndata.io.sparse_dataset(file[place]).append(as_x(block))
 
@@ -65,7 +72,7 @@ def write_slots(group: h5py.Group, adata: anndata.AnnData) -> None:
     loaded = {p: m for p, m in matrices_of(adata).items() if not isinstance(m, CountsOnDisk)}
     with anndata.settings.override(allow_write_nullable_strings=True):
         for place, value in (slots | loaded).items():
-            anndata.io.write_elem(group, place, value)
+            _write_at(group, place, value)
     if raw is not None:
         group["raw"].attrs["encoding-type"] = "raw"
     group.attrs.update({"encoding-type": "anndata", "encoding-version": "0.1.0", _WRITER: "hgnb"})
