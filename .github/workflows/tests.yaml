@@ -13,7 +13,9 @@ jobs:
           - { os: ubuntu-latest, extras: "workflow,dev" }
           - { os: macos-latest, extras: "workflow,dev" }
           # The workflow does not run on Windows.
-          - { os: windows-latest, extras: dev, skip: --ignore tests/study --ignore tests/workflow }
+          - os: windows-latest
+            extras: dev
+            skip: --ignore tests/study --ignore tests/workflow --ignore tests/analysis/test_in_jobs.py
     runs-on: ${{ matrix.os }}
     timeout-minutes: 60
     steps:

@@ -3,6 +3,7 @@
 from unittest.mock import patch
 
 import anndata
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,7 +17,9 @@ from hgnb.errors import InputError
 from hgnb.io.on_disk import matrices_of
 from hgnb.io.results import read_result
 from hgnb.steps.markers import ranking
-from hgnb.study.blocks import projection, sums
+from hgnb.steps.read.inputs import Inputs
+from hgnb.study.blocks import large_files, projection, sums
+from hgnb.study.plan.samples import Parts
 
 pytestmark = pytest.mark.filterwarnings("ignore::hgnb.errors.DataWarning")
 
@@ -223,3 +226,16 @@ def test_a_comparison_that_cuts_through_the_blocks_sums_reads_the_counts(tmp_pat
         assert_as_analyze(
             tmp_path, CONTRAST | {"sample_column": "who"}, counts=tmp_path / "cells.h5ad"
         )
+
+
+@pytest.mark.parametrize(
+    ("part", "place", "value"),
+    [("indices", 0, -5), ("indices", -1, 10**6), ("indptr", 3, 0), ("indptr", 3, 10**6)],
+)
+def test_bad_indices_in_a_file_that_is_read_in_parts(tmp_path, part, place, value):
+    tissue(30).write_h5ad(path := tmp_path / "cells.h5ad")
+    with h5py.File(path, "a") as file:
+        file[f"X/{part}"][place] = value
+    large = large_files.opened(path, "a", None, Parts(3, ["X"]), Inputs([], False, None))
+    with pytest.raises(InputError, match="matrix is damaged"):
+        list(large.parts())

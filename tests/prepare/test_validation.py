@@ -16,9 +16,6 @@ from hgnb import DataWarning, InputError
 from hgnb.prepare.layers import add_rounded_layer, counts_of
 from hgnb.prepare.problem import prepare_problem
 from hgnb.prepare.validation import check_storable
-from hgnb.steps.read.inputs import Inputs
-from hgnb.study.blocks import large_files
-from hgnb.study.plan.samples import Parts
 
 FRAME = layouts.example(30, 20)
 DAMAGE = {
@@ -62,9 +59,6 @@ def test_bad_indices_in_files(tmp_path, damage):
             file[f"{group}/{part}"][place] = value
         with pytest.raises(InputError, match=f"{path.name}.*matrix is damaged"):
             hgnb.read_counts(path)
-    large = large_files.opened(paths["X"], "a", None, Parts(3, ["X"]), Inputs([], False, None))
-    with pytest.raises(InputError, match="matrix is damaged"):
-        list(large.parts())
 
 
 def test_indices_that_count_from_one_or_wrap_round(tmp_path):
