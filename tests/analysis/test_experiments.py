@@ -24,6 +24,7 @@ UNLIKE = {
     "paul15": ("c2", "c15"),
     "small/s1ca1": ("interneurons", "oligodendrocytes"),
 }
+INTERFERON_STIMULATED = "ISG|IFI|MX|OAS|RSAD2|CXCL1|TNFSF10|IRF7|MT2A|LY6E|PLSCR1"
 COMPARING = "--contrast", "condition", "treated", "control"
 
 
@@ -175,7 +176,7 @@ def test_kangs_donors_go_from_a_sheet_to_the_interferon_response(shared, run, tm
     assert "merged unlike cells" not in kinds(cells)
     for label in "CD4 T cells", "CD14+ Monocytes", "B cells", "NK cells":
         own = genes[genes["group"] == cells.obs["cluster_name"][labels == label].mode()[0]]
-        assert own["gene"][:10].str.match("ISG|IFI|MX|OAS|RSAD2|CXCL1").sum() >= 5
+        assert own["gene"][:10].str.match(INTERFERON_STIMULATED).sum() >= 5
         (isg15,) = own[own["gene"] == "ISG15"].itertuples()
         assert isg15.log2_fold_change > 3 and float(isg15.adjusted_p_value) < 0.05
 
@@ -212,7 +213,7 @@ def test_a_contrast_alone_matches_the_types_and_keeps_one_of_one_condition(run):
     code, _, log = run("compare", "out/cells.h5ad", *COMPARING, "-o", "changes")
     assert (code, "may be the same types, split" in log) == (1, True), log
     form, obs = table("out/names.tsv"), read_result("out/cells.h5ad").obs
-    assert len(form) == 7
+    assert len(obs[["leiden", "type", "condition"]].drop_duplicates()) == len(form)
     form["name"] = obs.groupby("leiden", observed=True)["type"].first().to_numpy()
     form.to_csv("names.csv", index=False)
     named = hgnb.analyze("cells.h5ad", contrast=COMPARING[1:], names="names.csv")

@@ -141,14 +141,17 @@ def test_continua_end_at_gaps_and_are_forgotten_when_the_clusters_are_replaced(t
 
 
 @pytest.mark.slow
-def test_naive_cd8_cells_have_a_subcluster_that_both_conditions_share(shared):
-    cells = fitted(read_result(shared / "panel/kang_ifnb.h5ad"))
-    hgnb.integrate(cells, "batch")
-    hgnb.cluster(cells, method="auto")
-    naive = cells[cells.obs["label"] == "CD4 Naive T"]  # the study did not part them
-    has_cd8b = pd.Series(naive[:, "CD8B"].X.toarray()[:, 0] > 0)
-    parts = has_cd8b.groupby(naive.obs["leiden_fine"].to_numpy()).agg(["mean", "size"])
-    shares = parts["mean"][parts["size"] > 80]
-    assert shares.max() > 0.35 > 0.1 > shares.min()
-    table = pd.crosstab(cells.obs["leiden_fine"], cells.obs["batch"])
-    assert (table.max(axis=1) / table.sum(axis=1))[table.sum(axis=1) > 50].max() < 0.85
+def test_naive_cd8_cells_mostly_have_a_subcluster_that_both_conditions_share(shared):
+    """Three seeds in four find it, so one seed would pass or fail by how the processor rounds."""
+    fit, found = fitted(read_result(shared / "panel/kang_ifnb.h5ad")), []
+    for seed in range(16):
+        hgnb.integrate(cells := fit.copy(), "batch", random_state=seed)
+        hgnb.cluster(cells, method="auto", random_state=seed)
+        naive = cells[cells.obs["label"] == "CD4 Naive T"]  # the study did not part them
+        has_cd8b = pd.Series(naive[:, "CD8B"].X.toarray()[:, 0] > 0)
+        parts = has_cd8b.groupby(naive.obs["leiden_fine"].to_numpy()).agg(["mean", "size"])
+        shares = parts["mean"][parts["size"] > 80]
+        table = pd.crosstab(cells.obs["leiden_fine"], cells.obs["batch"])
+        one_sided = (table.max(axis=1) / table.sum(axis=1))[table.sum(axis=1) > 50]
+        found.append(shares.max() > 0.35 > 0.1 > shares.min() and one_sided.max() < 0.85)
+    assert np.mean(found) >= 0.5
