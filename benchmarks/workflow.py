@@ -30,8 +30,9 @@ def _write_samples(source: Path, n_cells: int, folder: Path) -> None:
     for number, start in enumerate(range(0, n_cells, CELLS_IN_A_SAMPLE)):
         cells[start : start + CELLS_IN_A_SAMPLE].to_memory().write_h5ad(folder / f"s{number}.h5ad")
         sheet.append((f"s{number}", f"s{number}.h5ad", "ab"[number % 2]))
-    whole.unlink()
     table = pd.DataFrame(sheet, columns=["sample", "path", "condition"])
+    of_cells = table.drop(columns="path").iloc[np.arange(n_cells) // CELLS_IN_A_SAMPLE]
+    of_cells.set_index(cells.obs_names.rename("barcode")).to_csv(folder / "cells.csv")
     table.to_csv(folder / "samples.csv", index=False)
 
 
@@ -81,15 +82,16 @@ def _agreement(cells: pd.DataFrame, reference: pd.DataFrame) -> dict[str, float]
     return {name: adjusted_rand_score(cells[key], reference[key]) for name, key in columns.items()}
 
 
-def _variants(sheet: Path, n_cells: int) -> dict[str, tuple[Path, int]]:
+def _variants(sheet: Path, n_cells: int) -> dict[str, tuple]:
     """Seeds share one fit and one graph. Another order of the samples moves those a little too."""
-    if n_cells > _MOST_CELLS_FOR_SEEDS:
-        return {"seed 0": (sheet, 0)}
+    if n_cells > _MOST_CELLS_FOR_SEEDS:  # joining a million cells would take 27 GB
+        whole, metadata = sheet.with_name("whole.h5ad"), sheet.with_name("cells.csv")
+        return {"one file": (whole, "--cell-metadata", metadata, "--sample-column", "sample")}
     table = pd.read_csv(sheet)
     table["sample"] = table["sample"].to_numpy()[::-1]  # they are joined in the order of these
     table.to_csv(backwards := sheet.with_stem("reversed"), index=False)
-    seeds = {f"seed {seed}": (sheet, seed) for seed in range(3)}
-    return seeds | {"samples reversed": (backwards, 0)}
+    seeds = {f"seed {seed}": ("--samples", sheet, "--seed", seed) for seed in range(3)}
+    return seeds | {"samples reversed": ("--samples", backwards)}
 
 
 def _runs(sheet: Path, n_cells: int, scratch: Path) -> pd.DataFrame:
@@ -98,8 +100,9 @@ def _runs(sheet: Path, n_cells: int, scratch: Path) -> pd.DataFrame:
     cells, found = _found(scratch / "jobs/results/own/analysis/own")
     shutil.rmtree(scratch / "jobs")
     rows, results = [{"run": "workflow"} | cost | found], [cells]
-    for name, (own, seed) in _variants(sheet, n_cells).items():
-        words = "--samples", own, "--contrast", *_CONTRAST, "--seed", seed, "-o", scratch / "out"
+    print(rows[0], rules.to_string(), sep="\n", file=sys.stderr, flush=True)
+    for name, given in _variants(sheet, n_cells).items():
+        words = *given, "--contrast", *_CONTRAST, "-o", scratch / "out"
         cost = cost_of(["-m", "hgnb", "analyze", *words])
         cells, found = _found(scratch / "out")
         shutil.rmtree(scratch / "out")
