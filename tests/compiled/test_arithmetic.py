@@ -71,7 +71,7 @@ def test_transpose():
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(instruction_set() != "AVX-512", reason="the other tests take these paths")
+@pytest.mark.skipif("AVX" not in instruction_set(), reason="this processor has no AVX2")
 def test_the_paths_for_avx2_are_right_too():
     avx2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
     program = (
