@@ -31,7 +31,7 @@ from hgnb.model.kernels.density import (
     new_work,
 )
 from hgnb.model.kernels.sampling import new_sample, set_sampled_gram, weigh_others
-from hgnb.model.kernels.tiles import Side, load_tile
+from hgnb.model.kernels.tiles import Side, load_tile, tile_count
 
 _LONGEST_STEP = 3.0  # in any log-mean
 _LEAST_INFORMATION = 0.1  # on rho, whose likelihood may be flat or convex
@@ -124,7 +124,7 @@ def newton(
     direction = padded[:size]  # the covariates stay as they are
     while True:
         index = next_turn(turns)
-        if index * LANES >= len(side.coordinates):
+        if index >= tile_count(len(side.coordinates)):
             break
         load_tile(side, index * LANES, work.tile)
         store(work.own_variance, 0, load(out.variance, index))
