@@ -214,6 +214,7 @@ def test_a_contrast_alone_matches_the_types_and_keeps_one_of_one_condition(run):
     assert (code, "may be the same types, split" in log) == (1, True), log
     form, obs = table("out/names.tsv"), read_result("out/cells.h5ad").obs
     assert len(obs[["leiden", "type", "condition"]].drop_duplicates()) == len(form)
+    assert len(form) in (7, 8)  # one of the seven groups has a chance valley
     form["name"] = obs.groupby("leiden", observed=True)["type"].first().to_numpy()
     form.to_csv("names.csv", index=False)
     named = hgnb.analyze("cells.h5ad", contrast=COMPARING[1:], names="names.csv")

@@ -153,5 +153,6 @@ def test_naive_cd8_cells_mostly_have_a_subcluster_that_both_conditions_share(sha
         shares = parts["mean"][parts["size"] > 80]
         table = pd.crosstab(cells.obs["leiden_fine"], cells.obs["batch"])
         one_sided = (table.max(axis=1) / table.sum(axis=1))[table.sum(axis=1) > 50]
-        found.append(shares.max() > 0.35 > 0.1 > shares.min() and one_sided.max() < 0.85)
+        assert one_sided.max() < 0.85
+        found.append(shares.max() > 0.35 > 0.1 > shares.min())
     assert np.mean(found) >= 0.5
