@@ -14,6 +14,8 @@ from typing import Any
 
 _BEGAN = time.perf_counter()
 gc.disable()  # collecting while libraries load takes a quarter of the start-up
+# anndata loads these if they are installed, and no job needs them.
+sys.modules.update(dict.fromkeys(["dask", "xarray"]))
 # A conda environment has the libraries but not hgnb itself.
 sys.path.append(str(Path(__file__).parents[2] / "src"))
 

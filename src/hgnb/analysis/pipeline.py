@@ -1,6 +1,7 @@
 """`hgnb.analyze`: the steps, in order."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack
 from types import SimpleNamespace
 from typing import Literal
 
@@ -17,6 +18,7 @@ from hgnb.io.metadata.lanes import explaining_left_out
 from hgnb.io.results import PathLike
 from hgnb.notes import collecting_notes, showing_log
 from hgnb.options import GENE_SELECTION, TOP_GENES, Contrasts, Selection
+from hgnb.prepare.validation import unchanging
 from hgnb.progress import progress_display
 from hgnb.signatures import checked
 from hgnb.steps.comparison.planning import plans_of
@@ -114,6 +116,7 @@ def analyze(
         showing_log(verbose),
         progress_display(verbose),
         collecting_notes() as notes,
+        ExitStack() as stack,
     ):
         cells = hgnb.quality_control(
             counts,
@@ -132,6 +135,7 @@ def analyze(
             keep=keep,
             drop=drop,
         )
+        stack.enter_context(unchanging(cells.X))
         stages.check_against(cells, options)
         with explaining_left_out(cells), Workers(n_threads) as workers:  # and the design too
             questions = stages.questions_for(cells, options)

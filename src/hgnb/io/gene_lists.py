@@ -34,7 +34,7 @@ def detections(matrix: Any) -> np.ndarray:
         return np.count_nonzero(matrix, axis=0)
     rows = sparse.csr_array(matrix)
     found = np.zeros(rows.shape[1], int)
-    for part in blocks(rows.nnz, 1 << 22):
+    for part in blocks(rows.nnz, 1 << 18):
         found += np.bincount(rows.indices[part][rows.data[part] != 0], minlength=len(found))
     return found
 

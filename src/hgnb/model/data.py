@@ -33,6 +33,9 @@ class Data:
         self.noise = noise
         self.by_cell = Rows.of(self.counts)
 
+    def of_cells(self, rows: np.ndarray) -> "Data":
+        return Data(self.counts[rows], self.cell_design[rows], self.gene_design, self.noise)
+
     @cached_property
     def by_gene(self) -> Rows:
         return Rows.of(self.counts.tocsc())

@@ -6,7 +6,9 @@ import numpy as np
 
 from hgnb.model.data import Data
 from hgnb.model.estimate import Cells, Genes, dispersions, log_means
+from hgnb.model.fitting.variational.start import log_sketch, regressed
 from hgnb.model.kernels.newton import Stepping, newton
+from hgnb.model.kernels.sampling import leverages
 from hgnb.model.kernels.tiles import Side
 from hgnb.model.laplace import by_unit, known_others, new_laplace
 from hgnb.model.noise import Noise
@@ -15,7 +17,9 @@ from hgnb.model.sides import regressions
 from hgnb.threads import Workers, new_turns
 
 _TO_THE_MODE = Stepping(200, 1.0, True, period=5)  # few cells take more than 10
+_FIRST_CELLS, _CELLS_FOR_A_REGRESSION = 512, 3000
 _CHEAP_STEPS = 3  # these keep the covariance that the first step measured
+_GENES_FOR_A_COORDINATE = 20  # on which it does so
 
 
 class Population(NamedTuple):
@@ -78,13 +82,24 @@ def _average_cells(data: Data, genes: Genes, mean: np.ndarray) -> Cells:
     return cells
 
 
-def project(data: Data, genes: Genes, population: Population, threads: int | None = None) -> Cells:
-    """Each cell's posterior mode. It does not depend on the other new cells, nor on a seed."""
-    with Workers(threads) as workers:
+def _modes(data: Data, genes: Genes, population: Population, workers: Workers) -> np.ndarray:
+    """Many cells start from a regression on a few that went first, which halves their steps."""
+    if data.n_cells < _CELLS_FOR_A_REGRESSION:
         start = _average_cells(data, genes, population.of_size_factors(data.noise).mean)
-        side = _cell_regressions(data, genes, population, start)
-        workers.take_turns(newton, side, known_others(side), _TO_THE_MODE, new_laplace(side))
-    return _as_cells(side.coordinates[:, : side.size], data, genes)
+    else:
+        first = np.linspace(0, data.n_cells - 1, _FIRST_CELLS).astype(int)
+        modes = _modes(data.of_cells(first), genes, population, workers)
+        features = log_sketch(data, genes.loadings, workers)
+        start = _as_cells(regressed(features, first, modes), data, genes)
+    side = _cell_regressions(data, genes, population, start)
+    workers.take_turns(newton, side, known_others(side), _TO_THE_MODE, new_laplace(side))
+    return side.coordinates[:, : side.size]
+
+
+def project(data: Data, genes: Genes, population: Population, threads: int | None = None) -> Cells:
+    """Each cell's posterior mode, to within a hundredth of its SD. No seed plays a part."""
+    with Workers(threads) as workers:
+        return _as_cells(_modes(data, genes, population, workers), data, genes)
 
 
 def occam_factors(
@@ -108,7 +123,11 @@ def refine(data: Data, genes: Genes, population: Population, start: Cells) -> Ce
     """As `project`, in a few steps from a `start` near the modes, and on the calling thread."""
     side = _cell_regressions(data, genes, population, start)
     laplace = new_laplace(side)
-    for stepping in Stepping(1, 1.0, True), Stepping(_CHEAP_STEPS, 1.0, False):
+    first = Stepping(1, 1.0, True)
+    if data.n_genes > 2 * (sampled := _GENES_FOR_A_COORDINATE * side.size):
+        free = side.features[:, : side.size - side.lead]
+        first = first._replace(sampled=sampled, leverage=leverages(free))
+    for stepping in first, Stepping(_CHEAP_STEPS, 1.0, False):
         laplace.variance[:] = 0
         newton(new_turns(), side, known_others(side), stepping, laplace)
     return _as_cells(side.coordinates[:, : side.size], data, genes)

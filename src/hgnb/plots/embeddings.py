@@ -2,11 +2,11 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
+from hgnb.plots.dots import draw_dots
 from hgnb.plots.labels import group_labels, label_points
 from hgnb.plots.palette import distinct_colours
 from hgnb.plots.style import (
@@ -45,8 +45,7 @@ def umap_figure(
     figure, axes = new_figure(1, 1, (4.6, 4.4))
     panel, names = axes[0, 0], groups.cat.categories
     colours = distinct_colours(len(names))
-    dots = to_rgba_array(colours)[groups.cat.codes]
-    panel.scatter(*places.T[:2], point_size(len(places)), dots, linewidths=0, rasterized=True)
+    draw_dots(panel, places[:, :2], point_size(len(places)), groups.cat.codes.to_numpy(), colours)
     panel.set(xlabel="UMAP 1", ylabel="UMAP 2", xticks=[], yticks=[])
     panel.set_aspect("equal", "datalim")
     pairs = zip(names, colours, strict=True)

@@ -66,7 +66,10 @@ def label_points(
         )
         best = np.lexsort(((in_x & in_y).sum(axis=1), ~is_inside))[0]
         offset, taken = _OFFSETS[best], np.concatenate([taken, boxes[[best]]])
-        leader = _LEADER if any(offset) else None
+        leader = None
+        if any(offset):  # from the text's edge, which Matplotlib would find by a slow search
+            away = np.divide(offset, np.ptp(boxes[best], axis=0))
+            leader = _LEADER | {"relpos": 0.5 - 0.6 * away / abs(away).max(), "patchA": None}
         place = point[0], point[1]
         label = panel.annotate(
             text, place, offset, textcoords="offset points", arrowprops=leader, **style

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from hgnb.plots.dots import draw_dots
 from hgnb.plots.palette import distinct_colours, shortened
 from hgnb.plots.style import BLUE, RED, add_legend, name_rows, new_figure, styled
 
@@ -29,11 +30,11 @@ def quality_figure(
     dots = cells.sample(frac=1, random_state=0).groupby("sample", observed=True).head(_MOST_DOTS)
     rows = pd.Index(limits["sample"]).get_indexer(dots["sample"])
     dots, heights = dots[rows >= 0], rows[rows >= 0] + rng.uniform(-0.33, 0.33, (rows >= 0).sum())
-    colours = np.where(dots["failed"], RED, BLUE)
+    failed = dots["failed"].to_numpy(int)
     for panel, (measure, (title, limit)) in zip(axes.flat, panels.items(), strict=True):
         is_log = limit.startswith("min")
         values, lines = (v.clip(lower=int(is_log)) for v in (dots[measure], limits[limit]))
-        panel.scatter(values, heights, 4, colours, alpha=0.5, linewidths=0, rasterized=True)
+        draw_dots(panel, np.column_stack([values, heights]), 4, failed, [BLUE, RED], alpha=0.5)
         places = np.arange(len(limits))
         panel.vlines(lines, places - 0.45, places + 0.45, color="black", linewidth=1)
         panel.set_xlabel(title)
@@ -133,7 +134,7 @@ def checks_figure(shares: np.ndarray, genes: pd.DataFrame) -> Figure:
     titles = {"zeros": "Each gene's share of zeros", "mean": "Each gene's log(1 + mean count)"}
     for panel, (level, title) in zip(moments, titles.items(), strict=True):
         observed, expected = genes[f"observed_{level}"], genes[f"expected_{level}"]
-        panel.scatter(observed, expected, 4, BLUE, alpha=0.5, linewidths=0, rasterized=True)
+        panel.plot(observed, expected, "o", color=BLUE, ms=2, mew=0, alpha=0.5, rasterized=True)
         panel.axline((observed.mean(),) * 2, slope=1, color="black", linewidth=0.6, linestyle="--")
         panel.set(xlabel="Observed", ylabel="Expected by the fit", title=title)
     return figure

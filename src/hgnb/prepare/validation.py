@@ -1,6 +1,8 @@
 """Check that a matrix holds raw counts, and that K suits it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral
 from typing import Any
 
@@ -21,6 +23,7 @@ _BYTES_TO_CONVERT = 24
 _BLOCK = 1 << 18
 NEEDED = "Raw counts are needed: whole numbers from 0, not normalised, logged or scaled."
 IN_MEMORY = "Load it first, with adata = adata.to_memory()."
+_checked: ContextVar[Any] = ContextVar("checked", default=None)
 
 
 def as_sparse(matrix: Any) -> sparse.csr_array:
@@ -94,6 +97,16 @@ def validate_counts(matrix: Any, *names_and_genes: Any) -> sparse.csr_array:
     return checked_counts(matrix, *names_and_genes).astype(np.float32, copy=False)
 
 
+@contextmanager
+def unchanging(counts: Any) -> Iterator[None]:
+    """Nothing in here edits these counts, so they are checked once, and not by every step."""
+    token = _checked.set((counts, checked_counts(counts)))
+    try:
+        yield
+    finally:
+        _checked.reset(token)
+
+
 def checked_counts(
     matrix: Any,
     cell_names: Sequence[object] | None = None,
@@ -105,9 +118,11 @@ def checked_counts(
 
     All counts pass here on their way to a kernel. Features outside the mask `genes` are emptied.
     """
-    rows = as_sparse(matrix) if genes is None else only_genes(as_sparse(matrix), genes)
-    found = faults(rows.data)
-    if found is None:
+    known = _checked.get()
+    is_known = known is not None and matrix is known[0]
+    rows = sparse.csr_array(known[1]) if is_known else as_sparse(matrix)
+    rows = rows if genes is None else only_genes(rows, genes)
+    if is_known or (found := faults(rows.data)) is None:
         return rows
     kind, places = found[0], found[1][:3]
     cells, columns = np.searchsorted(rows.indptr, places, side="right") - 1, rows.indices[places]

@@ -20,6 +20,7 @@ from hgnb.steps.labels import (
 from hgnb.steps.names_form import (
     FILE,
     NO_MARKER,
+    cluster_form,
     forms_of,
     misfits,
     read_names,
@@ -91,7 +92,7 @@ def has_names(adata: AnnData) -> bool:
 def _is_current(adata: AnnData) -> bool:
     record = record_of(adata, "cluster_names")
     table = record["table"].astype(str).set_index("cluster")
-    return not misfits(table, forms_of(adata, {})[0])
+    return not misfits(table, cluster_form(adata))
 
 
 def _stored_markers(record: Mapping[str, pd.DataFrame]) -> dict[str, str]:

@@ -28,10 +28,14 @@ _EVIDENCE = "fingerprint", "cells"
 def _rows(groups: pd.Series, markers: Mapping[str, str]) -> pd.DataFrame:
     rows = []
     for group, own in groups.groupby(groups, observed=True):
-        digest = hashlib.sha256("\n".join(sorted(own.index)).encode()).hexdigest()
+        digest = hashlib.sha256("\n".join(sorted(own.index.tolist())).encode()).hexdigest()
         genes = markers.get(group, NO_MARKER)
         rows.append((group, "", len(own), genes, digest[:10].translate(_LETTERS)))
     return pd.DataFrame(rows, columns=["cluster", "name", "cells", "markers", "fingerprint"])
+
+
+def cluster_form(adata: AnnData) -> pd.DataFrame:
+    return _rows(as_groups(adata.obs["leiden"]), {})
 
 
 def forms_of(adata: AnnData, markers: Mapping[str, str]) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from hgnb.io.on_disk import CountsOnDisk, by_cell
 from hgnb.steps.expression import normalised, sample_by_cluster
 from hgnb.steps.markers.rank_sums import compare_groups, detections
-from hgnb.steps.markers.sums import MOST_CELLS_RANKED, GroupSums, group_sums, rank_table
+from hgnb.steps.markers.sums import MOST_CELLS_RANKED, GroupSums, group_sums, rank_table, scales_of
 from hgnb.steps.markers.tables import LEAST_LOG2_FOLD, LEAST_P_VALUE, LEAST_SHARE
 from hgnb.threads import Workers
 
@@ -30,11 +30,6 @@ def _inside_and_out(sums: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np
     """From each group's sums, its means and those of all other cells."""
     rest = np.maximum(sums.sum(axis=0) - sums, 0)
     return sums / sizes[:, None], rest / (sizes.sum() - sizes)[:, None]
-
-
-def scales_of(totals: pd.Series) -> np.ndarray:
-    """What brings each cell to the median total."""
-    return np.median(depths := totals.clip(1).to_numpy()) / depths
 
 
 def _tested(

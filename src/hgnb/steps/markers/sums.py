@@ -7,6 +7,7 @@ such scores give a valid permutation test, and these give Wilcoxon's z very near
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from hgnb.compiled import kernel
@@ -36,6 +37,11 @@ class GroupSums(NamedTuple):
         return excess / np.sqrt(np.where((variances > 0) & (scatter > 1e-4), variances, np.inf))
 
 
+def scales_of(totals: pd.Series) -> np.ndarray:
+    """What brings each cell to the median total."""
+    return np.median(depths := totals.clip(1).to_numpy()) / depths
+
+
 def rank_table(counts: sparse.csr_array, scales: np.ndarray) -> np.ndarray:
     """Bins x genes: the midrank of a scaled count in that bin, minus that of a zero."""
     rows = np.sort(np.random.default_rng(0).permutation(len(scales))[:_SAMPLED_CELLS])
@@ -52,6 +58,7 @@ def rank_table(counts: sparse.csr_array, scales: np.ndarray) -> np.ndarray:
 @kernel
 def _add_cells(
     counts: Compressed,
+    order: np.ndarray,
     groups: np.ndarray,
     scales: np.ndarray,
     table: np.ndarray,
@@ -59,7 +66,7 @@ def _add_cells(
     sums: np.ndarray,
 ) -> None:
     starts, genes, values = counts
-    for cell in range(len(groups)):
+    for cell in order:
         own, scale = sums[groups[cell]], scales[cell]
         for count in range(len(logs)):
             logs[count] = np.log(1.0 + count * scale)
@@ -89,7 +96,8 @@ def group_sums(
         sums = np.zeros((n_groups, counts.shape[1], len(GroupSums._fields)))
         own, start = (counts, rows.start) if sparse.issparse(counts) else (counts[rows], 0)
         stored = own.indptr[start:], own.indices, own.data
-        _add_cells(stored, groups[rows], scales[rows], table, np.zeros(_SMALL_COUNTS), sums)
+        order = np.lexsort((scales[rows], groups[rows]))  # so that sums and ranks stay in the cache
+        _add_cells(stored, order, groups[rows], scales[rows], table, np.zeros(_SMALL_COUNTS), sums)
         return sums
 
     # So few at a time, and in an order that the number of threads does not change.

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from hgnb.prepare.genes import library_sizes
+from hgnb.prepare.submatrix import submatrix
 
 COUNTS, GENES, MITO = "total_counts", "n_genes_by_counts", "pct_counts_mt"  # as scanpy has them
 SHALLOW = "shallow"  # marks the cells that stay with too few counts or genes
@@ -25,7 +26,8 @@ def qc_metrics(counts: sparse.csr_array, is_mito: np.ndarray) -> pd.DataFrame:
     sizes = library_sizes(counts)
     metrics = {COUNTS: sizes.astype(np.int64), GENES: np.diff(counts.indptr).astype(np.int64)}
     if is_mito.any():
-        metrics[MITO] = 100 * library_sizes(counts[:, is_mito]) / np.maximum(sizes, 1)
+        of_mito = library_sizes(submatrix(counts, slice(None), is_mito))
+        metrics[MITO] = 100 * of_mito / np.maximum(sizes, 1)
     return pd.DataFrame(metrics)
 
 

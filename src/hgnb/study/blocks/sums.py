@@ -17,8 +17,7 @@ from hgnb.steps.comparison.pseudobulk import Strata, add_cells
 from hgnb.steps.comparison.roles import role_of
 from hgnb.steps.comparison.samples import codes_of
 from hgnb.steps.expression import counts_and_clusters
-from hgnb.steps.markers.ranking import scales_of
-from hgnb.steps.markers.sums import MOST_CELLS_RANKED, GroupSums, group_sums, rank_table
+from hgnb.steps.markers.sums import MOST_CELLS_RANKED, GroupSums, group_sums, rank_table, scales_of
 from hgnb.steps.markers.tables import LEVELS
 from hgnb.steps.quality.metrics import COUNTS
 from hgnb.study.blocks.files import PLACE

@@ -4,6 +4,7 @@ The genes' parameters do not need every cell until the last rounds. No seed play
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from hgnb.memory import return_freed_memory
 from hgnb.model.data import Data
 from hgnb.model.fitting.variational import ascent
 from hgnb.model.fitting.variational.approximation import Approximation
-from hgnb.model.fitting.variational.start import log_sketch, svd_start
+from hgnb.model.fitting.variational.start import log_sketch, regressed, svd_start
 from hgnb.progress import tracked
 from hgnb.threads import Workers
 
@@ -43,21 +44,10 @@ def sampling_order(data: Data) -> np.ndarray:
     return np.argsort(np.random.default_rng(0).random(data.n_cells) / weights, kind="stable")
 
 
-def _of_cells(data: Data, rows: np.ndarray) -> Data:
-    return Data(data.counts[rows], data.cell_design[rows], data.gene_design, data.noise)
-
-
 def _grown(q: Approximation, known: np.ndarray, data: Data, workers: Workers) -> Approximation:
     """`q` is of the rows `known` of `data`. The rest start from a regression on log counts."""
     state = q.means
-    features = np.hstack([data.cell_design, log_sketch(data, state.loadings, workers)])
-
-    def predicted(values: np.ndarray) -> np.ndarray:
-        guesses = features @ np.linalg.lstsq(features[known], values)[0]
-        guesses = guesses.clip(values.min(axis=0), values.max(axis=0))
-        guesses[known] = values
-        return guesses
-
+    predicted = partial(regressed, log_sketch(data, state.loadings, workers), known)
     names = ["cell_effects", "scores"] + ["log_dispersion"] * (data.noise.per == "cell")
     means = replace(state, **{name: predicted(getattr(state, name)) for name in names})
     spread = {name: predicted(getattr(q.cells, name)) for name in ("weight", "variance")}
@@ -70,7 +60,7 @@ def warm_start(data: Data, n_factors: int, penalty: float, workers: Workers) -> 
     """No factor is dropped, since all the cells may support one that a sample does not."""
     order, sizes = sampling_order(data), sample_sizes(data.n_cells)
     rows = np.sort(order[: sizes[0]])
-    sample, done = _of_cells(data, rows), 0
+    sample, done = data.of_cells(rows), 0
     q = Approximation.at(svd_start(sample, n_factors, workers))
     for size in *sizes[1:], data.n_cells:
         rounds = _LATER_ROUNDS if done else _FIRST_ROUNDS
@@ -80,7 +70,7 @@ def warm_start(data: Data, n_factors: int, penalty: float, workers: Workers) -> 
             plan = ascent.Plan.of_round(number, PASSES, relaxation, penalty, ascent.BOTH)
             ascent.improve(q, sample, plan._replace(drop_spare=False), workers)
         known, rows, done = rows, np.sort(order[:size]), done + rounds
-        sample = data if size == data.n_cells else _of_cells(data, rows)
+        sample = data if size == data.n_cells else data.of_cells(rows)
         q = _grown(q, rows.searchsorted(known), sample, workers)
     return_freed_memory()
     return q

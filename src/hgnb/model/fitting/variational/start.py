@@ -61,12 +61,20 @@ def _relative_sizes(data: Data) -> np.ndarray:
 
 
 def log_sketch(data: Data, loadings: np.ndarray, workers: Workers) -> np.ndarray:
-    """For each cell: its log size, the sum of its scaled log counts, and their projections."""
+    """Each cell's covariates and log size, and the sum and projections of its scaled log counts."""
     sizes, ones = _relative_sizes(data)[:, None], np.ones((data.n_genes, 1), np.float32)
     vectors = np.hstack([ones, loadings]).astype(np.float32, order="C")
     out = np.empty((data.n_cells, vectors.shape[1]))
     workers.share(_multiply_logs, data.by_cell, (1 / sizes).astype(np.float32), ones, vectors, out)
-    return np.hstack([np.log(sizes), out])
+    return np.hstack([data.cell_design, np.log(sizes), out])
+
+
+def regressed(features: np.ndarray, known: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The `values` of the rows that are `known`, with a guess within their range for the rest."""
+    guesses = features @ np.linalg.lstsq(features[known], values)[0]
+    guesses = guesses.clip(values.min(axis=0), values.max(axis=0))
+    guesses[known] = values
+    return guesses
 
 
 def _leading_factors(
