@@ -7,7 +7,7 @@ from anndata import AnnData
 
 from hgnb.errors import InputError, check_choice
 from hgnb.model.doublets.clusters import SUSPECT
-from hgnb.model.doublets.finding import find_doublets
+from hgnb.model.doublets.finding import Doublets, find_doublets
 from hgnb.model.doublets.pairs import Fitted
 from hgnb.notes import log
 from hgnb.options import EMBEDDING
@@ -76,6 +76,18 @@ def doublets(
     >>> hgnb.doublets(adata, sample_column="batch")
     >>> singlets = adata[~adata.obs["predicted_doublet"]]
     """
+    score_doublets(adata, sample_column, threshold, use, random_state, n_threads)
+
+
+def score_doublets(
+    adata: AnnData,
+    sample_column: str | None = None,
+    threshold: float | None = None,
+    use: str = EMBEDDING,
+    random_state: int = 0,
+    n_threads: int | None = None,
+) -> Doublets:
+    """`doublets`, which also returns the pairs that it simulated."""
     log.info("Scoring doublets")
     model = load_model(adata, use)
     if adata.n_obs < 2:
@@ -88,10 +100,12 @@ def doublets(
     fit = Fitted(
         counts, genes, model._cell_design, gene_design, *parameters, is_one_draw, is_projected
     )
-    scores, chosen, in_clusters, n_simulated = find_doublets(
-        fit, samples, model.n_components_in_use_, random_state, n_threads
-    )
-    record = {"n_simulated": n_simulated, "threshold_was_given": threshold is not None}
+    found = find_doublets(fit, samples, model.n_components_in_use_, random_state, n_threads)
+    scores, chosen, in_clusters = found[:3]
+    record: dict[str, Any] = {
+        "n_simulated": len(found.pairs),
+        "threshold_was_given": threshold is not None,
+    }
     record["in_clusters"] = adata.obs_names[in_clusters].to_numpy(object)
     flagged = (scores > chosen) | in_clusters if threshold is None else scores > threshold
     threshold = chosen if threshold is None else threshold
@@ -99,6 +113,7 @@ def doublets(
     params |= {"sample_column": sample_column} if sample_column else {}
     columns = {"doublet_score": scores, "predicted_doublet": flagged}
     store(adata, "doublets", record | {"params": params}, obs=columns)
+    return found
 
 
 def doublet_groups(adata: AnnData, column: str) -> list[str]:

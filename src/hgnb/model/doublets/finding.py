@@ -15,7 +15,8 @@ class Doublets(NamedTuple):
     scores: np.ndarray  # of the cells, from 0 to 1
     threshold: float  # cells that score above it are doublets
     in_clusters: np.ndarray  # and so are these, whose clusters consist of doublets
-    n_simulated: int
+    pairs: np.ndarray  # the simulated ones' scores on the factors
+    parents: np.ndarray  # one of the two of each
 
 
 def find_doublets(
@@ -28,4 +29,7 @@ def find_doublets(
         of_cells, of_pairs = doublet_scores(droplets, rng, workers)
         threshold = choose_threshold(of_cells, of_pairs, overlap(droplets, rng, workers))
         in_clusters = in_doublet_clusters(fit, droplets, of_cells, rng, workers)
-    return Doublets(of_cells, threshold, in_clusters, droplets.n_pairs)
+    pairs = slice(droplets.n_cells, None)
+    return Doublets(
+        of_cells, threshold, in_clusters, droplets.scores[pairs], droplets.parents[0, pairs]
+    )

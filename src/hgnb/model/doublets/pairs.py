@@ -16,6 +16,7 @@ from hgnb.prepare.submatrix import submatrix
 from hgnb.threads import Workers, blocks
 
 _FEWEST_PAIRS, _MOST_PAIRS = 1500, 10_000
+CELLS_FOR_A_PAIR = 3  # at most
 _SMALLEST_YIELD = 0.5  # a real doublet often has fewer counts than its two cells would apart
 # With so many, the genes are so well known that projection would leave a fitted cell where it is.
 _AMPLE_CELLS_FOR_A_GENE = 10
@@ -69,7 +70,7 @@ class Droplets(NamedTuple):
 
 
 def pairs_to_simulate(n_cells: int) -> int:
-    return int(np.clip(2 * n_cells, _FEWEST_PAIRS, max(_MOST_PAIRS, n_cells // 3)))
+    return int(np.clip(2 * n_cells, _FEWEST_PAIRS, max(_MOST_PAIRS, n_cells // CELLS_FOR_A_PAIR)))
 
 
 def draw_pairs(samples: np.ndarray, n_pairs: int, rng: np.random.Generator) -> np.ndarray:

@@ -77,7 +77,9 @@ def find_clusters(input: Options, options: Options, cuts: Settings, output: Opti
     fitted, carried = read_cells(input.fit)
     with _going_on(input.cells) as (cells, notes):
         notes += list(carried["notes"])
-        store_results(cells, fitted, [] if carried["is_whole"] else read_projected(input.projected))
+        projected = [] if carried["is_whole"] else read_projected(input.projected)
+        store_results(cells, fitted, projected, options.n_threads)
+        del projected
         cells = stages.clustered(cells, options)
         table, shared = sums.what_to_sum(cells, columns_of(stages.questions_for(cells, options)))
     write_cells(cells, output.cells, notes=texts(notes))

@@ -11,12 +11,18 @@ from anndata import AnnData
 import hgnb
 from hgnb.io.on_disk import CountsOnDisk, subset
 from hgnb.io.results import PathLike
+from hgnb.model.doublets.across_blocks import revised_scores
+from hgnb.model.doublets.pairs import CELLS_FOR_A_PAIR
+from hgnb.options import EMBEDDING
+from hgnb.steps.doublets import score_doublets
 from hgnb.steps.slots import store
 from hgnb.study.blocks.files import PLACE, read_block, read_cells, write_cells
 from hgnb.study.blocks.sketch import loaded
+from hgnb.threads import Workers
 
 FEWEST_FOR_DOUBLETS = 2000
 _CELLS_AT_A_TIME = 50_000
+_PAIRS = "pairs"
 _RESULTS = "highly_variable_genes", "hgnb", "doublets"
 
 
@@ -44,6 +50,7 @@ def _stacked(parts: Sequence[AnnData]) -> AnnData:
         joined.uns["doublets"] = records[0] | {
             "n_simulated": sum(each["n_simulated"] for each in records),
             "in_clusters": np.concatenate([each["in_clusters"] for each in records]).astype(object),
+            _PAIRS: np.vstack([each[_PAIRS] for each in records]),
             "params": records[0]["params"] | {"threshold": threshold},
             "by_block": True,
         }
@@ -62,9 +69,10 @@ def project_block(
         hgnb.transform(adata, fitted, n_threads=threads)
         names, cells = ["hgnb"], own.obs[[PLACE]].copy()
         if doublets is not None:
-            hgnb.doublets(adata, **doublets, n_threads=threads)
+            found = score_doublets(adata, **doublets, n_threads=threads)
             names.append("doublets")
-            record = adata.uns["doublets"]
+            record, pairs = adata.uns["doublets"], found.pairs[found.parents < len(rows)]
+            record[_PAIRS] = pairs[: len(rows) // CELLS_FOR_A_PAIR].astype(np.float32)
             record["in_clusters"] = own.obs_names.intersection(record["in_clusters"]).to_numpy(
                 object
             )
@@ -89,13 +97,28 @@ def read_projected(paths: Sequence[str]) -> list[AnnData]:
     return [block for block, _ in map(read_cells, paths) if block.n_obs]
 
 
-def store_results(cells: AnnData, fitted: AnnData, projected: Sequence[AnnData]) -> None:
+def _revise_doublets(cells: AnnData, threads: int | None) -> None:
+    """Now that all blocks' cells are in view."""
+    record, scores = cells.uns["doublets"], cells.obs["doublet_score"].to_numpy()
+    pairs = record.pop(_PAIRS)
+    with Workers(threads) as workers:
+        revised = revised_scores(scores, cells.obsm[EMBEDDING][:, : pairs.shape[1]], pairs, workers)
+    is_mixture = cells.obs_names.isin(record["in_clusters"])
+    cells.obs["doublet_score"] = np.where(is_mixture, scores, revised)
+    cells.obs["predicted_doublet"] &= cells.obs["doublet_score"] == scores
+
+
+def store_results(
+    cells: AnnData, fitted: AnnData, projected: Sequence[AnnData], threads: int | None = None
+) -> None:
     """The genes' are from the fit. So are the cells', if none had to be `projected`."""
     of_cells = fitted
     if projected:
         of_cells = _stacked(projected)
         of_cells = of_cells[of_cells.obs[PLACE].to_numpy().argsort()].copy()
         of_cells.uns["hgnb"] = of_cells.uns["hgnb"] | {"n_fitted": fitted.uns["hgnb"]["shape"][0]}
+        if "doublets" in of_cells.uns:
+            _revise_doublets(of_cells, threads)
     records = {**fitted.uns, **of_cells.uns}
     for name in (name for name in _RESULTS if name in records):
         slots: dict[str, Any] = {}
