@@ -1,5 +1,6 @@
 """The log of a job. Each script imports this before hgnb."""
 
+import atexit
 import gc
 import json
 import os
@@ -30,6 +31,7 @@ def logged(snakemake: Any) -> Iterator[None]:
     gc.freeze()
     gc.set_threshold(100_000)  # compiling makes millions of objects
     gc.enable()
+    atexit.register(gc.freeze)  # or Python searches the libraries for garbage as it ends
     log = Path(snakemake.log[0])
     with log.open("w", buffering=1, encoding="utf-8") as stream:
         try:

@@ -2,7 +2,7 @@ from job_log import logged
 
 from hgnb.io.results import read_result, write_result
 from hgnb.study.blocks.files import read_cells
-from hgnb.study.blocks.projection import read_projected
+from hgnb.study.blocks.merging import read_projected
 from hgnb.study.blocks.shards import merged
 
 with logged(snakemake):

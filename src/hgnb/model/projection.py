@@ -19,7 +19,7 @@ from hgnb.threads import Workers, new_turns
 _TO_THE_MODE = Stepping(200, 1.0, True, period=5)  # few cells take more than 10
 _FIRST_CELLS, _CELLS_FOR_A_REGRESSION = 512, 3000
 _CHEAP_STEPS = 3  # these keep the covariance that the first step measured
-_GENES_FOR_A_COORDINATE = 20  # on which it does so
+_GENES_FOR_A_COORDINATE = 24
 
 
 class Population(NamedTuple):
@@ -82,9 +82,17 @@ def _average_cells(data: Data, genes: Genes, mean: np.ndarray) -> Cells:
     return cells
 
 
+def _on_some_genes(stepping: Stepping, side: Side) -> Stepping:
+    """With covariances from a sample. They point a step, and do not move the mode."""
+    if len(side.features) <= 2 * (sampled := _GENES_FOR_A_COORDINATE * side.size):
+        return stepping
+    free = side.features[:, : side.size - side.lead]
+    return stepping._replace(sampled=sampled, leverage=leverages(free))
+
+
 def _modes(data: Data, genes: Genes, population: Population, workers: Workers) -> np.ndarray:
     """Many cells start from a regression on a few that went first, which halves their steps."""
-    if data.n_cells < _CELLS_FOR_A_REGRESSION:
+    if are_few := data.n_cells < _CELLS_FOR_A_REGRESSION:
         start = _average_cells(data, genes, population.of_size_factors(data.noise).mean)
     else:
         first = np.linspace(0, data.n_cells - 1, _FIRST_CELLS).astype(int)
@@ -92,12 +100,13 @@ def _modes(data: Data, genes: Genes, population: Population, workers: Workers) -
         features = log_sketch(data, genes.loadings, workers)
         start = _as_cells(regressed(features, first, modes), data, genes)
     side = _cell_regressions(data, genes, population, start)
-    workers.take_turns(newton, side, known_others(side), _TO_THE_MODE, new_laplace(side))
+    stepping = _TO_THE_MODE if are_few else _on_some_genes(_TO_THE_MODE, side)
+    workers.take_turns(newton, side, known_others(side), stepping, new_laplace(side))
     return side.coordinates[:, : side.size]
 
 
 def project(data: Data, genes: Genes, population: Population, threads: int | None = None) -> Cells:
-    """Each cell's posterior mode, to within a hundredth of its SD. No seed plays a part."""
+    """Each cell's posterior mode, to within a twentieth of its SD. No seed plays a part."""
     with Workers(threads) as workers:
         return _as_cells(_modes(data, genes, population, workers), data, genes)
 
@@ -123,11 +132,10 @@ def refine(data: Data, genes: Genes, population: Population, start: Cells) -> Ce
     """As `project`, in a few steps from a `start` near the modes, and on the calling thread."""
     side = _cell_regressions(data, genes, population, start)
     laplace = new_laplace(side)
-    first = Stepping(1, 1.0, True)
-    if data.n_genes > 2 * (sampled := _GENES_FOR_A_COORDINATE * side.size):
-        free = side.features[:, : side.size - side.lead]
-        first = first._replace(sampled=sampled, leverage=leverages(free))
-    for stepping in first, Stepping(_CHEAP_STEPS, 1.0, False):
+    for stepping in (
+        _on_some_genes(Stepping(1, 1.0, True), side),
+        Stepping(_CHEAP_STEPS, 1.0, False),
+    ):
         laplace.variance[:] = 0
         newton(new_turns(), side, known_others(side), stepping, laplace)
     return _as_cells(side.coordinates[:, : side.size], data, genes)

@@ -6,7 +6,8 @@ from scipy import sparse
 from scipy.stats import spearmanr
 
 from hgnb.io.on_disk import CountsOnDisk
-from hgnb.study.blocks.sketch import RARITY, rarity, sketch_rows
+from hgnb.study.blocks.rarity import RARITY, rarity
+from hgnb.study.blocks.sketch import sketch_rows
 
 
 def on_disk(counts, folder, cells=None):

@@ -22,7 +22,8 @@ from hgnb.steps.quality.control import passing_cells
 from hgnb.study.blocks import sums
 from hgnb.study.blocks.files import read_cells, texts, write_blocks, write_cells
 from hgnb.study.blocks.joining import joined_samples
-from hgnb.study.blocks.projection import FEWEST_FOR_DOUBLETS, read_projected, store_results
+from hgnb.study.blocks.merging import read_projected, store_results
+from hgnb.study.blocks.projection import FEWEST_FOR_DOUBLETS
 from hgnb.study.blocks.sketch import loaded, sketch_rows
 from hgnb.study.data import dataset as datasets
 from hgnb.study.data.dataset import Settings

@@ -27,7 +27,7 @@ from hgnb.steps.read.lanes import stack_channels
 from hgnb.steps.read.loading import put_counts_in_x
 from hgnb.study.blocks import large_files
 from hgnb.study.blocks.files import CELLS, texts, write_cells
-from hgnb.study.blocks.sketch import RARITY, rarity
+from hgnb.study.blocks.rarity import RARITY, rarity
 from hgnb.study.data.dataset import Settings, read_dataset
 from hgnb.study.data.quality import Ledger
 from hgnb.study.plan.samples import parts_to_read

@@ -8,7 +8,7 @@ from anndata import AnnData
 
 from hgnb.study.blocks.files import write_blocks, write_cells
 from hgnb.study.blocks.joining import joined_samples
-from hgnb.study.blocks.projection import store_results
+from hgnb.study.blocks.merging import store_results
 from hgnb.study.blocks.sketch import loaded, sketch_rows
 from hgnb.study.data.dataset import Settings, label_and_filter_cells, only_counts
 from hgnb.study.data.quality import Ledger

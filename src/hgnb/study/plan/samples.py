@@ -1,5 +1,7 @@
 """A data set's samples, which have jobs of their own, and the blocks that they are cut into."""
 
+from __future__ import annotations
+
 import re
 import warnings
 import zlib
@@ -8,10 +10,12 @@ from collections.abc import Iterable
 from contextlib import suppress
 from math import ceil, prod
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from hgnb.study.plan.config import Config
 from hgnb.study.plan.resources import megabytes
+
+if TYPE_CHECKING:  # its schema is slow to load, and each sample's job comes here
+    from hgnb.study.plan.config import Config
 
 _MEGABYTES_IN_A_BLOCK, _FEWEST_CELLS_IN_A_BLOCK = 400, 10_000
 _ENTRIES_IN_A_PART, _MOST_CELLS_READ_WHOLE = 50_000_000, 50_000

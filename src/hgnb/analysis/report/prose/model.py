@@ -91,8 +91,10 @@ def about_doublets(adata: AnnData) -> Iterator[Note]:
         text = f"{flagged.mean():.0%} of cells are flagged as doublets, more than is usual."
         yield Note("attention", "many doublets", text)
     origin = "set by hand" if record.get("threshold_was_given") else "chosen from the data"
+    revised = ""
     if record.get("by_block"):
         origin = "chosen in each sample, of which this is the median"
+        revised = " Scores were lowered where, over all samples, such cells were denser than pairs."
     if "in_clusters" in record and not record["threshold_was_given"]:
         origin += f", or above {SUSPECT} in a group with the exclusive markers of two types"
     yield Note(
@@ -101,5 +103,5 @@ def about_doublets(adata: AnnData) -> Iterator[Note]:
         f"To score doublets, {record['n_simulated']:,} random pairs of cells "
         "were summed, downsampled and projected on the fit. A logistic regression told them "
         "from real cells by their neighbours and library sizes, and cells that scored above "
-        f"{record['params']['threshold']}, a threshold {origin}, were {outcome}.",
+        f"{record['params']['threshold']}, a threshold {origin}, were {outcome}.{revised}",
     )
