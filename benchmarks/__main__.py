@@ -1,7 +1,9 @@
 import argparse
+import compileall
 import os
 from pathlib import Path
 
+import hgnb
 from benchmarks import (
     analysis,
     clusters,
@@ -154,6 +156,8 @@ options = parser.parse_args()
 if unknown := set(options.sections) - set(SECTIONS):
     parser.error(f"unknown sections: {', '.join(sorted(unknown))}")
 options.folder = Path("results/benchmark")
+# As pip does when it installs. A checkout may lack the bytecode that the other packages have.
+compileall.compile_dir(hgnb.__path__[0], quiet=1)
 
 for name in options.sections or list(SECTIONS)[:-2]:
     print(f"\n{name} (load {os.getloadavg()[0]:.1f}, {instruction_set()})", flush=True)

@@ -1,13 +1,18 @@
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
 from anndata import AnnData
+from matplotlib.image import imread
 from support.data import blobs
 
 import hgnb
 from hgnb.io.lineages import paths_of
+from hgnb.plots.dots import draw_dots
 from hgnb.plots.embeddings import embedding_figure
-from hgnb.plots.style import save
+from hgnb.plots.images import image
+from hgnb.plots.style import new_figure, save
 from hgnb.plots.trajectories import lineage_figure, pseudotime_figure
 
 
@@ -42,3 +47,18 @@ def test_eighty_clusters(tmp_path):
         pseudotime_figure(times, clusters, types, paths, clusters, ""),
     ):
         assert_legend_is_clear_of_the_data(figure, tmp_path / "figure.png")
+
+
+def test_dots_look_as_matplotlibs_scatter_does():
+    places = np.random.default_rng(0).permutation(np.indices((20, 20)).reshape(2, -1).T) + 1.0
+    codes, colours, pictures = np.arange(400) % 2, np.array(["red", "blue"]), []
+    for draw in (
+        lambda panel: draw_dots(panel, places, 30, codes, list(colours), alpha=0.5),
+        lambda panel: panel.scatter(*places.T, 30, colours[codes], alpha=0.5, linewidths=0),
+    ):
+        figure, axes = new_figure(1, 1, (5, 4))
+        draw(axes[0, 0])
+        axes[0, 0].set_xscale("log")
+        pictures.append(imread(io.BytesIO(image(figure, "png", 300)))[:, :, :3])
+    ours, theirs = pictures
+    assert abs(ours - theirs).sum() < 0.12 * (1 - theirs).sum()  # markers snap to the pixels

@@ -15,7 +15,7 @@ import hgnb
 from hgnb import DataWarning, InputError
 from hgnb.prepare.layers import add_rounded_layer, counts_of
 from hgnb.prepare.problem import prepare_problem
-from hgnb.prepare.validation import check_storable
+from hgnb.prepare.validation import check_storable, checked_counts, unchanging
 
 FRAME = layouts.example(30, 20)
 DAMAGE = {
@@ -177,3 +177,16 @@ def test_a_lazy_anndata_is_refused_before_any_work():
 def test_python_warns_of_barcodes_among_the_genes():
     with pytest.warns(DataWarning, match="look like cells"):
         prepare_problem(FRAME.T)
+
+
+def test_only_the_unchanging_counts_go_unchecked_and_only_meanwhile():
+    counts = sparse.csr_matrix(np.ones((3, 3)))
+    with unchanging(counts):
+        assert checked_counts(counts, genes=np.arange(3) > 0).sum() == 6
+        with pytest.raises(InputError, match="fractional"):
+            checked_counts(counts / 2)
+    counts.data[0] = -1
+    with pytest.raises(InputError, match="negative"):
+        checked_counts(counts)
+    with pytest.raises(InputError, match="negative"), unchanging(counts):
+        pass

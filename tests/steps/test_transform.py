@@ -10,6 +10,7 @@ from support.tissue import tissue, write_tenx
 import hgnb
 from hgnb import DataWarning, InputError
 from hgnb.io.results import read_result, write_result
+from hgnb.model import projection
 
 
 def fitted(noise="lognormal"):
@@ -81,3 +82,18 @@ def test_a_real_new_donor_lands_on_its_types_and_nearer_than_as_a_known_one(shar
     labels = [each.obs["label"].to_numpy(str) for each in (reference, new)]
     assert (labels[0][nearest] == labels[1][:, None]).mean() > 0.95
     assert distances.mean() < others.mean()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("noise", ["lognormal", "gamma"])
+@pytest.mark.parametrize("name", ["droplets/types/pbmc3k", "panel/segerstolpe"])
+def test_many_cells_at_once_land_where_a_few_at_a_time_do(shared, monkeypatch, name, noise):
+    cells = read_result(shared / f"{name}.h5ad")[:800].copy()
+    hgnb.highly_variable_genes(cells, top_genes=1000)
+    cells = cells[:, cells.var["highly_variable"]].copy()
+    model = hgnb.HGNB(10, noise=noise, sampler="variational").fit(cells.X)
+    few = model.transform(cells.X)
+    monkeypatch.setattr(projection, "_CELLS_FOR_A_REGRESSION", 101)
+    monkeypatch.setattr(projection, "_FIRST_CELLS", 100)
+    errors = (model.transform(cells.X) - few) / np.median(model.embedding_sd_, axis=0).clip(1e-9)
+    assert 0 < np.sqrt((errors**2).mean(axis=1)).max() < 0.1

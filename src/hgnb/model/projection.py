@@ -19,7 +19,7 @@ from hgnb.threads import Workers, new_turns
 _TO_THE_MODE = Stepping(200, 1.0, True, period=5)  # few cells take more than 10
 _FIRST_CELLS, _CELLS_FOR_A_REGRESSION = 512, 3000
 _CHEAP_STEPS = 3  # these keep the covariance that the first step measured
-_GENES_FOR_A_COORDINATE = 24
+_GENES_FOR_A_COORDINATE, _FEWEST_GENES = 24, 400
 
 
 class Population(NamedTuple):
@@ -84,7 +84,8 @@ def _average_cells(data: Data, genes: Genes, mean: np.ndarray) -> Cells:
 
 def _on_some_genes(stepping: Stepping, side: Side) -> Stepping:
     """With covariances from a sample. They point a step, and do not move the mode."""
-    if len(side.features) <= 2 * (sampled := _GENES_FOR_A_COORDINATE * side.size):
+    sampled = max(_GENES_FOR_A_COORDINATE * side.size, _FEWEST_GENES)
+    if len(side.features) <= 2 * sampled:
         return stepping
     free = side.features[:, : side.size - side.lead]
     return stepping._replace(sampled=sampled, leverage=leverages(free))

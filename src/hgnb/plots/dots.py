@@ -21,15 +21,16 @@ class _Dots(PathCollection):
 
     @allow_rasterization
     def draw(self, renderer: RendererBase) -> None:
-        context, places = renderer.new_gc(), np.asarray(self.get_offsets())
+        places = self.get_offset_transform().transform(self.get_offsets())
+        radius = renderer.points_to_pixels(1) * np.sqrt(self.get_sizes()[0]) / 2
+        marker = Path.unit_circle(), Affine2D().scale(radius)
+        context, colours = renderer.new_gc(), np.asarray(self.get_facecolor())
         context.set_linewidth(0)
         context.set_clip_rectangle(self.get_clip_box())
-        size = Affine2D().scale(renderer.points_to_pixels(np.sqrt(self.get_sizes()[0]) / 2))
-        colours, transform = np.asarray(self.get_facecolor()), self.get_offset_transform().frozen()
         for rows in np.array_split(np.arange(len(places)), _LAYERS):
             for code in np.unique(self.codes[rows]):
                 own, colour = Path(places[rows[self.codes[rows] == code]]), tuple(colours[code])
-                renderer.draw_markers(context, Path.unit_circle(), size, own, transform, colour)
+                renderer.draw_markers(context, *marker, own, Affine2D(), colour)
         context.restore()
 
 

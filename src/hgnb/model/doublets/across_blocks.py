@@ -11,12 +11,14 @@ from hgnb.model.doublets.clusters import SUSPECT
 from hgnb.threads import Workers
 
 _NEIGHBOURS, _CANDIDATES = 30, 4000
+# Doublets have odds of 1 if every droplet is one. The margin is for chance among so few neighbours.
+_IMPOSSIBLE_ODDS = 0.5
 
 
 def revised_scores(
     scores: np.ndarray, cells: np.ndarray, pairs: np.ndarray, workers: Workers
 ) -> np.ndarray:
-    """Lowered where suspects are denser than doublets would be if every droplet were one.
+    """Lowered where there are too few pairs for the suspects to be doublets.
 
     `cells` and `pairs` are their places in the embedding.
     """
@@ -28,6 +30,6 @@ def revised_scores(
     nearest = nearest_neighbours(points, number, workers, rows, n_candidates=_CANDIDATES)
     n_pairs = (nearest >= len(suspects)).sum(axis=1)
     odds = (n_pairs + 0.5) / (number - n_pairs + 0.5) * len(cells) / len(pairs)
-    revised = np.where(odds < 1, odds / (1 + odds), 1)
+    revised = np.where(odds < _IMPOSSIBLE_ODDS, odds / (1 + odds), 1)
     scores[suspects] = np.minimum(scores[suspects], revised)
     return scores
