@@ -18,6 +18,7 @@ from hgnb.threads import Workers, new_turns
 
 _TO_THE_MODE = Stepping(200, 1.0, True, period=5)  # few cells take more than 10
 _FIRST_CELLS, _CELLS_FOR_A_REGRESSION = 512, 3000
+_SETTLED_FOR_A_COORDINATE = 0.01  # of many cells, whose last steps are a tenth of an SD
 _CHEAP_STEPS = 3  # these keep the covariance that the first step measured
 _GENES_FOR_A_COORDINATE, _FEWEST_GENES = 24, 400
 
@@ -101,13 +102,14 @@ def _modes(data: Data, genes: Genes, population: Population, workers: Workers) -
         features = log_sketch(data, genes.loadings, workers)
         start = _as_cells(regressed(features, first, modes), data, genes)
     side = _cell_regressions(data, genes, population, start)
-    stepping = _TO_THE_MODE if are_few else _on_some_genes(_TO_THE_MODE, side)
+    near_the_mode = _TO_THE_MODE._replace(settled=_SETTLED_FOR_A_COORDINATE * side.size)
+    stepping = _TO_THE_MODE if are_few else _on_some_genes(near_the_mode, side)
     workers.take_turns(newton, side, known_others(side), stepping, new_laplace(side))
     return side.coordinates[:, : side.size]
 
 
 def project(data: Data, genes: Genes, population: Population, threads: int | None = None) -> Cells:
-    """Each cell's posterior mode, to within a twentieth of its SD. No seed plays a part."""
+    """Each cell's posterior mode, to far within its SD. No seed plays a part."""
     with Workers(threads) as workers:
         return _as_cells(_modes(data, genes, population, workers), data, genes)
 

@@ -35,7 +35,6 @@ from hgnb.model.kernels.tiles import Side, load_tile, tile_count
 
 _LONGEST_STEP = 3.0  # in any log-mean
 _LEAST_INFORMATION = 0.1  # on rho, whose likelihood may be flat or convex
-_SETTLED = 0.01  # the squared step, in posterior SDs, after which a unit takes no more
 
 
 class Uncertainty(NamedTuple):
@@ -53,6 +52,7 @@ class Stepping(NamedTuple):
     sampled: int = 0  # how many of the others to measure them on, if not on all
     leverage: np.ndarray = np.zeros(0, np.float32)  # of each of the others, if they are sampled
     period: int = 1  # a covariance serves for so many steps
+    settled: float = 0.01  # the squared step, in posterior SDs, after which a unit takes no more
 
 
 class Laplace(NamedTuple):
@@ -165,7 +165,7 @@ def newton(
             for row in range(size):
                 step = where(active, length * load(direction, row), 0.0)
                 store(position, row, load(position, row) + step)
-            active = active & (gain > _SETTLED)
+            active = active & (gain > stepping.settled)
             if not lane_bits(active):
                 break
         scatter_rows(position[:size], side.coordinates, index * LANES)

@@ -20,13 +20,14 @@ def _measure_excesses(
     counts: Compressed, sizes: np.ndarray, shares: np.ndarray, unit: float, out: Compressed
 ) -> None:
     (bounds, genes, values), (starts, keys, excesses) = counts, out
-    size, end = _INVERSE_DISPERSION, 0
+    size, end, per_unit = _INVERSE_DISPERSION, 0, 1 / unit
     for cell in range(len(sizes)):
+        total = sizes[cell] * per_unit
         for entry in range(np.uint64(bounds[cell]), np.uint64(bounds[cell + 1])):
-            seen, mean = values[entry] / unit, sizes[cell] / unit * shares[np.uint32(genes[entry])]
+            seen, mean = values[entry] * per_unit, total * shares[np.uint32(genes[entry])]
             # Half of Pearson's statistic is never less than the excess, and needs no logarithm.
             is_far = (seen - mean) ** 2 > 2 * _BY_CHANCE * mean * (1 + mean / size)
-            if is_far & (seen >= 2) & (seen > mean):
+            if is_far & (values[entry] >= 2 * unit) & (seen > mean):
                 excess = seen * np.log(seen / mean) - _BY_CHANCE
                 excess -= (seen + size) * np.log((seen + size) / (mean + size))
                 keys[end], excesses[end] = genes[entry], excess

@@ -10,13 +10,14 @@ from typing import Any
 from hgnb.errors import InputError
 from hgnb.io.files.atomic import write_text
 from hgnb.io.files.output_folder import sha256
-from hgnb.study.data.download import fetch
 from hgnb.study.plan.catalog import DOWNLOADS, PUBLISHED, Download
 
 _UPSTREAM = {DOWNLOADS[key].file for each in PUBLISHED.values() for key in each.downloads}
 
 
 def _fetched(source: dict[str, Any], folder: str) -> Path:
+    from hgnb.study.data.download import fetch  # slow to import, and most jobs download nothing
+
     try:
         return fetch(Download(**source), Path(folder))
     except InputError as error:
