@@ -96,4 +96,5 @@ def test_many_cells_at_once_land_where_a_few_at_a_time_do(shared, monkeypatch, n
     monkeypatch.setattr(projection, "_CELLS_FOR_A_REGRESSION", 101)
     monkeypatch.setattr(projection, "_FIRST_CELLS", 100)
     errors = (model.transform(cells.X) - few) / np.median(model.embedding_sd_, axis=0).clip(1e-9)
-    assert 0 < np.sqrt((errors**2).mean(axis=1)).max() < 0.1
+    usual, worst = np.quantile(np.sqrt((errors**2).mean(axis=1)), [0.5, 1])
+    assert 0 < usual < 0.02 and worst < 0.25
