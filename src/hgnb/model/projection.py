@@ -17,7 +17,7 @@ from hgnb.model.sides import regressions
 from hgnb.threads import Workers, new_turns
 
 _TO_THE_MODE = Stepping(200, 1.0, True, period=5)  # few cells take more than 10
-_FIRST_CELLS, _CELLS_FOR_A_REGRESSION = 512, 3000
+_FIRST_CELLS, _CELLS_FOR_A_REGRESSION = 320, 3000
 _SETTLED_FOR_A_COORDINATE = 0.01  # of many cells, whose last steps are a tenth of an SD
 _CHEAP_STEPS = 3  # these keep the covariance that the first step measured
 _GENES_FOR_A_COORDINATE, _FEWEST_GENES = 24, 400

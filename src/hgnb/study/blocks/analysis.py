@@ -25,6 +25,7 @@ from hgnb.study.blocks.joining import joined_samples
 from hgnb.study.blocks.merging import read_projected, store_results
 from hgnb.study.blocks.projection import FEWEST_FOR_DOUBLETS
 from hgnb.study.blocks.sketch import loaded, sketch_rows
+from hgnb.study.blocks.strata import what_to_sum
 from hgnb.study.data import dataset as datasets
 from hgnb.study.data.dataset import Settings
 from hgnb.study.data.quality import Ledger
@@ -82,7 +83,7 @@ def find_clusters(input: Options, options: Options, cuts: Settings, output: Opti
         store_results(cells, fitted, projected, options.n_threads)
         del projected
         cells = stages.clustered(cells, options)
-        table, shared = sums.what_to_sum(cells, columns_of(stages.questions_for(cells, options)))
+        table, shared = what_to_sum(cells, columns_of(stages.questions_for(cells, options)))
     write_cells(cells, output.cells, notes=texts(notes))
     write_blocks(cells, table, table["stratum"].to_numpy(), cuts, output.blocks, **shared)
 
