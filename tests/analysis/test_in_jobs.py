@@ -18,7 +18,7 @@ from hgnb.io.on_disk import matrices_of
 from hgnb.io.results import read_result
 from hgnb.steps.markers import ranking
 from hgnb.steps.read.inputs import Inputs
-from hgnb.study.blocks import large_files, projection, sums
+from hgnb.study.blocks import large_files, projection, strata, sums
 from hgnb.study.plan.samples import Parts
 
 pytestmark = pytest.mark.filterwarnings("ignore::hgnb.errors.DataWarning")
@@ -177,6 +177,7 @@ def beyond_the_sketch(tmp_path_factory):
     given = {"samples": str(write_study(cells, folder)), "cell_metadata": str(folder / "cells.csv")}
     with (
         patch.object(ranking, "MOST_CELLS_RANKED", 1000),
+        patch.object(strata, "MOST_CELLS_RANKED", 1000),
         patch.object(sums, "MOST_CELLS_RANKED", 1000),
         patch.object(projection, "FEWEST_FOR_DOUBLETS", 500),
     ):
@@ -222,7 +223,7 @@ def test_a_comparison_that_cuts_through_the_blocks_sums_reads_the_counts(tmp_pat
     cells = experiment(3, 60)
     cells.obs["who"], cells.obs["sample"] = cells.obs.pop("donor"), "pool"
     cells.write_h5ad(tmp_path / "cells.h5ad")
-    with patch.object(sums, "_CELLS_IN_A_STRATUM", 10**6):
+    with patch.object(strata, "_CELLS_IN_A_STRATUM", 10**6):
         assert_as_analyze(
             tmp_path, CONTRAST | {"sample_column": "who"}, counts=tmp_path / "cells.h5ad"
         )

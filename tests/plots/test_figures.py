@@ -59,6 +59,7 @@ def test_dots_look_as_matplotlibs_scatter_does():
         figure, axes = new_figure(1, 1, (5, 4))
         draw(axes[0, 0])
         axes[0, 0].set_xscale("log")
+        axes[0, 0].set_axis_off()
         pictures.append(imread(io.BytesIO(image(figure, "png", 300)))[:, :, :3])
     ours, theirs = pictures
     assert abs(ours - theirs).sum() < 0.12 * (1 - theirs).sum()  # markers snap to the pixels
