@@ -4,6 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from hgnb.clustering.separation import evenly
 from hgnb.model.data import Data
 from hgnb.model.estimate import Cells, Genes, dispersions, log_means
 from hgnb.model.fitting.variational.start import log_sketch, regressed
@@ -97,7 +98,7 @@ def _modes(data: Data, genes: Genes, population: Population, workers: Workers) -
     if are_few := data.n_cells < _CELLS_FOR_A_REGRESSION:
         start = _average_cells(data, genes, population.of_size_factors(data.noise).mean)
     else:
-        first = np.linspace(0, data.n_cells - 1, _FIRST_CELLS).astype(int)
+        first = evenly(np.arange(data.n_cells), _FIRST_CELLS)
         modes = _modes(data.of_cells(first), genes, population, workers)
         features = log_sketch(data, genes.loadings, workers)
         start = _as_cells(regressed(features, first, modes), data, genes)
