@@ -1,4 +1,4 @@
-"""Many dots of a few colours, in a tenth of the time that `scatter` takes to draw them."""
+"""Many dots of a few colours, drawn several times as fast as by `scatter`."""
 
 from collections.abc import Sequence
 
